@@ -1,0 +1,47 @@
+"""Constant-envelope precoding with an adaptive receiver constellation.
+
+>>> import numpy as np
+>>> from ce_blocks import annulus, demap, design, modulate
+>>> h = np.array([1.0, 0.25j])
+>>> inner, outer = annulus(h)
+>>> c = design(16, inner / outer)
+>>> x = modulate(h, c, [3, 14, 7])
+>>> demap(h @ x / outer, c).tolist()
+[3, 14, 7]
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from ce_blocks.blocks import ChannelEstimator, ConstellationSelector, MLDemapper, PhasePrecoder
+    from ce_blocks.maths import Constellation, annulus, bit_llrs, demap, design, modulate, precode, regions
+
+__all__ = [
+    "ChannelEstimator",
+    "Constellation",
+    "ConstellationSelector",
+    "MLDemapper",
+    "PhasePrecoder",
+    "annulus",
+    "bit_llrs",
+    "demap",
+    "design",
+    "modulate",
+    "precode",
+    "regions",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `ce-blocks --help` does not wait for Numba.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    maths = import_module("ce_blocks.maths")
+    return getattr(maths if name in maths.__all__ else import_module("ce_blocks.blocks"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,82 @@
+"""Argument checks. Each error names the argument, what was expected and what came."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+SIZES = (2, 4, 8, 16, 32, 64, 128, 256)
+
+
+def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
+        raise ValueError(f"{name} must be a whole number {span}, got {value!r}")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float, high: float) -> float:
+    if not isinstance(value, Real) or not low <= float(value) <= high:
+        raise ValueError(f"{name} must be a number from {low:g} to {high:g}, got {value!r}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise ValueError(f"{name} must be a positive, finite number, got {value!r}")
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(choices)}, got {value!r}")
+    return value
+
+
+def constellation_size(size: Any) -> int:
+    if not isinstance(size, Integral) or size not in SIZES:
+        raise ValueError(f"size must be a power of two from {SIZES[0]} to {SIZES[-1]}, got {size!r}")
+    return int(size)
+
+
+def numeric(name: str, values: ArrayLike) -> NDArray[Any]:
+    """``values`` as an array of numbers, in its own dtype."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} must be an array of numbers, got rows of different lengths") from None
+    if array.dtype.kind not in "iufc":
+        raise ValueError(f"{name} must be an array of numbers, got dtype {array.dtype}")
+    return array
+
+
+def finite(name: str, values: ArrayLike) -> NDArray[np.complex128]:
+    """``values`` as a C-contiguous complex128 array with no NaN or infinity."""
+    array = np.asarray(numeric(name, values), dtype=np.complex128, order="C")
+    if not np.isfinite(array).all():
+        index = int(np.argmin(np.isfinite(array)))
+        raise not_finite(name, array.flat[index], index)
+    return array
+
+
+def not_finite(name: str, value: complex, index: int) -> ValueError:
+    return ValueError(f"{name} must be finite, got {value} at index {index}")
+
+
+def channel_vector(h: ArrayLike) -> NDArray[np.complex128]:
+    vector = finite("h", h)
+    if vector.ndim != 1 or vector.size == 0:
+        raise ValueError(f"h must have shape (M,) with at least one antenna, got shape {vector.shape}")
+    return vector
+
+
+def antenna_streams(name: str, values: ArrayLike, antennas: int) -> NDArray[Any]:
+    """``values`` with shape (antennas, n). One antenna's stream may come as shape (n,)."""
+    array = numeric(name, values)
+    if array.ndim == 1 and antennas == 1:
+        return array[np.newaxis]
+    if array.ndim != 2 or array.shape[0] != antennas:
+        raise ValueError(f"{name} must have shape ({antennas}, n), one row per antenna, got shape {array.shape}")
+    return array

@@ -1,0 +1,58 @@
+"""A labelled set of receiver points."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.maths import checks
+
+
+@dataclass(frozen=True, eq=False)
+class Constellation:
+    """``points[label]`` is the point that carries ``label``, in units of R; ``name`` is for people.
+
+    ``design`` makes the built-in ones, with peak amplitude 1. Any power-of-two set of points works:
+
+    >>> c = Constellation([1, 1j, -1j, -1], "Gray QPSK")
+    >>> c.size, c.bits_per_symbol, round(c.min_distance, 4)
+    (4, 2, 1.4142)
+    """
+
+    points: NDArray[np.complex128]
+    name: str = "custom"
+
+    def __post_init__(self) -> None:
+        points = checks.finite("points", self.points).copy()
+        if points.ndim != 1:
+            raise ValueError(f"points must have shape (N,), got shape {points.shape}")
+        checks.constellation_size(points.size)
+        points.flags.writeable = False
+        object.__setattr__(self, "points", points)
+
+    @property
+    def size(self) -> int:
+        return self.points.size
+
+    @property
+    def bits_per_symbol(self) -> int:
+        return self.size.bit_length() - 1
+
+    @cached_property
+    def min_distance(self) -> float:
+        """The least distance between two points (the paper's d_min)."""
+        first, second = np.triu_indices(self.size, 1)
+        return float(np.abs(self.points[first] - self.points[second]).min())
+
+    @cached_property
+    def inner_radius(self) -> float:
+        """The least amplitude of a point: the largest r/R at which the constellation is feasible."""
+        return float(np.abs(self.points).min())
+
+
+def check_constellation(value: Any) -> Constellation:
+    if not isinstance(value, Constellation):
+        raise ValueError(f"constellation must be a Constellation, as design() returns, got {type(value).__name__}")
+    return value

@@ -1,0 +1,142 @@
+"""Maximum-likelihood detection: hard decisions and bit log-likelihood ratios.
+
+Both rank points by Re(y conj(p)) - |p|^2 / 2, which orders them as -|y - p|^2 does.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ce_blocks.maths import checks
+from ce_blocks.maths.constellation import Constellation, check_constellation
+from ce_blocks.maths.jit import helper, kernel, sink, source
+
+_BLOCK = 256
+_GROUP = 8
+_SINGLE_ROUNDING = 1e-6
+"""Bounds the relative error of the difference of two single-precision scores."""
+
+
+def demap(symbols: ArrayLike, constellation: Constellation) -> NDArray[np.uint8]:
+    """The label of the nearest point to each of ``symbols`` (in units of R), in the same shape.
+
+    The search covers every point. It runs in single precision, and repeats in double precision for
+    the few symbols that lie too near a boundary for that to be certain.
+
+    >>> demap([0.9 + 0.2j, -0.1], Constellation([1, -1])).tolist()
+    [0, 1]
+    """
+    points = check_constellation(constellation).points
+    given = checks.numeric("symbols", symbols)
+    single = given.dtype == np.complex64
+    flat = np.ascontiguousarray(given, np.complex64 if single else np.complex128).reshape(-1)
+    labels = np.empty(flat.size, np.uint8)
+    bad = _nearest(flat.view(np.float32 if single else np.float64), points, labels)
+    if bad >= 0:
+        raise checks.not_finite("symbols", flat[bad], bad)
+    return labels.reshape(given.shape)
+
+
+def bit_llrs(symbols: ArrayLike, constellation: Constellation, noise_variance: float) -> NDArray[np.float64]:
+    """Exact log(P(bit = 0) / P(bit = 1)), shape ``symbols.shape + (bits_per_symbol,)``, highest bit first.
+
+    ``noise_variance`` is that of the complex noise on ``symbols``, both axes together.
+
+    >>> bit_llrs([0.5], Constellation([1, -1]), noise_variance=1.0).round(9).tolist()
+    [[2.0]]
+    """
+    width = check_constellation(constellation).bits_per_symbol
+    given = checks.finite("symbols", symbols)
+    llrs = np.empty((given.size, width))
+    _llrs(given.reshape(-1), constellation.points, 2 / checks.positive("noise_variance", noise_variance), llrs)
+    return llrs.reshape((*given.shape, width))
+
+
+@helper
+def _score(y: complex, point: complex) -> float:
+    return y.real * point.real + y.imag * point.imag - (point.real**2 + point.imag**2) / 2
+
+
+@kernel(*((source(name), source("complex128"), sink("uint8")) for name in ("float32", "float64")))
+def _nearest(parts: np.ndarray, points: np.ndarray, labels: np.ndarray) -> int:
+    """Returns the index of the first symbol that is not finite, or -1."""
+    # Padding points score minus infinity.
+    table = np.zeros((max(points.size, _GROUP), 3), np.float32)
+    table[:, 2] = -np.inf
+    for k in range(points.size):
+        table[k, 0], table[k, 1], table[k, 2] = points[k].real, points[k].imag, _score(0j, points[k])
+    peak = np.float32(np.abs(points).max())
+    tolerance = np.float32(_SINGLE_ROUNDING * peak)
+
+    real, imag = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
+    best, second = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
+    choice = np.empty(_BLOCK, np.int32)
+    unsure = np.empty(_BLOCK, np.uint8)
+    for start in range(0, labels.size, _BLOCK):
+        block, out = parts[2 * start : 2 * (start + _BLOCK)], labels[start : start + _BLOCK]
+        for i in range(out.size):
+            real[i], imag[i] = block[2 * i], block[2 * i + 1]
+            best[i], second[i], choice[i] = -np.inf, -np.inf, 0
+        # The loop over symbols vectorises; the short loop over points inside it unrolls into registers.
+        for first in range(0, table.shape[0], _GROUP):
+            group = table[first : first + _GROUP].reshape(3 * _GROUP)
+            for i in range(out.size):
+                top, runner_up, label = best[i], second[i], choice[i]
+                for k in range(_GROUP):
+                    score = real[i] * group[3 * k] + (imag[i] * group[3 * k + 1] + group[3 * k + 2])
+                    label = np.int32(first + k) if score > top else label
+                    lower = score if score < top else top
+                    runner_up = lower if lower > runner_up else runner_up
+                    top = score if score > top else top
+                best[i], second[i], choice[i] = top, runner_up, label
+        any_unsure = np.uint8(0)
+        for i in range(out.size):
+            out[i] = choice[i]
+            # Written so that NaN is unsure.
+            unsure[i] = not best[i] - second[i] > tolerance * (abs(real[i]) + abs(imag[i]) + peak) + np.float32(1e-30)
+            any_unsure |= unsure[i]
+        for i in range(out.size if any_unsure else 0):
+            if unsure[i]:
+                y = complex(np.float64(block[2 * i]), np.float64(block[2 * i + 1]))
+                if not (math.isfinite(y.real) and math.isfinite(y.imag)):
+                    return start + i
+                highest = -np.inf
+                for k in range(points.size):
+                    if _score(y, points[k]) > highest:
+                        highest, out[i] = _score(y, points[k]), k
+    return -1
+
+
+@helper
+def _log_sum(scores: np.ndarray, mask: int, value: int) -> float:
+    """log of the sum of exp(scores[k]) over the labels k with k & mask == value."""
+    top, total = -np.inf, 0.0
+    for k in range(scores.size):
+        if k & mask == value:
+            top = max(top, scores[k])
+    for k in range(scores.size):
+        if k & mask == value:
+            total += math.exp(scores[k] - top)
+    return top + math.log(total)
+
+
+@kernel((source("complex128"), source("complex128"), "float64", sink("float64", 2)))
+def _llrs(symbols: np.ndarray, points: np.ndarray, scale: float, llrs: np.ndarray) -> None:
+    scores, weights = np.empty(points.size), np.empty(points.size)
+    for i in range(symbols.size):
+        for k in range(points.size):
+            scores[k] = scale * _score(symbols[i], points[k])
+        top = scores.max()
+        for k in range(points.size):
+            weights[k] = math.exp(scores[k] - top)
+        for bit in range(llrs.shape[1]):
+            mask = points.size >> (bit + 1)
+            zeros = ones = 0.0
+            for k in range(points.size):
+                ones += weights[k] if k & mask else 0.0
+                zeros += 0.0 if k & mask else weights[k]
+            if min(zeros, ones) > 1e-250:
+                llrs[i, bit] = math.log(zeros / ones)
+            else:  # one side underflowed, so give each its own reference
+                llrs[i, bit] = _log_sum(scores, mask, 0) - _log_sum(scores, mask, mask)

@@ -1,0 +1,43 @@
+"""How kernels are compiled: at import, for stated types, and cached on disk.
+
+Stating the types means that nothing compiles in the middle of a stream.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+Kernel = Callable[..., Any]
+
+# Fused multiply-add only. The other fast-math flags would hide NaN and reorder sums.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def source(dtype: str, ndim: int = 1) -> Any:
+    """The type of a C-contiguous array that a kernel only reads, so read-only arrays fit too."""
+    return numba.types.Array(getattr(numba.types, dtype), ndim, "C", readonly=True)
+
+
+def sink(dtype: str, ndim: int = 1) -> Any:
+    """The type of a C-contiguous array that a kernel writes."""
+    return numba.types.Array(getattr(numba.types, dtype), ndim, "C")
+
+
+def kernel(*signatures: tuple[Any, ...], reorder_sums: bool = False) -> Callable[[Kernel], Kernel]:
+    """Compile a function for each tuple of argument types; a scalar type is given by name."""
+    typed = [tuple(getattr(numba.types, t) if isinstance(t, str) else t for t in types) for types in signatures]
+    options = _OPTIONS | {"fastmath": {"contract", "reassoc"}} if reorder_sums else _OPTIONS
+
+    def compile_now(function: Kernel) -> Kernel:
+        try:
+            return numba.njit(typed, cache=True, **options)(function)
+        except (RuntimeError, OSError):  # nowhere to write the cache
+            return numba.njit(typed, **options)(function)
+
+    return compile_now
+
+
+def helper(function: Kernel) -> Kernel:
+    """A function that kernels in the same file call. Numba's cache does not notice edits in other files."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
