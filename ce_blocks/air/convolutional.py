@@ -1,0 +1,47 @@
+"""The rate-1/2, constraint-length-7 code (133, 171 octal) that guards the header and the report."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.maths.jit import kernel, sink, source
+
+TAIL_BITS = 6
+_STATES = 1 << TAIL_BITS
+# The two output bits for each content of the register, whose highest bit is the newest.
+_OUTPUTS = np.array([[(r & taps).bit_count() & 1 for taps in (0o133, 0o171)] for r in range(2 * _STATES)], np.uint8)
+_SIGNS = (1 - 2.0 * _OUTPUTS).astype(np.float32)
+_NEWEST_FIRST = 1 << np.arange(TAIL_BITS, -1, -1)
+
+
+def encode(bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """``2 * (len(bits) + TAIL_BITS)`` coded bits; the register starts and ends at zero."""
+    return _OUTPUTS[np.convolve(bits, _NEWEST_FIRST)].reshape(-1)
+
+
+def decode(soft: NDArray[np.floating]) -> NDArray[np.uint8]:
+    """The most likely bits, by Viterbi's algorithm. A positive soft value favours 0."""
+    bits = np.empty(soft.size // 2, np.uint8)
+    _viterbi(np.ascontiguousarray(soft, np.float32), _SIGNS, bits)
+    return bits[:-TAIL_BITS]
+
+
+@kernel((source("float32"), source("float32", 2), sink("uint8")))
+def _viterbi(soft: np.ndarray, signs: np.ndarray, bits: np.ndarray) -> None:
+    scores, updated = np.full(_STATES, -np.inf, np.float32), np.empty(_STATES, np.float32)
+    scores[0] = 0
+    dropped = np.empty((bits.size, _STATES), np.uint8)
+    half = _STATES // 2
+    first, second = signs[: _STATES : 2, 0].copy(), signs[: _STATES : 2, 1].copy()
+    for t in range(bits.size):
+        # Both generators tap both ends of the register, so flipping either end flips both outputs.
+        for state in range(half):
+            branch = first[state] * soft[2 * t] + second[state] * soft[2 * t + 1]
+            even, odd = scores[2 * state], scores[2 * state + 1]
+            updated[state], dropped[t, state] = max(even + branch, odd - branch), odd - branch > even + branch
+            updated[half + state] = max(even - branch, odd + branch)
+            dropped[t, half + state] = odd + branch > even - branch
+        scores, updated = updated, scores
+    state = 0
+    for t in range(bits.size - 1, -1, -1):
+        bits[t] = state // half
+        state = (2 * state) % _STATES + dropped[t, state]

@@ -1,0 +1,100 @@
+"""A burst's payload: a segment of the byte stream, checksummed, whitened, cut into labels, with pilots.
+
+    flags (1 byte) | offset (6) | data | CRC-32 (4)
+
+Segments are addressed by byte offset, so a lost one may be sent again in pieces of another size.
+The stream ends with a digest of all that came before, which also gives an empty file something to send.
+"""
+
+import hashlib
+import zlib
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.air.sequences import known_bits, known_bytes
+from ce_blocks.maths.jit import kernel, sink, source
+
+PILOT_SPACING = 32
+"""A pilot follows each run of this many payload symbols."""
+
+DIGEST_BYTES = 16
+WINDOW_BYTES = 1 << 20
+"""No segment starts further than this past the first byte that the terminal lacks."""
+
+_PREFIX_BYTES = 7
+_CRC_BYTES = 4
+OVERHEAD_BYTES = _PREFIX_BYTES + _CRC_BYTES
+_LAST = 1
+_WHITENING = known_bytes("payload", 1 << 17)
+PILOTS = known_bits("payload pilots", 2048)
+
+
+@dataclass(frozen=True)
+class Segment:
+    offset: int
+    data: bytes
+    last: bool = False
+
+    @property
+    def end(self) -> int:
+        return self.offset + len(self.data)
+
+    def split(self, length: int) -> tuple["Segment", "Segment"]:
+        return Segment(self.offset, self.data[:length]), Segment(self.offset + length, self.data[length:], self.last)
+
+
+def new_digest() -> "hashlib.blake2b":
+    return hashlib.blake2b(digest_size=DIGEST_BYTES)
+
+
+def pack(segment: Segment, frame: int, bits_per_symbol: int) -> NDArray[np.uint8]:
+    """The labels that carry ``segment``. Zero bits fill the last label."""
+    body = bytes([_LAST * segment.last]) + segment.offset.to_bytes(_PREFIX_BYTES - 1) + segment.data
+    packet = np.frombuffer(body + zlib.crc32(body).to_bytes(_CRC_BYTES), np.uint8)
+    labels = np.empty(-(-8 * packet.size // bits_per_symbol), np.uint8)
+    _regroup(_whiten(packet, frame), 8, bits_per_symbol, labels)
+    return labels
+
+
+def unpack(labels: NDArray[np.uint8], frame: int, bits_per_symbol: int) -> Segment | None:
+    """The segment in ``labels``, or None if the checksum fails."""
+    whitened = np.empty(labels.size * bits_per_symbol // 8, np.uint8)
+    _regroup(np.ascontiguousarray(labels, np.uint8), bits_per_symbol, 8, whitened)
+    packet = _whiten(whitened, frame).tobytes()
+    body = packet[:-_CRC_BYTES]
+    if len(packet) < OVERHEAD_BYTES or zlib.crc32(body) != int.from_bytes(packet[-_CRC_BYTES:]):
+        return None
+    return Segment(int.from_bytes(body[1:_PREFIX_BYTES]), body[_PREFIX_BYTES:], bool(body[0] & _LAST))
+
+
+def length_with_pilots(symbols: int) -> int:
+    return symbols + symbols // PILOT_SPACING
+
+
+@lru_cache(maxsize=16)
+def positions(symbols: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where the payload symbols and the pilots lie, counted from the end of the header."""
+    index = np.arange(length_with_pilots(symbols))
+    is_pilot = index % (PILOT_SPACING + 1) == PILOT_SPACING
+    return index[~is_pilot], index[is_pilot]
+
+
+def _whiten(packet: NDArray[np.uint8], frame: int) -> NDArray[np.uint8]:
+    # The start moves with the frame, so that a resent segment uses other points.
+    start = frame * 40503 % (1 << 16)
+    return packet ^ _WHITENING[start : start + packet.size]
+
+
+@kernel((source("uint8"), "int64", "int64", sink("uint8")))
+def _regroup(words: np.ndarray, width: int, new_width: int, out: np.ndarray) -> None:
+    """Cut a string of bits into words of another width, highest bit first."""
+    held = count = taken = 0
+    for i in range(out.size):
+        while count < new_width:
+            held = (held << width | (words[taken] if taken < words.size else 0)) & 0xFFFF
+            taken, count = taken + 1, count + width
+        count -= new_width
+        out[i] = held >> count & (1 << new_width) - 1

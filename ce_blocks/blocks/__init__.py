@@ -1,0 +1,19 @@
+"""Streaming blocks: arrays and tags in, arrays and tags out, no sockets."""
+
+from ce_blocks.blocks.base import Block
+from ce_blocks.blocks.byte_streams import FileSink, FileSource, RandomSource
+from ce_blocks.blocks.deframer import Deframer
+from ce_blocks.blocks.demapper import MLDemapper
+from ce_blocks.blocks.envelope_meter import EnvelopeMeter
+from ce_blocks.blocks.error_counter import ErrorCounter
+from ce_blocks.blocks.estimator import ChannelEstimator
+from ce_blocks.blocks.framer import Framer
+from ce_blocks.blocks.precoder import PhasePrecoder
+from ce_blocks.blocks.pulse import HoldPulse
+from ce_blocks.blocks.selector import ConstellationSelector
+from ce_blocks.blocks.synchroniser import Synchroniser
+from ce_blocks.blocks.tags import BurstEnd, BurstStart, ChannelEstimate, Selection, Slot, Tag, Tick, Verdict
+from ce_blocks.blocks.uplink_receiver import UplinkReceiver
+from ce_blocks.blocks.uplink_sender import UplinkSender
+
+__all__ = ['Block', 'BurstEnd', 'BurstStart', 'ChannelEstimate', 'ChannelEstimator', 'ConstellationSelector', 'Deframer', 'EnvelopeMeter', 'ErrorCounter', 'FileSink', 'FileSource', 'Framer', 'HoldPulse', 'MLDemapper', 'PhasePrecoder', 'RandomSource', 'Selection', 'Slot', 'Synchroniser', 'Tag', 'Tick', 'UplinkReceiver', 'UplinkSender', 'Verdict']

@@ -1,0 +1,59 @@
+"""Where bytes come from and go to."""
+
+import os
+from collections.abc import Iterable
+from typing import IO
+
+import numpy as np
+
+from ce_blocks.blocks.base import Block, Item
+from ce_blocks.blocks.tags import Tag
+
+_CHUNK_BYTES = 1 << 16
+
+
+class FileSource(Block):
+    """Out: the bytes of an open file or pipe, as uint8 arrays."""
+
+    inputs = ()
+    waits = True
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+
+    def produce(self) -> Iterable[Item]:
+        data = os.read(self._file.fileno(), _CHUNK_BYTES)
+        self.done = not data
+        return [np.frombuffer(data, np.uint8)] if data else []
+
+
+class RandomSource(Block):
+    """Out: ``length`` seeded random bytes, as uint8 arrays."""
+
+    inputs = ()
+
+    def __init__(self, length: int, seed: int = 0) -> None:
+        self._left = length
+        self._random = np.random.default_rng(seed)
+
+    def produce(self) -> Iterable[Item]:
+        data = self._random.bytes(min(self._left, _CHUNK_BYTES))
+        self._left -= len(data)
+        self.done = not self._left
+        return [np.frombuffer(data, np.uint8)]
+
+
+class FileSink(Block):
+    """In: uint8 arrays, which go to an open file. Tags are not written."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+
+    def work(self, item: Item, port: str = "in") -> Iterable[Item]:
+        if not isinstance(item, Tag):
+            self._file.write(item.tobytes())
+        return ()
+
+    def end_of(self, port: str) -> Iterable[Item]:
+        self._file.flush()
+        return ()

@@ -1,0 +1,64 @@
+"""CE phase precoder: labels in, M constant-envelope streams out.
+
+    h^T x = R * points[label],    |x[m]| = sqrt(power / M)
+
+The phases are solved once for each channel and constellation; symbols are then looked up.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ce_blocks.blocks.base import Block, Item
+from ce_blocks.blocks.tags import ChannelEstimate, Selection, Tag
+from ce_blocks.maths import Constellation, checks
+from ce_blocks.maths.constellation import check_constellation
+from ce_blocks.maths.modulation import look_up, phase_table
+
+
+class PhasePrecoder(Block):
+    """In: labels (n,), after a ``ChannelEstimate`` and a ``Selection``. Out: samples (M, n), complex64.
+
+    Labels from N upward address ``extra_points``, in units of R. A framer uses them for its preamble and pilots.
+
+    >>> from ce_blocks import design
+    >>> precoder = PhasePrecoder()
+    >>> precoder.configure([1.0, 1j], design(16, 0.0))
+    >>> precoder.process([0, 5, 15]).shape
+    (2, 3)
+    """
+
+    def __init__(self, power: float = 1.0, extra_points: ArrayLike = ()) -> None:
+        self.power = checks.positive("power", power)
+        self._extra_points = checks.finite("extra_points", extra_points).reshape(-1)
+        self._h: np.ndarray | None = None
+        self._constellation: Constellation | None = None
+        self._table: NDArray[np.complex64] | None = None
+
+    def configure(self, h: ArrayLike, constellation: Constellation) -> None:
+        """Use this channel vector, shape (M,), and constellation from the next label on."""
+        channel = checks.channel_vector(h).copy()
+        self._table = self._solve(channel, check_constellation(constellation))
+        self._h, self._constellation = channel, constellation
+
+    def process(self, labels: ArrayLike) -> NDArray[np.complex64]:
+        if self._table is None:
+            if self._h is None or self._constellation is None:
+                raise ValueError(
+                    "labels came before a channel and a constellation: "
+                    "call configure(), or send a ChannelEstimate and a Selection first"
+                )
+            self._table = self._solve(self._h, self._constellation)
+        return look_up(self._table, labels)
+
+    def work(self, item: Item, port: str = "in") -> Iterable[Item]:
+        # The two tags come one by one and fit only as a pair, so solving waits for the first label.
+        if isinstance(item, ChannelEstimate):
+            self._h, self._table = item.h, None
+        elif isinstance(item, Selection):
+            self._constellation, self._table = item.constellation, None
+        return [item if isinstance(item, Tag) else self.process(item)]
+
+    def _solve(self, h: np.ndarray, constellation: Constellation) -> NDArray[np.complex64]:
+        return phase_table(h, np.concatenate([constellation.points, self._extra_points]), self.power)
