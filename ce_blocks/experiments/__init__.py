@@ -1,0 +1,1 @@
+"""Experiments built on the flowgraphs: the loopback, its plot, and the benchmarks."""

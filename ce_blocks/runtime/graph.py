@@ -1,0 +1,68 @@
+"""A flowgraph: named blocks, the processes that hold them, and the links between them."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+from ce_blocks.blocks.base import Block
+from ce_blocks.maths import checks
+
+TRANSPORTS = ("inproc", "ipc", "tcp")
+
+
+@dataclass(frozen=True)
+class Link:
+    source: str
+    target: str
+    port: str
+    transport: str
+
+
+class Flowgraph:
+    """Blocks in one process are joined by inproc sockets, and others by ``transport``, ipc or tcp.
+
+    ``queue_messages`` bounds each end of each link; a full link holds its sender back.
+    """
+
+    def __init__(self, transport: str = "ipc", queue_messages: int = 8) -> None:
+        self.transport = checks.one_of("transport", transport, TRANSPORTS[1:])
+        self.queue_messages = checks.integer("queue_messages", queue_messages, 1)
+        self.blocks: dict[str, Block] = {}
+        self.processes: dict[str, str] = {}
+        self.links: list[Link] = []
+
+    def add(self, process: str = "main", /, **blocks: Block) -> None:
+        """Put blocks, named by keyword, in a process."""
+        for name, block in blocks.items():
+            if not isinstance(block, Block):
+                raise ValueError(f"{name} must be a Block instance, got {block!r}")
+            if name in self.blocks or any(block is other for other in self.blocks.values()):
+                raise ValueError(f"block {name} is already in the graph")
+            self.blocks[name], self.processes[name] = block, process
+
+    def connect(self, *path: str, transport: str | None = None) -> None:
+        """Join blocks in signal order. ``"name.port"`` picks one of a block's several inputs."""
+        ends = [end.partition(".")[::2] for end in path]
+        for name, _ in ends:
+            checks.one_of("block", name, tuple(self.blocks))
+        for (source, _), (target, port) in pairwise(ends):
+            inputs = self.blocks[target].inputs
+            if not inputs:
+                raise ValueError(f"{target} is a source and has no input")
+            port = checks.one_of(f"the input of {target}", port or inputs[0], inputs)
+            if any((link.target, link.port) == (target, port) for link in self.links):
+                raise ValueError(f"{target}.{port} is already connected")
+            together = self.processes[source] == self.processes[target]
+            kind = checks.one_of("transport", transport or ("inproc" if together else self.transport), TRANSPORTS)
+            if kind == "inproc" and not together:
+                raise ValueError(f"{source} and {target} are in different processes, which inproc cannot join")
+            self.links.append(Link(source, target, port, kind))
+
+    def check(self) -> None:
+        connected = {(link.target, link.port) for link in self.links}
+        for name, block in self.blocks.items():
+            for port in block.inputs:
+                if (name, port) not in connected:
+                    raise ValueError(f"nothing is connected to {name}.{port}")
+
+    def members(self, process: str) -> list[str]:
+        return [name for name, home in self.processes.items() if home == process]

@@ -1,0 +1,88 @@
+"""The wire format: a batch of stream items as one multipart ZeroMQ message.
+
+The first part is ``CEBL``, a version, flags and a sequence number, then a JSON list that describes the
+items. Each array follows as a part of its own, so its memory is sent and received in place.
+"""
+
+import json
+import math
+import struct
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ce_blocks.blocks.base import Item
+from ce_blocks.blocks.tags import TAG_TYPES, Tag
+
+WIRE_VERSION = 1
+_PREFIX = struct.Struct("<4sHHQ")
+_MAGIC = b"CEBL"
+_END = 1
+_DTYPES = {np.dtype(code).newbyteorder("<").str: np.dtype(code).newbyteorder("<") for code in "?bBhHiIqQfdFD"}
+
+
+class WireError(ValueError):
+    """A message is not one that this release can read."""
+
+
+class Message(NamedTuple):
+    sequence: int
+    items: list[Item]
+    end: bool
+
+
+def encode(sequence: int, items: Sequence[Item], end: bool = False) -> list[Any]:
+    """The parts of a message. Its arrays become read-only, because the receiver may share their memory."""
+    arrays: list[np.ndarray] = []
+
+    def describe(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not isinstance(value, np.ndarray) or value.dtype.str not in _DTYPES:
+            kind = f"an array of {value.dtype}" if isinstance(value, np.ndarray) else type(value).__name__
+            raise WireError(f"a link carries tags and little-endian numeric arrays, got {kind}")
+        if not (value.flags.c_contiguous and (value.flags.owndata or not value.flags.writeable)):
+            value = value.copy()  # a view of a buffer that its owner may write again
+        value.flags.writeable = False
+        arrays.append(value)
+        return {"dtype": value.dtype.str, "shape": value.shape}
+
+    entries = []
+    for item in items:
+        if isinstance(item, Tag):
+            fields = {k: v if isinstance(v, int | float | str) else describe(v) for k, v in vars(item).items()}
+            entries.append([type(item).__name__, fields])
+        else:
+            entries.append(describe(item if not isinstance(item, np.generic) else np.array(item)))
+    return [_PREFIX.pack(_MAGIC, WIRE_VERSION, _END * end, sequence) + json.dumps(entries).encode(), *arrays]
+
+
+def decode(parts: Sequence[Any]) -> Message:
+    """The message in ``parts``, which are buffers. Its arrays are read-only views of them."""
+    head = bytes(parts[0])
+    if len(head) < _PREFIX.size or not head.startswith(_MAGIC):
+        raise WireError("not a ce-blocks message: it does not start with CEBL")
+    _, version, flags, sequence = _PREFIX.unpack_from(head)
+    if version != WIRE_VERSION:
+        raise WireError(f"the peer speaks wire format {version}, and this release reads {WIRE_VERSION}")
+    buffers = list(parts[:0:-1])
+
+    def array(entry: Any) -> np.ndarray:
+        values = np.frombuffer(buffers.pop(), _DTYPES[entry["dtype"]])
+        if values.size != math.prod(entry["shape"]):
+            raise ValueError(f"{values.size} values for shape {entry['shape']}")
+        values = values if values.flags.aligned else values.copy()
+        values.flags.writeable = False
+        return values.reshape(entry["shape"])
+
+    def tag(name: str, fields: dict[str, Any]) -> Tag:
+        return TAG_TYPES[name](**{k: array(v) if isinstance(v, dict) else v for k, v in fields.items()})
+
+    try:
+        items = [array(e) if isinstance(e, dict) else tag(*e) for e in json.loads(head[_PREFIX.size :].decode())]
+        if buffers:
+            raise ValueError("more parts than arrays")
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError) as error:
+        raise WireError(f"message {sequence} is malformed ({type(error).__name__}: {error})") from None
+    return Message(sequence, items, bool(flags & _END))

@@ -1,0 +1,1 @@
+"""Flowgraphs: short files that wire blocks in signal order. Copy one to start your own."""
