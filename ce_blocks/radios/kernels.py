@@ -1,0 +1,110 @@
+"""The simulator's hot loops. A sample's value depends on its time alone, never on the chunk that it is in.
+
+Noise is Box-Muller on Threefry-2x32 with 13 rounds, keyed by the antenna and counted by the sample. The
+logarithm, sine and cosine are polynomials, because calls to the maths library do not vectorise.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ce_blocks.maths.jit import helper, kernel, sink, source
+
+_BLOCK = 256
+
+# Numba widens every scalar result to 64 bits. Narrowing each one again keeps twice as many lanes in a register.
+_u32, _i32, _f32 = np.uint32, np.int32, np.float32
+
+
+@helper
+def _round(a: Any, b: Any, turn: int) -> tuple[Any, Any]:
+    a = _u32(a + b)
+    return a, _u32(_u32(_u32(b << _u32(turn)) | _u32(b >> _u32(32 - turn))) ^ a)
+
+
+@helper
+def _four_rounds(a: Any, b: Any, first: int, second: int, third: int, fourth: int) -> tuple[Any, Any]:
+    a, b = _round(a, b, first)
+    a, b = _round(a, b, second)
+    a, b = _round(a, b, third)
+    return _round(a, b, fourth)
+
+
+@helper
+def _threefry(low: Any, high: Any, key0: Any, key1: Any) -> tuple[Any, Any]:
+    key2 = _u32(key0 ^ key1 ^ _u32(0x1BD11BDA))
+    a, b = _four_rounds(_u32(low + key0), _u32(high + key1), 13, 15, 26, 6)
+    a, b = _four_rounds(_u32(a + key1), _u32(b + key2 + _u32(1)), 17, 29, 16, 24)
+    a, b = _four_rounds(_u32(a + key2), _u32(b + key0 + _u32(2)), 13, 15, 26, 6)
+    return _round(_u32(a + key0), _u32(b + key1 + _u32(3)), 17)
+
+
+@helper
+def _radius(word: Any) -> Any:
+    """sqrt(-ln u), for u = (the top 31 bits + 1/2) / 2^31."""
+    bits = _f32(_f32(_i32(word >> _u32(1))) + _f32(0.5)).view(np.int32)
+    exponent = _i32(_i32(bits - 0x3F3504F3) >> 23)  # leaves a mantissa from sqrt(1/2) to sqrt(2)
+    mantissa = _i32(bits - _i32(exponent << 23)).view(np.float32)
+    z = (mantissa - _f32(1)) / (mantissa + _f32(1))
+    zz = z * z
+    log_mantissa = z * (_f32(2) + zz * (_f32(2 / 3) + zz * (_f32(2 / 5) + zz * _f32(2 / 7))))
+    return np.sqrt(_f32(_i32(31 - exponent)) * _f32(0.6931471805599453) - log_mantissa)
+
+
+@helper
+def _phasor(word: Any) -> tuple[Any, Any]:
+    """The cosine and sine of 2 pi word / 2^32, by doubling an angle within a quarter turn of zero."""
+    x = _f32(_i32(word)) * _f32(np.pi / 2**32)
+    xx = x * x
+    sine = _f32(1 / 120) + xx * (_f32(-1 / 5040) + xx * (_f32(1 / 362880) + xx * _f32(-1 / 39916800)))
+    sine = x * (_f32(1) + xx * (_f32(-1 / 6) + xx * sine))
+    cosine = _f32(1 / 24) + xx * (_f32(-1 / 720) + xx * (_f32(1 / 40320) + xx * _f32(-1 / 3628800)))
+    cosine = _f32(1) + xx * (_f32(-1 / 2) + xx * cosine)
+    return _f32(1) - _f32(2) * sine * sine, _f32(2) * sine * cosine
+
+
+@kernel((source("uint32", 2), "int64", "float32", sink("complex64", 2)))
+def fill_noise(keys: np.ndarray, start: int, deviation: float, out: np.ndarray) -> None:
+    """Row m of ``out`` becomes the noise of ``keys[m]``, two words, from time ``start``, with RMS ``deviation``."""
+    first, second = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint32)
+    radii, pairs = np.empty(_BLOCK, np.float32), np.empty(2 * _BLOCK, np.float32)
+    stop = start + out.shape[1]
+    for row in range(out.shape[0]):
+        key0, key1 = keys[row, 0], keys[row, 1]
+        parts = out[row].view(np.float32)
+        # Whole aligned blocks only: a scalar remainder loop might round differently.
+        for base in range(start - start % _BLOCK, stop, _BLOCK):
+            low, high = _u32(base), _u32(base >> 32)
+            for i in range(_BLOCK):
+                first[i], second[i] = _threefry(_u32(low + _u32(i)), high, key0, key1)
+            for i in range(_BLOCK):
+                radii[i] = deviation * _radius(first[i])
+            for i in range(_BLOCK):
+                cosine, sine = _phasor(second[i])
+                pairs[2 * i], pairs[2 * i + 1] = radii[i] * cosine, radii[i] * sine
+            begin, end = max(base, start), min(base + _BLOCK, stop)
+            made, wanted = pairs[2 * (begin - base) :], parts[2 * (begin - start) :]
+            for i in range(2 * (end - begin)):
+                wanted[i] = made[i]
+
+
+@kernel((source("complex64", 2), source("complex64", 2), "int64", sink("complex64", 2)))
+def mix(gains: np.ndarray, samples: np.ndarray, start: int, out: np.ndarray) -> None:
+    """``out = gains @ samples[:, start : start + n]``, where ``out`` has n columns."""
+    by_real, by_imag = np.empty(2 * _BLOCK), np.empty(2 * _BLOCK)
+    for row in range(out.shape[0]):
+        for base in range(0, out.shape[1], _BLOCK):
+            count = min(_BLOCK, out.shape[1] - base)
+            by_real[:] = 0
+            by_imag[:] = 0
+            for column in range(samples.shape[0]):
+                # Products of singles are exact in double precision, so fusing them or not makes no difference.
+                real, imag = np.float64(gains[row, column].real), np.float64(gains[row, column].imag)
+                parts = samples[column].view(np.float32)[2 * (start + base) :]
+                for i in range(2 * count):
+                    by_real[i] += real * parts[i]
+                    by_imag[i] += imag * parts[i]
+            mixed = out[row].view(np.float32)[2 * base :]
+            for i in range(count):
+                mixed[2 * i] = by_real[2 * i] - by_imag[2 * i + 1]
+                mixed[2 * i + 1] = by_real[2 * i + 1] + by_imag[2 * i]
