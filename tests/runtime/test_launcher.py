@@ -1,0 +1,157 @@
+import multiprocessing
+import os
+import signal
+import tempfile
+import zlib
+
+import numpy as np
+import pytest
+import zmq
+
+from ce_blocks.blocks import Block
+from ce_blocks.errors import BlockError
+from ce_blocks.runtime import Flowgraph, run, wire
+from ce_blocks.runtime.scheduler import Node
+
+
+class Count(Block):
+    inputs = ()
+
+    def __init__(self, chunks):
+        self.chunks, self.sent = chunks, 0
+
+    def produce(self):
+        self.sent += 1
+        self.done = self.sent == self.chunks
+        return [np.full(1000, self.sent)]
+
+
+class Checksum(Block):
+    crc = 0
+
+    def work(self, item, port="in"):
+        self.crc = zlib.crc32(item, self.crc)
+        return [item]
+
+    def status(self):
+        return {"crc": self.crc, "pid": os.getpid()}
+
+
+class Fail(Block):
+    def __init__(self, action):
+        self.action = action
+
+    def work(self, item, port="in"):
+        return self.action()
+
+
+@pytest.fixture(autouse=True)
+def nothing_is_left(monkeypatch):
+    with tempfile.TemporaryDirectory() as folder:
+        monkeypatch.setattr(tempfile, "tempdir", folder)
+        yield
+        assert os.listdir(folder) == []
+    with pytest.raises(ChildProcessError):
+        os.waitpid(-1, os.WNOHANG)
+
+
+def chain(last, transport="ipc", apart=True, chunks=300):
+    graph = Flowgraph(transport)
+    graph.add("one", source=Count(chunks), first=Checksum())
+    graph.add("two" if apart else "one", last=last)
+    graph.connect("source", "first", "last")
+    return graph
+
+
+@pytest.mark.parametrize(("transport", "apart"), [("ipc", False), ("ipc", True), ("tcp", True)])
+def test_a_stream_arrives_whole_in_the_process_that_the_graph_names(transport, apart):
+    results = run(chain(Checksum(), transport, apart)).results
+    assert results["last"]["crc"] == zlib.crc32(np.repeat(np.arange(1, 301), 1000))
+    assert (results["last"]["pid"] != results["first"]["pid"]) == apart
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        (lambda: 1 / 0, "last: ZeroDivisionError"),
+        (lambda: exit(3), "last: SystemExit: 3"),
+        (lambda: os.kill(os.getpid(), signal.SIGKILL), r"process two \(last\): killed by SIGKILL"),
+    ],
+)
+def test_a_failure_stops_an_endless_graph_and_is_named(action, message):
+    with pytest.raises(BlockError, match=message):
+        run(chain(Fail(action), chunks=None))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_the_run(number):
+    if signal.getsignal(number) == signal.SIG_IGN:
+        pytest.skip("this shell ignores the signal")
+    with pytest.raises(KeyboardInterrupt):
+        run(chain(Checksum(), chunks=None), lambda status: os.kill(os.getpid(), number))
+
+
+def test_workers_end_and_tidy_up_when_the_launcher_is_killed():
+    read_end, write_end = os.pipe()
+    launcher = multiprocessing.get_context("fork").Process(
+        target=run, args=(chain(Checksum(), chunks=None), lambda status: os.kill(os.getpid(), signal.SIGKILL))
+    )
+    launcher.start()
+    os.close(write_end)
+    with open(read_end, "rb") as pipe:
+        assert pipe.read() == b""  # returns once every process that inherited the pipe has gone
+    launcher.join()
+    assert launcher.exitcode == -signal.SIGKILL
+
+
+def test_items_that_come_after_a_block_is_done_are_counted():
+    class TakeOne(Block):
+        def work(self, item, port="in"):
+            self.done = True
+            return ()
+
+    assert run(chain(TakeOne(), chunks=50)).items_after_done == {"last": 49}
+
+
+@pytest.fixture
+def link():
+    with zmq.Context() as context, context.socket(zmq.PUSH) as push, context.socket(zmq.PULL) as pull:
+        push.hwm = pull.hwm = 4
+        push.linger = 0
+        pull.bind("inproc://link")
+        push.connect("inproc://link")
+        yield push, pull
+
+
+def test_a_full_link_holds_its_source_back(link):
+    node = Node("source", Count(None))
+    node.outputs.append(link[0])
+    for _ in range(1000):
+        node.step()
+    assert node.block.sent == 4 + 4 + 1
+
+
+def test_a_gap_in_the_sequence_is_a_failure(link):
+    node = Node("sink", Checksum())
+    node.inputs["in"] = link[1]
+    link[0].send_multipart(wire.encode(1, []))
+    node.step()
+    with pytest.raises(BlockError, match="sink: input in expected message 0 and got 1"):
+        node.guarded(node.step)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda graph: graph.connect("first", "lats"), "got 'lats'"),
+        (lambda graph: graph.connect("source", "last"), "last.in is already connected"),
+        (lambda graph: graph.connect("last", "source"), "has no input"),
+        (lambda graph: graph.connect("first", "last.data"), "got 'data'"),
+        (lambda graph: graph.add(last=Checksum()), "already in the graph"),
+        (lambda graph: graph.add(extra=Checksum), "Block instance"),
+        (lambda graph: graph.add(extra=Checksum()) or run(graph), "nothing is connected to extra.in"),
+    ],
+)
+def test_wiring_mistakes_are_named(mistake, message):
+    with pytest.raises(ValueError, match=message):
+        mistake(chain(Checksum()))
