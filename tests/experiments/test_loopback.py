@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+from ce_blocks import annulus, design
+from ce_blocks.errors import BlockError
+from ce_blocks.experiments.loopback import LoopbackSettings, run_loopback
+
+
+def figures(**settings):
+    summary = run_loopback(LoopbackSettings(**settings)).summary
+    return {key: value for key, value in summary.items() if key not in ("seconds", "symbols_per_second")}
+
+
+def deliver(folder, data, **settings):
+    (folder / "in").write_bytes(data)
+    with open(folder / "in", "rb") as source, open(folder / "out", "wb") as sink:
+        summary = run_loopback(LoopbackSettings(**settings), source, sink).summary
+    assert (folder / "out").read_bytes() == data
+    return summary
+
+
+# The ideal SER with perfect channel knowledge, 1 dB below and 1 dB above the SNR of the run.
+@pytest.mark.parametrize(("antennas", "snr_db", "worse", "better"), [(2, 14, 0.118, 0.0656), (4, 14, 0.0188, 0.0058)])
+def test_ser_is_within_1_db_of_the_ideal_curve(antennas, snr_db, worse, better):
+    summary = figures(antennas=antennas, snr_db=snr_db, frames=2000, payload_symbols=256)
+    assert better < summary["ser"] < worse
+    assert summary["symbols"] == 2000 * 256
+    assert summary["frames_received"] + summary["frames_lost"] == summary["frames_sent"] == 2000
+    assert 0 < summary["envelope_ripple"] < 1e-6
+
+
+def test_evm_on_a_fixed_channel_is_what_the_snr_predicts(tmp_path):
+    h = np.array([1.0, 0.2j]) * 10 ** (-90 / 20)
+    np.save(tmp_path / "h.npy", h[None])
+    inner, outer = annulus(h)
+    signal = outer**2 * np.mean(np.abs(design(16, inner / outer).points) ** 2) / np.mean(np.abs(h) ** 2)
+    summary = figures(antennas=2, snr_db=30, frames=50, channel=str(tmp_path / "h.npy"))
+    assert summary["evm_db"] == pytest.approx(-30 - 10 * np.log10(signal), abs=0.2)
+
+
+def test_one_seed_gives_one_result_however_the_blocks_are_spread():
+    common = {"antennas": 2, "snr_db": 6, "frames": 150}
+    first = figures(**common, processes=1)
+    assert first["frames_lost"] > 0
+    assert figures(**common, processes=2) == first == figures(**common, processes=3, transport="tcp")
+    assert figures(**common, seed=1) != first
+
+
+def test_retransmission_does_not_depend_on_the_spread_either(tmp_path):
+    data = np.random.default_rng(0).bytes(40000)
+    one, three = (deliver(tmp_path, data, antennas=2, snr_db=18, processes=count) for count in (1, 3))
+    assert one["retransmissions"] == three["retransmissions"] > 0
+    assert one["symbol_errors"] == three["symbol_errors"]
+
+
+@pytest.mark.parametrize("length", [0, 1, 997, 998, 1013, 2026, 65536])
+def test_lengths_around_a_frame_arrive_whole(tmp_path, length):
+    assert deliver(tmp_path, np.random.default_rng(length).bytes(length))["bytes_delivered"] == length
+
+
+@pytest.mark.parametrize(
+    ("antennas", "size", "samples_per_symbol"), [(1, 2, 1), (1, 8, 2), (3, 32, 3), (8, 128, 8), (64, 256, 4)]
+)
+def test_other_shapes_of_link_deliver(tmp_path, antennas, size, samples_per_symbol):
+    deliver(tmp_path, bytes(5000), antennas=antennas, size=size, samples_per_symbol=samples_per_symbol, snr_db=38)
+
+
+@pytest.mark.parametrize(("snr_db", "reason"), [(-30, "hears the terminal in only 0"), (5, "fails its checksum")])
+def test_a_hopeless_link_says_why(tmp_path, snr_db, reason):
+    with pytest.raises(BlockError, match=f"framer: no progress in 60 frames.*{reason}"):
+        deliver(tmp_path, bytes(5000), snr_db=snr_db, patience=60)
