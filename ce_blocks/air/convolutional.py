@@ -31,7 +31,7 @@ def _viterbi(soft: np.ndarray, signs: np.ndarray, bits: np.ndarray) -> None:
     scores[0] = 0
     dropped = np.empty((bits.size, _STATES), np.uint8)
     half = _STATES // 2
-    first, second = signs[: _STATES : 2, 0].copy(), signs[: _STATES : 2, 1].copy()
+    first, second = signs[:_STATES:2, 0].copy(), signs[:_STATES:2, 1].copy()
     for t in range(bits.size):
         # Both generators tap both ends of the register, so flipping either end flips both outputs.
         for state in range(half):

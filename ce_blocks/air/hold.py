@@ -19,7 +19,7 @@ def shape(symbols: NDArray[np.complex64], samples_per_symbol: int) -> NDArray[np
 def matched_filter(samples: NDArray[np.complex64], samples_per_symbol: int) -> NDArray[np.complex64]:
     """The mean of each whole symbol in ``samples``, shape (M, n), which start on a symbol."""
     symbols = np.empty((samples.shape[0], samples.shape[1] // samples_per_symbol), np.complex64)
-    _average(np.ascontiguousarray(samples), samples_per_symbol, symbols)
+    _average(np.ascontiguousarray(samples, np.complex64), samples_per_symbol, symbols)
     return symbols
 
 
@@ -34,7 +34,8 @@ def correlate(
     starts = max(samples.shape[1] - pattern.size * samples_per_symbol + 1, 0)
     explained, present = np.zeros(starts, np.float32), np.zeros(starts, np.float32)
     if starts:
-        _correlate(np.ascontiguousarray(samples).view(np.float32), pattern, samples_per_symbol, explained, present)
+        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        _correlate(parts, pattern, samples_per_symbol, explained, present)
     return explained, present
 
 
@@ -80,5 +81,7 @@ def _correlate(parts: np.ndarray, pattern: np.ndarray, span: int, explained: np.
                 total[i] += tap * window[i]
                 energy[i] += window[i] * window[i]
         for i in range(explained.size):
-            explained[i] += (total[2 * i] * total[2 * i] + total[2 * i + 1] * total[2 * i + 1]) / np.float32(pattern.size)
+            explained[i] += (total[2 * i] * total[2 * i] + total[2 * i + 1] * total[2 * i + 1]) / np.float32(
+                pattern.size
+            )
             present[i] += energy[2 * i] + energy[2 * i + 1]

@@ -16,4 +16,29 @@ from ce_blocks.blocks.tags import BurstEnd, BurstStart, ChannelEstimate, Selecti
 from ce_blocks.blocks.uplink_receiver import UplinkReceiver
 from ce_blocks.blocks.uplink_sender import UplinkSender
 
-__all__ = ['Block', 'BurstEnd', 'BurstStart', 'ChannelEstimate', 'ChannelEstimator', 'ConstellationSelector', 'Deframer', 'EnvelopeMeter', 'ErrorCounter', 'FileSink', 'FileSource', 'Framer', 'HoldPulse', 'MLDemapper', 'PhasePrecoder', 'RandomSource', 'Selection', 'Slot', 'Synchroniser', 'Tag', 'Tick', 'UplinkReceiver', 'UplinkSender', 'Verdict']
+__all__ = [
+    "Block",
+    "BurstEnd",
+    "BurstStart",
+    "ChannelEstimate",
+    "ChannelEstimator",
+    "ConstellationSelector",
+    "Deframer",
+    "EnvelopeMeter",
+    "ErrorCounter",
+    "FileSink",
+    "FileSource",
+    "Framer",
+    "HoldPulse",
+    "MLDemapper",
+    "PhasePrecoder",
+    "RandomSource",
+    "Selection",
+    "Slot",
+    "Synchroniser",
+    "Tag",
+    "Tick",
+    "UplinkReceiver",
+    "UplinkSender",
+    "Verdict",
+]

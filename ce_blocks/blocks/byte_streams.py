@@ -8,6 +8,7 @@ import numpy as np
 
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.tags import Tag
+from ce_blocks.maths import checks
 
 _CHUNK_BYTES = 1 << 16
 
@@ -33,7 +34,7 @@ class RandomSource(Block):
     inputs = ()
 
     def __init__(self, length: int, seed: int = 0) -> None:
-        self._left = length
+        self._left = checks.integer("length", length, 0)
         self._random = np.random.default_rng(seed)
 
     def produce(self) -> Iterable[Item]:

@@ -9,7 +9,7 @@ from ce_blocks.air import payload
 from ce_blocks.air.control import FRAME_MODULUS
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.bursts import BurstCollector
-from ce_blocks.blocks.retransmission import Reassembler
+from ce_blocks.blocks.retransmission import DigestTrimmer, Reassembler
 from ce_blocks.blocks.tags import Tick, Verdict
 from ce_blocks.errors import LinkError
 
@@ -18,13 +18,14 @@ class Deframer(Block):
     """In: ``Selection``, ``BurstStart``, labels (n,), ``BurstEnd``. Out: a ``Verdict`` a burst, and bytes (n,), uint8.
 
     With ``reliable``, a stream that ends with bytes missing is a failure. Without, the data of each
-    intact burst comes out as it arrives, with no regard to gaps. ``Tick`` tags pass through.
+    intact burst comes out in order of arrival, with no regard to gaps. ``Tick`` tags pass through.
     """
 
     def __init__(self, reliable: bool = True) -> None:
         self.reliable = reliable
         self._bursts = BurstCollector()
         self._stream = Reassembler()
+        self._unchecked = DigestTrimmer()
         self._counts = {"frames_received": 0, "frames_intact": 0, "bytes_delivered": 0}
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
@@ -36,7 +37,7 @@ class Deframer(Block):
         self._counts["frames_received"] += 1
         if segment is None:
             return [Verdict(burst.frame, False)]
-        data = self._stream.add(segment) if self.reliable else segment.data
+        data = self._stream.add(segment) if self.reliable else self._unchecked.add(segment)
         self._counts["frames_intact"] += 1
         self._counts["bytes_delivered"] += len(data)
         return [Verdict(burst.frame, True), np.frombuffer(data, np.uint8)]
@@ -44,7 +45,9 @@ class Deframer(Block):
     def end_of(self, port: str) -> Iterable[Item]:
         if self.reliable and not self._stream.complete:
             raise LinkError(f"the signal ended after {self._counts['bytes_delivered']} bytes, before the data did")
-        return ()
+        data = self._unchecked.flush()
+        self._counts["bytes_delivered"] += len(data)
+        return [np.frombuffer(data, np.uint8)] if data else []
 
     def status(self) -> dict[str, Any]:
         return dict(self._counts)

@@ -35,6 +35,7 @@ def _power_range(parts: np.ndarray) -> tuple[float, float]:
         block = parts[start : start + 128]
         for i in range(block.size // 2):
             power = np.float64(block[2 * i]) ** 2 + np.float64(block[2 * i + 1]) ** 2
+            power = power if power < np.inf else np.float64(0)  # NaN and infinity must show, as a dropout
             lowest[i] = power if power < lowest[i] else lowest[i]
             highest[i] = highest[i] if power <= highest[i] else power
     return lowest.min(), highest.max()

@@ -85,7 +85,8 @@ class ErrorCounter(Block):
                 for name, use in uses
             ],
             "scatter": {
-                name: {"ideal": _pairs(list(use.ideal.values())), "received": _pairs(use.received)} for name, use in uses
+                name: {"ideal": _pairs(list(use.ideal.values())), "received": _pairs(use.received)}
+                for name, use in uses
             },
         }
 

@@ -41,7 +41,9 @@ class ChannelEstimator(Block):
         self.pilot = checks.finite("pilot", bpsk(UPLINK_PILOT) if pilot is None else pilot)
         self._pilot_energy = float(np.vdot(self.pilot, self.pilot).real)
         if self.pilot.ndim != 1 or self.pilot.size < 2 or self._pilot_energy == 0:
-            raise ValueError(f"pilot must have shape (L,) with L >= 2 and not be all zero, got shape {self.pilot.shape}")
+            raise ValueError(
+                f"pilot must have shape (L,) with L >= 2 and not be all zero, got shape {self.pilot.shape}"
+            )
         self._known_gain = None if path_gain is None else checks.positive("path_gain", path_gain)
         self._learnt_gain = 0.0
         self._estimates = 0

@@ -138,7 +138,10 @@ class _Stall:
 
     def reason(self) -> str:
         if 2 * self._reports < self.periods:
-            return f"the array hears the terminal in only {self._reports} of them; the SNR is too low, or the channel is dead"
+            return (
+                f"the array hears the terminal in only {self._reports} of them; "
+                "the SNR is too low, or the channel is dead"
+            )
         if self._headers_read <= 1:
             return "the array hears the terminal, but the terminal finds no burst"
         return (

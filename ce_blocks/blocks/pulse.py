@@ -6,6 +6,7 @@ from ce_blocks.air import hold
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.tags import Tag
+from ce_blocks.maths import checks
 
 
 class HoldPulse(Block):
@@ -15,4 +16,9 @@ class HoldPulse(Block):
         self._samples_per_symbol = layout.samples_per_symbol
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
-        return [item if isinstance(item, Tag) else hold.shape(item, self._samples_per_symbol)]
+        if isinstance(item, Tag):
+            return [item]
+        symbols = checks.numeric("symbols", item)
+        if symbols.ndim != 2:
+            raise ValueError(f"symbols must have shape (M, n), one row per antenna, got shape {symbols.shape}")
+        return [hold.shape(symbols, self._samples_per_symbol)]

@@ -105,3 +105,26 @@ class Reassembler:
                 raise LinkError("the received bytes do not match the sender's digest")
             self.complete = True
         return data
+
+
+class DigestTrimmer:
+    """Passes on segments that are sent only once, without the digest that ends the stream.
+
+    If the last segment is lost, any part of the digest in the one before cannot be told from data.
+    """
+
+    def __init__(self) -> None:
+        self._offset = 0
+        self._tail = b""
+
+    def add(self, segment: Segment) -> bytes:
+        """The bytes that ``segment`` lets through."""
+        before_gap = self.flush() if segment.offset != self._offset else b""
+        data, self._offset = self._tail + segment.data, segment.end
+        self._tail = b"" if segment.last else data[-payload.DIGEST_BYTES :]
+        return before_gap + data[: -payload.DIGEST_BYTES]
+
+    def flush(self) -> bytes:
+        """The bytes held back in case they were the digest."""
+        data, self._tail = self._tail, b""
+        return data

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ce_blocks.air.control import quantise_ratio
@@ -39,4 +40,4 @@ class ConstellationSelector(Block):
         if isinstance(item, Tag):
             return [item]
         pairs = zip(item, self.process(item), strict=True)
-        return [tag for h, selection in pairs for tag in (ChannelEstimate(h), selection)]
+        return [tag for h, selection in pairs for tag in (ChannelEstimate(np.array(h)), selection)]
