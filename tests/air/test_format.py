@@ -1,0 +1,119 @@
+"""The air format. A change to a pinned value needs a new AIR_VERSION and a new manual page."""
+
+import hashlib
+import zlib
+
+import numpy as np
+import pytest
+
+from ce_blocks.air import control, payload
+from ce_blocks.air.control import AirVersionError, Header, Report
+from ce_blocks.air.layout import LEAD_IN_SYMBOLS, UPLINK_SYMBOLS, FrameLayout
+from ce_blocks.air.payload import Segment
+from ce_blocks.air.sequences import PREAMBLE, UPLINK_PILOT, bpsk
+
+HEADER, REPORT = Header(0x1234, 0, 4, 512, 2048), Report(1, 0x1234, 0xABCDEF)
+
+
+def as_hex(bits):
+    return np.packbits(bits).tobytes().hex()
+
+
+def shake(phrase, count):
+    return np.frombuffer(hashlib.shake_128(b"ce-blocks " + phrase).digest(count), np.uint8)
+
+
+def with_crc(text):
+    body = bytes.fromhex(text)
+    return np.frombuffer(body + zlib.crc32(body).to_bytes(4), np.uint8)
+
+
+def test_pinned_bits():
+    assert control.AIR_VERSION == 1
+    assert as_hex(PREAMBLE) == "123cbdf7d1277c02"
+    assert as_hex(UPLINK_PILOT) == "d40039159ff8713e"
+    assert as_hex(payload.PILOTS[:64]) == "585a73be348358f2"
+    assert as_hex(HEADER.encode()) == "17963a7a4223d08aa50ea615e0f7855d6901c50f626818a0"
+    assert as_hex(REPORT.encode()) == "179634f777e1baf46db2d889ba92f448e177455f3a50"
+    assert payload.pack(Segment(258, b"CE", True), 7, 8).tobytes().hex() == "ad743596f98d79600df3451f92"
+
+
+def test_pinned_timing():
+    layout = FrameLayout()
+    assert (UPLINK_SYMBOLS, LEAD_IN_SYMBOLS, layout.downlink_offset, layout.frame_samples) == (236, 252, 1072, 10656)
+    assert layout.data_capacity(4) == 1013
+    data, pilots = payload.positions(70)
+    assert pilots.tolist() == [32, 65]
+    assert sorted([*data, *pilots]) == list(range(72))
+
+
+@pytest.mark.parametrize(("word", "fields"), [(HEADER, "11234012000800"), (REPORT, "111234abcdef")])
+def test_control_words_are_as_the_manual_says(word, fields):
+    register, coded = 0, []
+    for bit in [*np.unpackbits(with_crc(fields)).tolist(), *[0] * 6]:
+        register = bit << 6 | register >> 1
+        coded += [(register & taps).bit_count() % 2 for taps in (0o133, 0o171)]
+    assert np.array_equal(word.encode(), coded ^ np.unpackbits(shake(b"control", 32))[: len(coded)])
+
+
+def test_payload_is_as_the_manual_says():
+    packet, start = with_crc("01" + "000000000102" + b"CE".hex()), 7 * 40503 % 65536
+    expected = packet ^ shake(b"payload", start + packet.size)[start:]
+    assert np.array_equal(payload.pack(Segment(258, b"CE", True), 7, 8), expected)
+
+
+@pytest.mark.parametrize("word", [HEADER, REPORT, Report(), Header(65535, 63, 15, 1023, 65535)])
+def test_control_words_survive_0_db(word):
+    received = bpsk(word.encode()) + np.random.default_rng(0).normal(0, 0.5**0.5, (200, word.symbols()))
+    decoded = [word.decode(soft) for soft in received]
+    assert set(decoded) <= {word, None}
+    assert decoded.count(word) >= 196
+
+
+@pytest.mark.parametrize("kind", [Header, Report])
+def test_noise_is_no_control_word(kind):
+    rows = [*np.random.default_rng(1).normal(size=(500, kind.symbols()))]
+    rows += [np.full(kind.symbols(), value) for value in (0, 1, np.nan, np.inf)]
+    assert not any(kind.decode(soft) for soft in rows)
+
+
+def test_bad_control_words():
+    with pytest.raises(AirVersionError, match="air format 2"):
+        Header.decode(bpsk(HEADER.encode(version=2)))
+    with pytest.raises(ValueError, match="ratio_code must fit in 10 bits"):
+        Header(0, 0, 4, 1024, 1).encode()
+
+
+def test_ratio_rounds_up_by_at_most_a_step():
+    steps = np.arange(1024) / 1023
+    for ratio in np.concatenate([steps, np.nextafter(steps, 1), np.nextafter(steps, 0)]).tolist():
+        assert 0 <= control.quantise_ratio(ratio) / 1023 - ratio <= 1 / 1023 + 1e-15
+    assert [control.quantise_ratio(ratio) for ratio in (0.0, 1.0)] == [0, 1023]
+
+
+def test_frame_numbers_wrap():
+    assert control.unwrap_frame(2, near=65530) == 65538
+    assert control.unwrap_frame(65535, near=65540) == 65535
+    report = Report().after(65534, True).after(65535, False).after(65537, True)
+    assert [frame for frame in range(65500, 65560) if report.acknowledges(frame)] == [65534, 65537]
+    assert report.after(65537 + 23, False).acknowledges(65537)
+    assert report.after(65537 + 24, False).intact == 0
+
+
+@pytest.mark.parametrize("width", range(1, 9))
+def test_payload_round_trip(width):
+    for length in [*range(9), FrameLayout(32768).data_capacity(width)]:
+        segment = Segment(2**48 - 1, np.random.default_rng(length).bytes(length), length % 2 == 0)
+        labels = payload.pack(segment, 65535, width)
+        assert labels.size <= 32768
+        assert payload.unpack(labels, 65535, width) == segment
+        assert payload.unpack(labels, 0, width) is None
+        assert payload.unpack(labels[:length][:5], 65535, width) is None
+        labels[labels.size // 2] ^= 1
+        assert payload.unpack(labels, 65535, width) is None
+
+
+@pytest.mark.parametrize("arguments", [(120, 4), (132, 4), (32776, 4), (128, 0), (128, 2.0)])
+def test_bad_layout(arguments):
+    with pytest.raises(ValueError, match=r"payload_symbols|samples_per_symbol"):
+        FrameLayout(*arguments)
