@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betainccinv
+from scipy.special import betaincinv
 
 from ce_blocks.maths.jit import kernel, sink, source
 
@@ -41,7 +41,7 @@ def correlate(
 
 def detection_threshold(antennas: int, pattern_symbols: int) -> float:
     """The share of explained energy that noise alone passes at one start in a million."""
-    return float(betainccinv(antennas, antennas * (pattern_symbols - 1), _FALSE_ALARM))
+    return float(betaincinv(antennas, antennas * (pattern_symbols - 1), 1 - _FALSE_ALARM))
 
 
 @kernel((source("uint64", 2), "int64", sink("uint64", 2)))
