@@ -13,7 +13,8 @@ from ce_blocks.runtime import wire
 # Plain integers: arithmetic on pyzmq's enums costs more than the calls themselves.
 _EVENTS, _READABLE, _WRITABLE, _MORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.POLLOUT), int(zmq.SNDMORE)
 _SOURCE_POLL_MS, _POLL_MS = 2, 100
-_Socket = zmq.backend.Socket
+_Socket: Any = zmq.backend.Socket
+_NO_WAIT = int(zmq.DONTWAIT)
 
 
 class Node:
@@ -104,11 +105,11 @@ class Node:
     def _flush(self) -> bool:
         waiting = []
         for socket in self._unsent:
-            if _Socket.get(socket, _EVENTS) & _WRITABLE:
+            try:  # only the first part can be refused: a message goes whole or not at all
                 for part in self._parts[:-1]:
-                    _Socket.send(socket, part, _MORE, False)
-                _Socket.send(socket, self._parts[-1], 0, False)
-            else:
+                    _Socket.send(socket, part, _MORE | _NO_WAIT, False)
+                _Socket.send(socket, self._parts[-1], _NO_WAIT, False)
+            except zmq.Again:
                 waiting.append(socket)
         moved, self._unsent = len(waiting) < len(self._unsent), waiting
         return moved

@@ -19,7 +19,10 @@ WIRE_VERSION = 1
 _PREFIX = struct.Struct("<4sHHQ")
 _MAGIC = b"CEBL"
 _END = 1
+_SCALARS = (int, float, str)
+_to_json = json.JSONEncoder(check_circular=False).encode
 _DTYPES = {np.dtype(code).newbyteorder("<").str: np.dtype(code).newbyteorder("<") for code in "?bBhHiIqQfdFD"}
+_DTYPE_NAMES = {dtype: name for name, dtype in _DTYPES.items()}
 
 
 class WireError(ValueError):
@@ -39,23 +42,23 @@ def encode(sequence: int, items: Sequence[Item], end: bool = False) -> list[Any]
     def describe(value: Any) -> Any:
         if isinstance(value, np.generic):
             return value.item()
-        if not isinstance(value, np.ndarray) or value.dtype.str not in _DTYPES:
+        if not isinstance(value, np.ndarray) or value.dtype not in _DTYPE_NAMES:
             kind = f"an array of {value.dtype}" if isinstance(value, np.ndarray) else type(value).__name__
             raise WireError(f"a link carries tags and little-endian numeric arrays, got {kind}")
         if not (value.flags.c_contiguous and (value.flags.owndata or not value.flags.writeable)):
             value = value.copy()  # a view of a buffer that its owner may write again
         value.flags.writeable = False
         arrays.append(value)
-        return {"dtype": value.dtype.str, "shape": value.shape}
+        return {"dtype": _DTYPE_NAMES[value.dtype], "shape": value.shape}
 
     entries = []
     for item in items:
         if isinstance(item, Tag):
-            fields = {k: v if isinstance(v, int | float | str) else describe(v) for k, v in vars(item).items()}
+            fields = {k: v if isinstance(v, _SCALARS) else describe(v) for k, v in vars(item).items()}
             entries.append([type(item).__name__, fields])
         else:
             entries.append(describe(item if not isinstance(item, np.generic) else np.array(item)))
-    return [_PREFIX.pack(_MAGIC, WIRE_VERSION, _END * end, sequence) + json.dumps(entries).encode(), *arrays]
+    return [_PREFIX.pack(_MAGIC, WIRE_VERSION, _END * end, sequence) + _to_json(entries).encode(), *arrays]
 
 
 def decode(parts: Sequence[Any]) -> Message:
