@@ -1,8 +1,81 @@
-"""Reading channel files."""
+"""Reading measured channels from .npy, .mat and CSV files: a row for each frame, a column for each antenna."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ce_blocks.radios.channel_csv import parse_csv
+
 
 def read_channel_file(path: str, antennas: int) -> NDArray[np.complex128]:
-    return np.load(path, allow_pickle=False)[:, :antennas]
+    """The first ``antennas`` columns, as stored. A ``ValueError`` gives the cause; the caller names the file."""
+    try:
+        file = Path(path).expanduser()
+        data = file.read_bytes()
+    except (FileNotFoundError, RuntimeError):  # the second is an unknown ~user
+        raise ValueError('no such file; a channel is "rayleigh" or the path of a .npy, .mat or CSV file') from None
+    except OSError as error:
+        raise ValueError(f"cannot be read: {error.strerror}") from None
+    if not data:
+        raise ValueError("it is empty")
+    if data.startswith(b"\x93NUMPY") or file.suffix.lower() == ".npy":
+        table = _parse_npy(data)
+    elif data.startswith((b"MATLAB 5.0", b"MATLAB 7.3")) or file.suffix.lower() == ".mat":
+        table = _parse_mat(data)
+    elif data.startswith(b"PK\x03\x04"):
+        raise ValueError("it is a zip archive, such as .npz or .xlsx; save the one table as .npy or CSV")
+    else:
+        table = parse_csv(data)
+    return _first_columns(table, antennas)
+
+
+def _first_columns(table: NDArray[Any], antennas: int) -> NDArray[np.complex128]:
+    if table.dtype.kind not in "iufc":
+        raise ValueError(f"it must hold numbers, got dtype {table.dtype}")
+    if table.ndim not in (1, 2) or table.size == 0:
+        raise ValueError(f"it must have shape (frames, antennas) and at least one value, got shape {table.shape}")
+    table = np.atleast_2d(table)
+    if table.shape[1] < antennas:
+        raise ValueError(f"too few columns: it has {table.shape[1]}, and {antennas} antennas need one each")
+    used = table[:, :antennas].astype(np.complex128)
+    if not np.isfinite(used).all():
+        row, column = np.argwhere(~np.isfinite(used))[0]
+        kind = "NaN" if np.isnan(used[row, column]) else "infinite"
+        raise ValueError(f"row {row + 1}, column {column + 1} of the channel (counting from 1) is {kind}")
+    return used
+
+
+def _parse_npy(data: bytes) -> NDArray[Any]:
+    try:
+        return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
+    except Exception as error:  # a damaged header can raise nearly anything
+        if "pickle" in str(error):
+            raise ValueError("it holds pickled objects, which are never loaded; save a complex array") from None
+        raise ValueError(f"it is not a readable .npy file: {error}") from None
+
+
+def _parse_mat(data: bytes) -> NDArray[Any]:
+    from scipy.io import loadmat  # slow to import, and seldom needed
+
+    if data.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
+        raise ValueError("version 7.3 and Octave text .mat files are not supported; save it again with '-v7'")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            variables = {name: value for name, value in loadmat(io.BytesIO(data)).items() if name[:2] != "__"}
+    except Exception as error:  # as for .npy
+        raise ValueError(f"it is not a readable .mat file: {error}") from None
+    numeric = {
+        name: value for name, value in variables.items() if isinstance(value, np.ndarray) and value.dtype.kind in "iufc"
+    }
+    # Scalars beside the table, such as a carrier frequency, cannot be mistaken for it.
+    tables = {name: value for name, value in numeric.items() if value.size > 1} or numeric
+    if len(tables) > 1:
+        raise ValueError(f"it has several variables ({', '.join(tables)}); save the channel alone")
+    if not tables:
+        raise ValueError(f"it has no full numeric matrix; its variables are: {', '.join(variables) or 'none'}")
+    return next(iter(tables.values()))
