@@ -11,6 +11,7 @@ import numpy as np
 from ce_blocks.maths.jit import helper, kernel, sink, source
 
 _BLOCK = 256
+_HALF = _BLOCK // 2
 
 # Numba widens every scalar result to 64 bits. Narrowing each one again keeps twice as many lanes in a register.
 _u32, _i32, _f32 = np.uint32, np.int32, np.float32
@@ -68,6 +69,7 @@ def fill_noise(keys: np.ndarray, start: int, deviation: float, out: np.ndarray) 
     """Row m of ``out`` becomes the noise of ``keys[m]``, two words, from time ``start``, with RMS ``deviation``."""
     first, second = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint32)
     radii, pairs = np.empty(_BLOCK, np.float32), np.empty(2 * _BLOCK, np.float32)
+    offsets = np.arange(_BLOCK).astype(np.uint32)
     stop = start + out.shape[1]
     for row in range(out.shape[0]):
         key0, key1 = keys[row, 0], keys[row, 1]
@@ -76,9 +78,10 @@ def fill_noise(keys: np.ndarray, start: int, deviation: float, out: np.ndarray) 
         for base in range(start - start % _BLOCK, stop, _BLOCK):
             low, high = _u32(base), _u32(base >> 32)
             for i in range(_BLOCK):
-                first[i], second[i] = _threefry(_u32(low + _u32(i)), high, key0, key1)
-            for i in range(_BLOCK):
-                radii[i] = deviation * _radius(first[i])
+                first[i], second[i] = _threefry(_u32(low + offsets[i]), high, key0, key1)
+            for i in range(_HALF):  # two at once, to hide the latency of the division and the root
+                one, other = _radius(first[i]), _radius(first[i + _HALF])
+                radii[i], radii[i + _HALF] = deviation * one, deviation * other
             for i in range(_BLOCK):
                 cosine, sine = _phasor(second[i])
                 pairs[2 * i], pairs[2 * i + 1] = radii[i] * cosine, radii[i] * sine
