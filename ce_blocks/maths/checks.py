@@ -17,14 +17,24 @@ def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     return int(value)
 
 
+def _real(value: Any) -> float:
+    """``value`` as a float, or NaN, which fails every comparison."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return math.nan
+    try:
+        return float(value)
+    except OverflowError:
+        return math.nan
+
+
 def number(name: str, value: Any, low: float, high: float) -> float:
-    if not isinstance(value, Real) or not low <= float(value) <= high:
+    if not low <= _real(value) <= high:
         raise ValueError(f"{name} must be a number from {low:g} to {high:g}, got {value!r}")
     return float(value)
 
 
 def positive(name: str, value: Any) -> float:
-    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+    if not 0 < _real(value) < math.inf:
         raise ValueError(f"{name} must be a positive, finite number, got {value!r}")
     return float(value)
 
@@ -70,6 +80,12 @@ def channel_vector(h: ArrayLike) -> NDArray[np.complex128]:
     if vector.ndim != 1 or vector.size == 0:
         raise ValueError(f"h must have shape (M,) with at least one antenna, got shape {vector.shape}")
     return vector
+
+
+def outer_radius(outer: float) -> float:
+    if not math.isfinite(outer):
+        raise ValueError("h and power must give a finite outer radius, got one that overflows")
+    return outer
 
 
 def antenna_streams(name: str, values: ArrayLike, antennas: int) -> NDArray[Any]:

@@ -14,7 +14,7 @@ from ce_blocks.maths import checks
 class Constellation:
     """``points[label]`` is the point that carries ``label``, in units of R; ``name`` is for people.
 
-    ``design`` makes the built-in ones, with peak amplitude 1. Any power-of-two set of points works:
+    ``design`` makes the built-in ones, with peak amplitude 1. Any 2, 4, ... 256 points work:
 
     >>> c = Constellation([1, 1j, -1j, -1], "Gray QPSK")
     >>> c.size, c.bits_per_symbol, round(c.min_distance, 4)
@@ -26,9 +26,8 @@ class Constellation:
 
     def __post_init__(self) -> None:
         points = checks.finite("points", self.points).copy()
-        if points.ndim != 1:
-            raise ValueError(f"points must have shape (N,), got shape {points.shape}")
-        checks.constellation_size(points.size)
+        if points.ndim != 1 or points.size not in checks.SIZES:
+            raise ValueError(f"points must have shape (N,) with N one of {checks.SIZES}, got shape {points.shape}")
         points.flags.writeable = False
         object.__setattr__(self, "points", points)
 

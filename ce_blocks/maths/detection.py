@@ -34,7 +34,7 @@ def demap(symbols: ArrayLike, constellation: Constellation) -> NDArray[np.uint8]
     labels = np.empty(flat.size, np.uint8)
     bad = _nearest(flat.view(np.float32 if single else np.float64), points, labels)
     if bad >= 0:
-        raise checks.not_finite("symbols", flat[bad], bad)
+        raise checks.not_finite("symbols", flat.item(bad), bad)
     return labels.reshape(given.shape)
 
 
@@ -50,6 +50,10 @@ def bit_llrs(symbols: ArrayLike, constellation: Constellation, noise_variance: f
     given = checks.finite("symbols", symbols)
     llrs = np.empty((given.size, width))
     _llrs(given.reshape(-1), constellation.points, 2 / checks.positive("noise_variance", noise_variance), llrs)
+    if not np.isfinite(llrs).all():
+        raise ValueError(
+            f"noise_variance must be large enough for these symbols' LLRs to be finite, got {noise_variance}"
+        )
     return llrs.reshape((*given.shape, width))
 
 
@@ -66,8 +70,8 @@ def _nearest(parts: np.ndarray, points: np.ndarray, labels: np.ndarray) -> int:
     table[:, 2] = -np.inf
     for k in range(points.size):
         table[k, 0], table[k, 1], table[k, 2] = points[k].real, points[k].imag, _score(0j, points[k])
-    peak = np.float32(np.abs(points).max())
-    tolerance = np.float32(_SINGLE_ROUNDING * peak)
+    # The floor covers points so small that single precision drops their digits.
+    peak = np.float32(max(np.abs(points).max(), 1e-12))
 
     real, imag = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
     best, second = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
@@ -93,8 +97,9 @@ def _nearest(parts: np.ndarray, points: np.ndarray, labels: np.ndarray) -> int:
         any_unsure = np.uint8(0)
         for i in range(out.size):
             out[i] = choice[i]
-            # Written so that NaN is unsure.
-            unsure[i] = not best[i] - second[i] > tolerance * (abs(real[i]) + abs(imag[i]) + peak) + np.float32(1e-30)
+            # The bound overflows before any score does. That is unsure, and so is NaN.
+            bound = (peak + peak) * (abs(real[i]) + abs(imag[i]) + peak)
+            unsure[i] = not best[i] - second[i] > np.float32(_SINGLE_ROUNDING / 2) * bound
             any_unsure |= unsure[i]
         for i in range(out.size if any_unsure else 0):
             if unsure[i]:

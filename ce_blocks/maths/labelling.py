@@ -57,7 +57,13 @@ def _cost(confusion: NDArray[np.float64], labels: np.ndarray) -> float:
 
 @kernel((source("int64", 2), source("float64", 2), source("float64"), "float64", "int64", "int64", sink("int64")))
 def _anneal(
-    neighbours: np.ndarray, weights: np.ndarray, bits: np.ndarray, heat: float, swaps: int, seed: int, labels: np.ndarray
+    neighbours: np.ndarray,
+    weights: np.ndarray,
+    bits: np.ndarray,
+    heat: float,
+    swaps: int,
+    seed: int,
+    labels: np.ndarray,
 ) -> None:
     np.random.seed(seed)
     size = labels.size

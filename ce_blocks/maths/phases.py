@@ -51,7 +51,7 @@ def solve(
     amplitude = math.sqrt(checks.positive("power", power) / channel.size)
     x = np.empty((channel.size, points.size), np.complex128)
     outside, inner, outer = _solve(channel, points, amplitude, relative, x)
-    return x, outside, inner, outer
+    return x, outside, inner, checks.outer_radius(outer)
 
 
 @helper
@@ -80,7 +80,7 @@ def _solve(
     total = gains.sum()
     strongest = gains.argmax()
     outer = amplitude * total
-    inner = amplitude * max(2 * gains[strongest] - total, 0.0)
+    inner = amplitude * max(gains[strongest] - (total - gains[strongest]), 0.0)
 
     # Lengths are in units of R from here on, so the path loss cannot matter.
     group = np.zeros(h.size, np.intp)

@@ -18,5 +18,6 @@ def annulus(h: ArrayLike, power: float = 1.0) -> tuple[float, float]:
     """
     gains = np.abs(checks.channel_vector(h))
     amplitude = math.sqrt(checks.positive("power", power) / gains.size)
-    total = float(gains.sum())
-    return amplitude * max(2 * float(gains.max()) - total, 0.0), amplitude * total
+    with np.errstate(over="ignore"):
+        total, strongest = float(gains.sum()), float(gains.max())
+    return amplitude * max(strongest - (total - strongest), 0.0), checks.outer_radius(amplitude * total)

@@ -13,8 +13,8 @@ TWO_RING_LABELS = Path(__file__).with_name("two_ring_labels.json")
 
 
 def layout_key(region: Region) -> str:
-    """A riding region shares its labels with the fixed region before it."""
-    return region.name.split(" ")[0]
+    """The region's name in the table, such as "12+4", or "12+4 riding" where the inner radius is r/R."""
+    return region.name.split(" ")[0] + (" riding" if region.inner_radius is None else "")
 
 
 def two_ring_labels(region: Region) -> list[int]:
