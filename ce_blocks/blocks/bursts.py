@@ -49,3 +49,8 @@ class BurstCollector:
             values = chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=-1)
             return Burst(start.time, start.frame, values, self._selection)
         return None
+
+    def close(self) -> None:
+        """The stream has ended, which it may not do inside a burst."""
+        if self._start is not None:
+            raise ValueError(f"the stream ended before the BurstEnd of frame {self._start.frame}")

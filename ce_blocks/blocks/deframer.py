@@ -43,6 +43,7 @@ class Deframer(Block):
         return [Verdict(burst.frame, True), np.frombuffer(data, np.uint8)]
 
     def end_of(self, port: str) -> Iterable[Item]:
+        self._bursts.close()
         if self.reliable and not self._stream.complete:
             raise LinkError(f"the signal ended after {self._counts['bytes_delivered']} bytes, before the data did")
         data = self._unchecked.flush()

@@ -59,6 +59,7 @@ class ErrorCounter(Block):
         return ()
 
     def end_of(self, port: str) -> Iterable[Item]:
+        self._collectors[port].close()
         self._open.remove(port)
         self._match()
         return ()

@@ -23,6 +23,7 @@ class RadioSink(Block):
         return ()
 
     def end_of(self, port: str) -> Iterable[Item]:
+        self._bursts.close()
         self.radio.end_transmit()
         return ()
 
