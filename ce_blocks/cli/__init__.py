@@ -1,0 +1,42 @@
+"""The ``ce-blocks`` command. Each subcommand imports the library when it runs, so that ``--help`` is quick."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from ce_blocks import __version__
+from ce_blocks.cli.bench import bench
+from ce_blocks.cli.loopback import loopback
+from ce_blocks.cli.outcome import reported
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+app.command()(loopback)
+app.command()(bench)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ce-blocks {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Constant-envelope precoding with an adaptive receiver constellation."""
+
+
+def main() -> None:
+    """Run the command line and exit: 0 done, 1 the job failed, 2 bad usage or input, 130 interrupted."""
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)  # so that staged files are removed
+    arguments = sys.argv[1:] or ["--help"]
+    with reported(as_json="--json" in arguments):
+        status = typer.main.get_command(app).main(arguments, "ce-blocks", standalone_mode=False)
+    sys.exit(status)

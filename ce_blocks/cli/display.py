@@ -1,0 +1,121 @@
+"""What a person sees: progress on standard error, then tables."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+if TYPE_CHECKING:
+    from ce_blocks.experiments.bench import Row
+    from ce_blocks.experiments.settings import LoopbackSettings
+
+_REDRAW_S = 0.1
+_LOG_LINE_S = 2.0
+
+
+@contextmanager
+def show_progress(total_bytes: int | None, sending_file: bool) -> Iterator[Callable[[dict[str, Any]], None]]:
+    """Yield the callback for ``run_loopback``: a bar on a terminal, and an occasional line anywhere else."""
+    console = _console(stderr=True)
+    # The runtime forks, so there must be no refresh thread, and no stand-in for the standard streams.
+    bar = Progress(
+        BarColumn(bar_width=20),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+        console=console,
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    task = bar.add_task("starting", total=None)
+    due = 0.0
+
+    def update(status: dict[str, Any]) -> None:
+        nonlocal due
+        frames, delivered = status.get("frames_sent", 0), status.get("bytes_delivered", 0)
+        if time.monotonic() < due or not status.get("frame_periods"):
+            return
+        due = time.monotonic() + (_REDRAW_S if console.is_interactive else _LOG_LINE_S)
+        text = f"frame {frames:,}, {delivered:,} bytes delivered, SER {_figure(status.get('ser'), '.2e')}"
+        if console.is_interactive:
+            done, total = (delivered, total_bytes) if sending_file else (frames, status.get("frames_requested"))
+            bar.update(task, description=text, completed=done, total=total, refresh=True)
+        else:
+            console.print(text, soft_wrap=True)
+
+    if console.is_interactive:
+        with bar:
+            yield update
+    else:
+        yield update
+
+
+def show_summary(settings: "LoopbackSettings", summary: dict[str, Any], sent_file: bool, stderr: bool) -> None:
+    console = _console(stderr)
+    lines = {
+        "Link": f"M = {settings.antennas}, N = {settings.size} {settings.family}, SNR {settings.snr_db:g} dB",
+        "Channel": ascii(settings.channel)[1:-1] if not settings.channel.isprintable() else settings.channel,
+        "Frames": "{frames_sent:,} sent, {frames_received:,} received, {frames_intact:,} intact".format_map(summary),
+        "SER": _error_rate(summary["ser"], summary["symbol_errors"], summary["symbols"], "symbols"),
+        "BER": _error_rate(summary["ber"], summary["bit_errors"], summary["bits"], "bits"),
+        "EVM": _figure(summary["evm_db"], ".1f", " dB"),
+        "Throughput": f"{summary['symbols_per_second']:,.0f} payload symbols/s over {summary['seconds']:.2f} s",
+        "Envelope ripple": _figure(summary["envelope_ripple"], ".1e"),
+    }
+    if sent_file:
+        lines["Delivered"] = "{bytes_delivered:,} bytes, whole; retransmissions: {retransmissions:,}".format_map(
+            summary
+        )
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="bold", no_wrap=True)
+    grid.add_column(overflow="fold")
+    for line in lines.items():
+        grid.add_row(*line)
+    table = _table("Constellation", "r/R", "Frames", "Share", "SER")
+    for use in summary["constellations"]:
+        table.add_row(
+            use["name"],
+            f"{use['lowest_ratio']:.3f}-{use['highest_ratio']:.3f}",
+            f"{use['frames']:,}",
+            f"{use['frames'] / summary['frames_sent']:.1%}",
+            f"{use['symbol_errors'] / use['symbols']:.2e}",
+        )
+    console.print(grid, "", table)
+
+
+def show_benchmarks(rows: Sequence["Row"]) -> None:
+    console = _console(stderr=False)
+    table = _table("Million symbols/s", "Ours", "Spread", "Peer", "Ratio", "Target", "Met")
+    for row in rows:
+        peer = ("-", "-") if not row.peer_rate else (f"{row.peer_rate / 1e6:.1f}", f"{row.rate / row.peer_rate:.2f}")
+        met = {True: "yes", False: "no", None: "unknown"}[row.met]
+        table.add_row(row.name, f"{row.rate / 1e6:.1f}", f"{row.spread:.0%}", *peer, row.target, met)
+    console.print(table, "")
+    for row in rows:
+        if remarks := "; ".join(filter(None, (row.peer and f"the peer is {row.peer}", row.note))):
+            console.print(f"{row.name}: {remarks}", soft_wrap=True)
+
+
+def _console(stderr: bool) -> Console:
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def _table(first: str, *others: str) -> Table:
+    table = Table(first, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in others:
+        table.add_column(heading, justify="right", no_wrap=True)
+    return table
+
+
+def _figure(value: float | None, style: str, unit: str = "") -> str:
+    return "not measured" if value is None else f"{value:{style}}{unit}"
+
+
+def _error_rate(rate: float | None, errors: int, total: int, unit: str) -> str:
+    return f"{_figure(rate, '.2e')} ({errors:,} of {total:,} {unit})"
