@@ -66,7 +66,7 @@ def test_help_does_not_load_the_numerical_libraries():
 
 
 def test_summary_and_plot(start, tmp_path):
-    (tmp_path / "[red]h.csv").write_text("1,0.2\n1,0.9\n")
+    (tmp_path / "[red]h.csv").write_text("1+0i,0.2+0i\n1+0i,0.9+0i\n")
     out, _ = finish(start("loopback --antennas 2 --frames 6 --channel [red]h.csv --plot p.png"))
     for text in ("6 sent", "SER", "BER", "EVM", "Throughput", "ripple", "APSK", "[red]h.csv"):
         assert text in out.decode()
