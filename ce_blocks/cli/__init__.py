@@ -1,5 +1,6 @@
 """The ``ce-blocks`` command. Each subcommand imports the library when it runs, so that ``--help`` is quick."""
 
+import logging
 import signal
 import sys
 from typing import Annotated
@@ -36,6 +37,9 @@ def main() -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)  # so that staged files are removed
+    log = logging.getLogger("ce_blocks")
+    log.setLevel(logging.INFO)
+    log.addHandler(logging.StreamHandler())
     arguments = sys.argv[1:] or ["--help"]
     with reported(as_json="--json" in arguments):
         status = typer.main.get_command(app).main(arguments, "ce-blocks", standalone_mode=False)

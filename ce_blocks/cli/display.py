@@ -42,7 +42,9 @@ def show_progress(total_bytes: int | None, sending_file: bool) -> Iterator[Calla
         if time.monotonic() < due or not status.get("frame_periods"):
             return
         due = time.monotonic() + (_REDRAW_S if console.is_interactive else _LOG_LINE_S)
-        text = f"frame {frames:,}, {delivered:,} bytes delivered, SER {_figure(status.get('ser'), '.2e')}"
+        text = f"frame {frames:,}"
+        if status.get("symbols"):
+            text += f", {delivered:,} bytes delivered, SER {status['ser']:.2e}"
         if console.is_interactive:
             done, total = (delivered, total_bytes) if sending_file else (frames, status.get("frames_requested"))
             bar.update(task, description=text, completed=done, total=total, refresh=True)

@@ -24,7 +24,7 @@ def image_format(path: str) -> str:
 
 def save_plot(uses: list[dict[str, Any]], scatter: dict[str, Any], title: str, file: IO[bytes], kind: str) -> None:
     """Write a panel for each of a loopback's ``summary["constellations"]``, in the image format ``kind``."""
-    columns = max(1, min(len(uses), max(3, math.ceil(math.sqrt(len(uses))))))
+    columns = max(1, min(len(uses), max(4, math.ceil(math.sqrt(len(uses))))))
     rows = max(1, math.ceil(len(uses) / columns))
     figure = Figure((max(5.5, _PANEL_INCHES * columns), (_PANEL_INCHES + 0.4) * rows + 0.9), layout="constrained")
     figure.suptitle(title)

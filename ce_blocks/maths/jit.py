@@ -3,7 +3,9 @@
 Stating the types means that nothing compiles in the middle of a stream.
 """
 
+import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
@@ -31,11 +33,20 @@ def kernel(*signatures: tuple[Any, ...], reorder_sums: bool = False) -> Callable
 
     def compile_now(function: Kernel) -> Kernel:
         try:
-            return numba.njit(typed, cache=True, **options)(function)
-        except (RuntimeError, OSError):  # nowhere to write the cache
+            compiled = numba.njit(typed, cache=True, **options)(function)
+        except (RuntimeError, OSError):
+            _say_once("compiling kernels on every run: set NUMBA_CACHE_DIR to a writable folder to keep them")
             return numba.njit(typed, **options)(function)
+        if hasattr(compiled, "stats") and compiled.stats.cache_misses:  # NUMBA_DISABLE_JIT leaves a plain function
+            _say_once("compiling kernels; later runs skip this")
+        return compiled
 
     return compile_now
+
+
+@cache
+def _say_once(message: str) -> None:
+    logging.getLogger("ce_blocks").info(message)
 
 
 def helper(function: Kernel) -> Kernel:
