@@ -70,6 +70,8 @@ def show_summary(settings: "LoopbackSettings", summary: dict[str, Any], sent_fil
         "Throughput": f"{summary['symbols_per_second']:,.0f} payload symbols/s over {summary['seconds']:.2f} s",
         "Envelope ripple": _figure(summary["envelope_ripple"], ".1e"),
     }
+    if silent := summary["periods_without_uplink"]:
+        lines["Outage"] = f"{silent:,} more frame periods had no burst, as the array heard no pilot"
     if sent_file:
         lines["Delivered"] = "{bytes_delivered:,} bytes, whole; retransmissions: {retransmissions:,}".format_map(
             summary
