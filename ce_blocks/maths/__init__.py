@@ -2,10 +2,21 @@
 
 from ce_blocks.maths.constellation import Constellation
 from ce_blocks.maths.detection import bit_llrs, demap
-from ce_blocks.maths.families import design
+from ce_blocks.maths.families import FAMILIES, design, family_spans
 from ce_blocks.maths.modulation import modulate
 from ce_blocks.maths.phases import precode
 from ce_blocks.maths.reach import annulus
 from ce_blocks.maths.two_ring import regions
 
-__all__ = ["Constellation", "annulus", "bit_llrs", "demap", "design", "modulate", "precode", "regions"]
+__all__ = [
+    "FAMILIES",
+    "Constellation",
+    "annulus",
+    "bit_llrs",
+    "demap",
+    "design",
+    "family_spans",
+    "modulate",
+    "precode",
+    "regions",
+]

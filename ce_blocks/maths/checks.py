@@ -1,8 +1,9 @@
 """Argument checks. Each error names the argument, what was expected and what came."""
 
 import math
+from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -49,6 +50,28 @@ def constellation_size(size: Any) -> int:
     if not isinstance(size, Integral) or size not in SIZES:
         raise ValueError(f"size must be a power of two from {SIZES[0]} to {SIZES[-1]}, got {size!r}")
     return int(size)
+
+
+def size_or_auto(size: Any) -> int | Literal["auto"]:
+    if isinstance(size, str) and size == "auto":
+        return "auto"
+    if not isinstance(size, Integral) or size not in SIZES:
+        raise ValueError(f"size must be a power of two from {SIZES[0]} to {SIZES[-1]}, or auto, got {size!r}")
+    return int(size)
+
+
+def constellation_sizes(sizes: Any) -> tuple[int, ...]:
+    """``sizes`` in rising order, each once."""
+    checked = {constellation_size(size) for size in sizes} if isinstance(sizes, Iterable) else None
+    if not checked:
+        raise ValueError(f"sizes must list at least one size, got {sizes!r}")
+    return tuple(sorted(checked))
+
+
+def error_rate(name: str, value: Any) -> float:
+    if not 0 < _real(value) < 0.5:
+        raise ValueError(f"{name} must be a number above 0 and below 0.5, got {value!r}")
+    return float(value)
 
 
 def numeric(name: str, values: ArrayLike) -> NDArray[Any]:

@@ -1,5 +1,6 @@
 """A labelled set of receiver points."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,13 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.maths import checks
+from ce_blocks.maths.jit import kernel, source
 
 
 @dataclass(frozen=True, eq=False)
 class Constellation:
     """``points[label]`` is the point that carries ``label``, in units of R; ``name`` is for people.
 
-    ``design`` makes the built-in ones, with peak amplitude 1. Any 2, 4, ... 256 points work:
+    A point outside the annulus is an error, unless the constellation is ``fixed``: the precoder then sends the
+    nearest point that it can reach. ``design`` makes the built-in ones, with peak amplitude 1.
+    Any 2, 4, ... 256 points work:
 
     >>> c = Constellation([1, 1j, -1j, -1], "Gray QPSK")
     >>> c.size, c.bits_per_symbol, round(c.min_distance, 4)
@@ -23,6 +27,7 @@ class Constellation:
 
     points: NDArray[np.complex128]
     name: str = "custom"
+    fixed: bool = False
 
     def __post_init__(self) -> None:
         points = checks.finite("points", self.points).copy()
@@ -42,8 +47,7 @@ class Constellation:
     @cached_property
     def min_distance(self) -> float:
         """The least distance between two points (the paper's d_min)."""
-        first, second = np.triu_indices(self.size, 1)
-        return float(np.abs(self.points[first] - self.points[second]).min())
+        return _min_distance(self.points)
 
     @cached_property
     def inner_radius(self) -> float:
@@ -55,3 +59,14 @@ def check_constellation(value: Any) -> Constellation:
     if not isinstance(value, Constellation):
         raise ValueError(f"constellation must be a Constellation, as design() returns, got {type(value).__name__}")
     return value
+
+
+@kernel((source("complex128"),))
+def _min_distance(points: np.ndarray) -> float:
+    least = np.inf
+    for i in range(points.size):
+        for j in range(i):
+            step = points[i] - points[j]
+            if max(abs(step.real), abs(step.imag)) < least:
+                least = min(least, math.hypot(step.real, step.imag))
+    return least

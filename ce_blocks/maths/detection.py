@@ -38,6 +38,15 @@ def demap(symbols: ArrayLike, constellation: Constellation) -> NDArray[np.uint8]
     return labels.reshape(given.shape)
 
 
+def demap_each(symbols: NDArray[np.complex128], tables: NDArray[np.complex128], rows: np.ndarray) -> NDArray[np.uint8]:
+    """``demap`` for a batch in which ``symbols[i]`` has the points ``tables[rows[i]]``. Sort by row for speed."""
+    labels = np.empty(symbols.size, np.uint8)
+    bad = _nearest_in_runs(symbols.view(np.float64), tables, rows, labels)
+    if bad >= 0:
+        raise checks.not_finite("symbols", symbols.item(bad), bad)
+    return labels
+
+
 def bit_llrs(symbols: ArrayLike, constellation: Constellation, noise_variance: float) -> NDArray[np.float64]:
     """Exact log(P(bit = 0) / P(bit = 1)), shape ``symbols.shape + (bits_per_symbol,)``, highest bit first.
 
@@ -110,6 +119,18 @@ def _nearest(parts: np.ndarray, points: np.ndarray, labels: np.ndarray) -> int:
                 for k in range(points.size):
                     if _score(y, points[k]) > highest:
                         highest, out[i] = _score(y, points[k]), k
+    return -1
+
+
+@kernel((source("float64"), source("complex128", 2), source("uint16"), sink("uint8")))
+def _nearest_in_runs(parts: np.ndarray, tables: np.ndarray, rows: np.ndarray, labels: np.ndarray) -> int:
+    start = 0
+    for stop in range(1, rows.size + 1):
+        if stop == rows.size or rows[stop] != rows[start]:
+            bad = _nearest(parts[2 * start : 2 * stop], tables[rows[start]], labels[start:stop])
+            if bad >= 0:
+                return start + bad
+            start = stop
     return -1
 
 

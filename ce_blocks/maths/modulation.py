@@ -7,6 +7,7 @@ from ce_blocks.maths import checks
 from ce_blocks.maths.constellation import Constellation, check_constellation
 from ce_blocks.maths.jit import kernel, sink, source
 from ce_blocks.maths.phases import solve
+from ce_blocks.maths.reach import annuli, nearest_reachable
 
 _LABEL_TYPES = ("uint8", "uint16", "int64")
 _LABEL_DTYPES = tuple(np.dtype(name) for name in _LABEL_TYPES)
@@ -19,8 +20,16 @@ def modulate(
     """Constant-envelope samples ``x`` with ``h @ x == R * constellation.points[labels]``.
 
     ``h`` has shape (M,) and ``labels`` shape (n,). The result is (M, n), complex64 and C-contiguous.
+    Of a ``fixed`` constellation, such as QAM, a point in the hole arrives at the nearest place on the hole's edge.
     """
-    return look_up(phase_table(h, check_constellation(constellation).points, power), labels)
+    return look_up(phase_table(h, sent_points(h, check_constellation(constellation)), power), labels)
+
+
+def sent_points(h: ArrayLike, constellation: Constellation) -> NDArray[np.complex128]:
+    """Where the constellation's points are to arrive, in units of R."""
+    if not constellation.fixed:
+        return constellation.points
+    return nearest_reachable(constellation.points, annuli(checks.channel_vector(h)[np.newaxis], 1.0)[0])
 
 
 def phase_table(h: ArrayLike, points: NDArray[np.complex128], power: float) -> NDArray[np.complex64]:

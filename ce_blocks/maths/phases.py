@@ -54,10 +54,32 @@ def solve(
     return x, outside, inner, checks.outer_radius(outer)
 
 
+def solve_each(channels: NDArray[np.complex128], points: NDArray[np.complex128], power: float) -> np.ndarray:
+    """Samples (n, M) for a batch in which each of ``points``, in units of R, has its own row of ``channels``.
+
+    The points must lie in their annuli.
+    """
+    x = np.empty_like(channels)
+    _solve_each(channels, np.abs(channels), points, math.sqrt(power / channels.shape[1]), x)
+    return x
+
+
+@helper
+def _length(z: complex) -> float:
+    return math.sqrt(z.real * z.real + z.imag * z.imag)
+
+
 @helper
 def _direction(z: complex) -> complex:
-    length = abs(z)
-    return complex(z.real / length, z.imag / length) if length > 1e-300 else 1 + 0j
+    """For a length in units of R, whose square cannot overflow."""
+    length = _length(z)
+    return complex(z.real / length, z.imag / length) if length > 1e-145 else 1 + 0j
+
+
+@helper
+def _undo(path: complex, gain: float, amplitude: float) -> complex:
+    """The sample that arrives over ``path`` with phase 0."""
+    return amplitude * (complex(path.real / gain, -path.imag / gain) if gain > 1e-300 else 1 + 0j)
 
 
 @helper
@@ -72,44 +94,62 @@ def _turn(base: float, side: float, opposite: float) -> complex:
     return _direction(complex(cosine - sine, 2 * math.sqrt(sine) * math.sqrt(cosine)))
 
 
+@helper
+def _deal(gains: np.ndarray, group: np.ndarray) -> tuple[float, float, float, float]:
+    """Fill in each antenna's group. Returns the sum of the gains, and the three sides as shares of it."""
+    strongest = gains.argmax()
+    a, b, c = gains[strongest], 0.0, 0.0
+    for m in range(gains.size):
+        group[m] = 0 if m == strongest else 1 if b <= c else 2
+        b, c = b + gains[m] * (group[m] == 1), c + gains[m] * (group[m] == 2)
+    total = a + b + c
+    return (total, a / total, b / total, c / total) if total > 0 else (0.0, 0.0, 0.0, 0.0)
+
+
+@helper
+def _close(target: complex, a: float, b: float, c: float) -> tuple[complex, complex, complex]:
+    """The directions in which sides a, b and c add up to ``target``."""
+    distance = _length(target)
+    # Any length that closes both triangles will do for the two groups together: take the middle one.
+    together = (max(abs(distance - a), abs(b - c)) + min(distance + a, b + c)) / 2
+    first = _direction(target) * _turn(distance, a, together)
+    rest = target - a * first
+    second = _direction(rest) * _turn(_length(rest), b, c)
+    return first, second, _direction(rest - b * second)
+
+
 @kernel((source("complex128"), source("complex128"), "float64", "boolean", sink("complex128", 2)))
 def _solve(
     h: NDArray[np.complex128], points: NDArray[np.complex128], amplitude: float, relative: bool, x: np.ndarray
 ) -> tuple[int, float, float]:
-    gains = np.abs(h)
-    total = gains.sum()
-    strongest = gains.argmax()
-    outer = amplitude * total
-    inner = amplitude * max(gains[strongest] - (total - gains[strongest]), 0.0)
-
+    gains, group = np.abs(h), np.empty(h.size, np.intp)
     # Lengths are in units of R from here on, so the path loss cannot matter.
-    group = np.zeros(h.size, np.intp)
-    sides = np.zeros(3)
-    for m in range(h.size):
-        if m != strongest:
-            group[m] = 1 if sides[1] <= sides[2] else 2
-        sides[group[m]] += gains[m] / total if total > 0 else 0.0
-    a, b, c = sides
+    total, a, b, c = _deal(gains, group)
+    ratio, outer = max(a - b - c, 0.0), amplitude * total
 
     phasors = np.ones((3, points.size), np.complex128)
     for k in range(points.size):
         if total == 0:
             if points[k] != 0 and not relative:
-                return k, inner, outer
+                return k, 0.0, 0.0
             continue
         target = points[k] if relative else complex(points[k].real / outer, points[k].imag / outer)
-        distance = abs(target)
-        if not inner / outer - ROUNDING <= distance <= 1 + ROUNDING:
-            return k, inner, outer
-        # Any length that closes both triangles will do for the two groups together: take the middle one.
-        together = (max(abs(distance - a), abs(b - c)) + min(distance + a, b + c)) / 2
-        phasors[0, k] = _direction(target) * _turn(distance, a, together)
-        rest = target - a * phasors[0, k]
-        phasors[1, k] = _direction(rest) * _turn(abs(rest), b, c)
-        phasors[2, k] = _direction(rest - b * phasors[1, k])
+        if not ratio - ROUNDING <= _length(target) <= 1 + ROUNDING:
+            return k, ratio * outer, outer
+        phasors[0, k], phasors[1, k], phasors[2, k] = _close(target, a, b, c)
 
     for m in range(h.size):
-        weight = amplitude * _direction(h[m]).conjugate()
+        weight = _undo(h[m], gains[m], amplitude)
         for k in range(points.size):
             x[m, k] = weight * phasors[group[m], k]
-    return -1, inner, outer
+    return -1, ratio * outer, outer
+
+
+@kernel((source("complex128", 2), source("float64", 2), source("complex128"), "float64", sink("complex128", 2)))
+def _solve_each(channels: np.ndarray, gains: np.ndarray, points: np.ndarray, amplitude: float, x: np.ndarray) -> None:
+    group, phasors = np.empty(channels.shape[1], np.intp), np.empty(3, np.complex128)
+    for i in range(points.size):
+        _, a, b, c = _deal(gains[i], group)
+        phasors[0], phasors[1], phasors[2] = _close(points[i], a, b, c)
+        for m in range(group.size):
+            x[i, m] = _undo(channels[i, m], gains[i, m], amplitude) * phasors[group[m]]

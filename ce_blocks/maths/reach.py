@@ -3,9 +3,10 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ce_blocks.maths import checks
+from ce_blocks.maths.jit import kernel, sink, source
 
 
 def annulus(h: ArrayLike, power: float = 1.0) -> tuple[float, float]:
@@ -16,8 +17,33 @@ def annulus(h: ArrayLike, power: float = 1.0) -> tuple[float, float]:
     >>> annulus([3, 1j], power=2.0)
     (2.0, 4.0)
     """
-    gains = np.abs(checks.channel_vector(h))
-    amplitude = math.sqrt(checks.positive("power", power) / gains.size)
-    with np.errstate(over="ignore"):
-        total, strongest = float(gains.sum()), float(gains.max())
-    return amplitude * max(strongest - (total - strongest), 0.0), checks.outer_radius(amplitude * total)
+    (ratio,), (outer,) = annuli(checks.channel_vector(h)[np.newaxis], checks.positive("power", power))
+    return float(ratio * outer), float(outer)
+
+
+def annuli(channels: NDArray[np.complex128], power: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """r/R and R for each row of ``channels``, shape (n, M). An all-zero row has r/R = 1."""
+    ratios, outer = np.empty(len(channels)), np.empty(len(channels))
+    checks.outer_radius(_annuli(np.abs(channels), math.sqrt(power / channels.shape[1]), ratios, outer))
+    return ratios, outer
+
+
+def nearest_reachable(points: NDArray[np.complex128], ratios: ArrayLike) -> NDArray[np.complex128]:
+    """``points``, in units of R, with any that lie outside the annulus r/R = ``ratios`` moved to its edge."""
+    amplitude = np.abs(points)
+    allowed = np.clip(amplitude, ratios, 1.0)
+    return np.divide(points * allowed, amplitude, out=allowed.astype(np.complex128), where=amplitude > 0)
+
+
+@kernel((source("float64", 2), "float64", sink("float64"), sink("float64")))
+def _annuli(gains: np.ndarray, amplitude: float, ratios: np.ndarray, outer: np.ndarray) -> float:
+    """Returns the greatest R."""
+    greatest = 0.0
+    for i in range(gains.shape[0]):
+        total = strongest = 0.0
+        for m in range(gains.shape[1]):
+            total, strongest = total + gains[i, m], max(strongest, gains[i, m])
+        ratios[i] = max(strongest - (total - strongest), 0.0) / total if total > 0 else 1.0
+        outer[i] = amplitude * total
+        greatest = max(greatest, outer[i])
+    return greatest

@@ -12,14 +12,13 @@ limit the design: along the outer ring, along the inner ring, and across the rin
 """
 
 import math
-from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ce_blocks.maths import checks
+from ce_blocks.maths import checks, rings
 
 
 @dataclass(frozen=True)
@@ -44,13 +43,12 @@ class Region:
     def name(self) -> str:
         if self.inner_radius == 1:
             return f"{self.outer_points + self.inner_points}-PSK"
-        radius = "r/R" if self.inner_radius is None else f"{self.inner_radius:.4f}"
-        return f"{self.outer_points}+{self.inner_points} APSK, inner radius {radius}"
+        return rings.name((self.outer_points, self.inner_points), self.inner_radius)
 
     def points(self, ratio: float) -> NDArray[np.complex128]:
         """The unlabelled points at r/R = ``ratio``: outer ring first, each ring anticlockwise."""
         radius = ratio if self.inner_radius is None else self.inner_radius
-        return np.concatenate([_ring(self.outer_points, 0.0), radius * _ring(self.inner_points, self.offset)])
+        return np.concatenate([rings.ring(self.outer_points), radius * rings.ring(self.inner_points, self.offset)])
 
 
 def regions(size: int) -> tuple[Region, ...]:
@@ -60,11 +58,6 @@ def regions(size: int) -> tuple[Region, ...]:
     [(0.0, '7+1 APSK, inner radius 0.1495'), (0.1495, '7+1 APSK, inner radius r/R'), (0.2705, '8-PSK')]
     """
     return _regions(checks.constellation_size(size))
-
-
-def region_at(size: int, ratio: float) -> Region:
-    table = regions(size)
-    return table[bisect_right(table, ratio, key=lambda region: region.start) - 1]
 
 
 @dataclass(frozen=True)
@@ -122,7 +115,3 @@ def _offset(outer_points: int, inner_points: int) -> float:
 
 def _chord(points: int) -> float:
     return 2 * math.sin(math.pi / points)
-
-
-def _ring(points: int, offset: float) -> NDArray[np.complex128]:
-    return np.exp(1j * (2 * np.pi * np.arange(points) / points + offset))

@@ -7,45 +7,15 @@ import numpy as np
 import pytest
 
 from ce_blocks import design, regions
+from ce_blocks.experiments.paper.published import TABLES
 from ce_blocks.maths.checks import SIZES
 
-# Zhang, Zhang and Lim's optimal sets: start of region, rho_2, N_2, omega_2 / pi, d_min. None follows r/R.
-PAPER = {
-    8: [(0, 0.1495, 1, 0.1429, 0.8678), (0.1495, None, 1, 0.1429, None), (0.2705, 1, 4, 0.25, 0.7654)],
-    16: [
-        (0, 0.4603, 5, 0.0182, 0.5411),
-        (0.4603, None, 5, 0.0182, None),
-        (0.4839, 0.5176, 4, 0.0833, 0.5176),
-        (0.5176, None, 4, 0.0833, None),
-        (0.5588, 0.6302, 8, 0.125, 0.4824),
-        (0.6302, None, 8, 0.125, None),
-        (0.8477, 1, 8, 0.125, 0.3902),
-    ],
-    32: [
-        (0, 0.6764, 13, 0.0931, 0.3238),
-        (0.6764, None, 13, 0.0931, None),
-        (0.6873, 0.6902, 12, 0.0167, 0.3129),
-        (0.6902, None, 12, 0.0167, None),
-        (0.7074, 0.7583, 16, 0.0625, 0.2959),
-        (0.7583, None, 16, 0.0625, None),
-        (0.9615, 1, 16, 0.0625, 0.1960),
-    ],
-    64: [
-        (0, 0.8222, 29, 0.0030, 0.1778),
-        (0.8222, None, 29, 0.0030, None),
-        (0.8257, 0.8261, 28, 0.0119, 0.1743),
-        (0.8261, None, 28, 0.0119, None),
-        (0.8321, 0.8584, 32, 0.0312, 0.1683),
-        (0.8584, None, 32, 0.0312, None),
-        (0.9903, 1, 32, 0.0312, 0.0981),
-    ],
-}
 PRINTED = 1e-4
 
 
-@pytest.mark.parametrize("size", PAPER)
+@pytest.mark.parametrize("size", TABLES)
 def test_regions_match_the_paper(size):
-    for region, (start, radius, inner, offset, distance) in zip(regions(size), PAPER[size], strict=True):
+    for region, (start, radius, inner, offset, distance, *_) in zip(regions(size), TABLES[size], strict=True):
         assert region.start == pytest.approx(start, abs=PRINTED)
         assert region.inner_radius == (radius and pytest.approx(radius, abs=PRINTED))
         assert (region.outer_points, region.inner_points) == (size - inner, inner)

@@ -1,11 +1,17 @@
-"""Search the bit labels again and rewrite their table. Changed labels need a new air format version."""
+"""Search again and rewrite the tables. Changed points or labels need a new air format version."""
 
+import argparse
 import json
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ce_blocks.maths import checks, labelling, tables
+from ce_blocks.maths import checks, qam, tables
+from ce_blocks.maths.tables import labelling, packed_search, ring_search
 from ce_blocks.maths.two_ring import Region, regions
 
 
@@ -25,13 +31,46 @@ def two_ring_labels(size: int) -> Iterator[tuple[Region, list[int], float]]:
         yield region, labels.tolist(), min(costs)
 
 
+def write_labels() -> None:
+    rows = [row for found in _each_size(two_ring_labels).values() for row in found]
+    _write_json(tables.TWO_RING_LABELS, {tables.layout_key(region): labels for region, labels, _ in rows})
+    _write_json(tables.CROSS_LABELS, {size: labelling.search(qam.cross(size)).tolist() for size in qam.CROSS_SIZES})
+
+
+def write_rings() -> None:
+    found = _each_size(ring_search.search)
+    _write_json(tables.RINGS, {size: [[*row[:3], bytes(row[3]).hex()] for row in found[size]] for size in found})
+
+
+def write_packed() -> None:
+    arrays: dict[str, Any] = {}
+    for size, rows in _each_size(packed_search.search).items():
+        arrays[f"spans {size}"] = np.array([row[:2] for row in rows], np.float64).reshape(-1, 2)
+        arrays[f"points {size}"] = np.array([row[2] for row in rows], np.uint32).reshape(-1, size, 2)
+    np.savez_compressed(tables.PACKED, **arrays)
+
+
+def _each_size(search: Callable[[int], Iterable[Any]]) -> dict[int, list[Any]]:
+    def run(size: int) -> list[Any]:
+        rows = list(search(size))
+        print(f"N = {size}: {len(rows)} rows", flush=True)
+        return rows
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        running = {size: pool.submit(run, size) for size in reversed(checks.SIZES)}
+    return {size: running[size].result() for size in checks.SIZES}
+
+
+def _write_json(path: Path, table: dict[Any, Any]) -> None:
+    lines = [f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in table.items()]
+    path.write_text("{\n" + ",\n".join(lines).replace('"],[', '"],\n  [') + "\n}\n")
+
+
 def main() -> None:
-    rows = []
-    for size in checks.SIZES:
-        for region, labels, cost in two_ring_labels(size):
-            print(f"{region.name}: {cost:.4f} bits per symbol error", flush=True)
-            rows.append(f'"{tables.layout_key(region)}": {json.dumps(labels, separators=(",", ":"))}')
-    tables.TWO_RING_LABELS.write_text("{\n" + ",\n".join(rows) + "\n}\n")
+    writers = {"labels": write_labels, "rings": write_rings, "packed": write_packed}
+    parser = argparse.ArgumentParser("python -m ce_blocks.maths.tables", description=__doc__)
+    parser.add_argument("table", choices=writers, help="packed builds on rings, so search it again after that")
+    writers[parser.parse_args().table]()
 
 
 if __name__ == "__main__":

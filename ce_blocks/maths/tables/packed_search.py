@@ -1,0 +1,80 @@
+"""The search for free points, at each r/R of a grid.
+
+Each ratio gets fresh starts, a start from the best rings, and starts from the packings of its two neighbours.
+The seeds are fixed, but the search is chaotic: another machine finds other packings of about the same distance.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.maths import Constellation, design
+from ce_blocks.maths.span import EDGE
+from ce_blocks.maths.tables import STEPS, from_polar, labelling, packing
+from ce_blocks.maths.tables.envelope import improvements
+
+Points = NDArray[np.complex128]
+
+_SOFTNESS = (0.006, 0.003, 0.012, 0.0015)
+_HOPS = 400
+_ROUGH = 1e-4
+_WORTH_A_ROW = 1e-5
+"""A packing that gains less distance than this over the next is left out."""
+
+
+def search(size: int, steps: int | None = None) -> Iterator[tuple[float, float, np.ndarray]]:
+    """The rows of the table for one size: start, stop, and the points by label as ``from_polar`` takes them.
+
+    The grid of r/R has ``steps`` steps: by default 200, and 100 at the two largest sizes.
+    """
+    kept: list[np.ndarray] = []
+    level = 0.0
+    for ratio, points in reversed(_packings(size, steps or (200 if size <= 64 else 100)).items()):
+        if _distance(points) > max(level, design(size, ratio, "rings").min_distance) + _WORTH_A_ROW:
+            kept.insert(0, _to_polar(packing.loosen(points, ratio), ratio))
+            level = _distance(from_polar(kept[0]))
+    stops = [int(row[:, 0].min()) / STEPS + EDGE for row in kept]
+    distances = [partial(_step, _distance(from_polar(row)), stop) for row, stop in zip(kept, stops, strict=True)]
+    for start, stop, index in improvements(size, "rings", distances, [*stops, *(stop - EDGE for stop in stops)]):
+        yield start, stop, kept[index][np.argsort(labelling.quick_search(from_polar(kept[index])))]
+
+
+def _packings(size: int, steps: int) -> dict[float, Points]:
+    # Once two rings with equal counts are best, the annulus holds a zigzag and nothing better.
+    zigzag = f"{size // 2}+{size // 2} APSK, inner radius r/R", f"{size}-PSK"
+    ratios = [k / steps for k in range(steps) if design(size, k / steps, "rings").name not in zigzag]
+    best = {ratio: design(size, ratio, "rings").points for ratio in ratios}
+    rng = np.random.default_rng(size)
+
+    def attempt(ratio: float, start: Points, softness: float) -> None:
+        soft = packing.hop(start, ratio, _HOPS, softness, int(rng.integers(1 << 31)))
+        best[ratio] = max(best[ratio], packing.harden(soft, ratio, softness, _ROUGH), key=_distance)
+
+    for ratio in ratios:
+        attempt(ratio, best[ratio], _SOFTNESS[0])
+        # With three antennas or more there is seldom a hole, so r/R = 0 matters most.
+        for run in range(math.ceil((6 if ratio else 120) * min(2, 128 / size))):
+            scattered = np.sqrt(rng.uniform(ratio**2, 1, size)) * np.exp(2j * np.pi * rng.random(size))
+            attempt(ratio, packing.hop(scattered, ratio, 0, 0.05, 0), _SOFTNESS[run % len(_SOFTNESS)])
+    for softness in _SOFTNESS[::3]:
+        for order in (ratios[::-1], ratios):
+            for neighbour, ratio in zip(order[:1] + order, order, strict=False):
+                attempt(ratio, best[neighbour], softness)
+    return {ratio: max(p, packing.harden(p, ratio, _ROUGH, 1e-7), key=_distance) for ratio, p in best.items()}
+
+
+def _to_polar(points: Points, ratio: float) -> np.ndarray:
+    radius = np.clip(np.rint(np.abs(points) / np.abs(points).max() * STEPS), round(ratio * STEPS), STEPS)
+    angle = np.angle(points / points[np.abs(points).argmax()])
+    return np.column_stack([radius, np.rint(angle / (2 * np.pi) * STEPS) % STEPS]).astype(np.uint32)
+
+
+def _distance(points: Points) -> float:
+    return Constellation(points).min_distance
+
+
+def _step(distance: float, stop: float, ratio: float) -> float:
+    return distance if ratio < stop else 0.0
