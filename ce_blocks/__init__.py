@@ -17,9 +17,21 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from ce_blocks.blocks import ChannelEstimator, ConstellationSelector, MLDemapper, PhasePrecoder
-    from ce_blocks.maths import Constellation, annulus, bit_llrs, demap, design, modulate, precode, regions
+    from ce_blocks.maths import (
+        FAMILIES,
+        Constellation,
+        annulus,
+        bit_llrs,
+        demap,
+        design,
+        family_spans,
+        modulate,
+        precode,
+        regions,
+    )
 
 __all__ = [
+    "FAMILIES",
     "ChannelEstimator",
     "Constellation",
     "ConstellationSelector",
@@ -29,6 +41,7 @@ __all__ = [
     "bit_llrs",
     "demap",
     "design",
+    "family_spans",
     "modulate",
     "precode",
     "regions",

@@ -21,7 +21,7 @@ def build(settings: LoopbackSettings, source: blocks.Block, sink: blocks.Block |
         source=source,
         uplink_receiver=blocks.UplinkReceiver(antennas, layout),
         estimator=blocks.ChannelEstimator(antennas, settings.estimator),
-        selector=blocks.ConstellationSelector(settings.size, settings.family),
+        selector=blocks.ConstellationSelector(settings.size, settings.family, settings.sizes, settings.target_ser),
         framer=blocks.Framer(layout, reliable, settings.frames, settings.patience),
         precoder=blocks.PhasePrecoder(extra_points=REFERENCE_POINTS),
         pulse=blocks.HoldPulse(layout),

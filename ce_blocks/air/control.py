@@ -6,8 +6,8 @@ and whitened. They survive far deeper fades than any payload, so a weak frame is
 
 import math
 import zlib
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ce_blocks.air import convolutional
 from ce_blocks.air.sequences import bpsk, known_bits
 
-AIR_VERSION = 1
+AIR_VERSION = 2
 FRAME_MODULUS = 1 << 16
 RATIO_STEPS = 1023
 REPORT_SPAN = 24
@@ -29,10 +29,26 @@ class AirVersionError(ValueError):
     """A control word with a good checksum came from another version of the air format."""
 
 
-def quantise_ratio(ratio: float) -> int:
-    """The header's code for r/R. It rounds up, so that the constellation is always feasible."""
-    code = math.ceil(ratio * RATIO_STEPS)
-    return code + (code / RATIO_STEPS < ratio)
+def quantise_ratio(ratio: float | np.ndarray) -> NDArray[np.int64]:
+    """The header's code for each r/R. It rounds up, so that the constellation is always feasible."""
+    code = np.ceil(np.multiply(ratio, RATIO_STEPS))
+    return (code + (code / RATIO_STEPS < ratio)).astype(np.int64)
+
+
+class PowerScale(NamedTuple):
+    """Powers from -128 to +128 dB as a field of ``bits`` bits. Code 0 means that the power is not known."""
+
+    bits: int
+
+    def code(self, power: float) -> int:
+        decibels = 10 * math.log10(min(max(power, 1e-20), 1e20))
+        return min(max(round((decibels + 128) / 256 * 2**self.bits), 1), 2**self.bits - 1)
+
+    def power(self, code: int) -> float | None:
+        return 10 ** ((256 * code / 2**self.bits - 128) / 10) if code else None
+
+
+LEVEL_SCALE, NOISE_SCALE = PowerScale(10), PowerScale(11)
 
 
 def unwrap_frame(number: int, near: int) -> int:
@@ -80,15 +96,21 @@ class _ControlWord:
 
 @dataclass(frozen=True)
 class Header(_ControlWord):
-    """All that the terminal needs to rebuild a burst's constellation. ``length`` is in payload symbols."""
+    """All that the terminal needs to rebuild a burst's constellation. ``length`` is in payload symbols.
 
-    WIDTHS: ClassVar = {"frame": 16, "family": 6, "bits_per_symbol": 4, "ratio_code": 10, "length": 16}
+    ``level`` is the R^2 that the array expects. The terminal compares it with what arrives, and so can report its
+    noise in the array's units, whatever the gains of the two radios. With no bits and no length, the burst is a
+    beacon, which ends after the header and serves only that purpose.
+    """
+
+    WIDTHS: ClassVar = {"frame": 16, "family": 4, "bits_per_symbol": 4, "ratio_code": 10, "length": 16, "level": 10}
 
     frame: int
     family: int
     bits_per_symbol: int
     ratio_code: int
     length: int
+    level: int = 0
 
 
 @dataclass(frozen=True)
@@ -98,16 +120,22 @@ class Report(_ControlWord):
     ``newest`` is the last frame whose header was read, and ``heard`` is 0 until there is one.
     """
 
-    WIDTHS: ClassVar = {"heard": 4, "newest": 16, "intact": REPORT_SPAN}
+    WIDTHS: ClassVar = {"heard": 1, "newest": 16, "intact": REPORT_SPAN, "noise": 11}
 
     heard: int = 0
     newest: int = 0
     intact: int = 0
+    noise: int = 0
+
+    @property
+    def noise_variance(self) -> float | None:
+        """The terminal's noise power per symbol, in the units of the header's ``level``."""
+        return NOISE_SCALE.power(self.noise)
 
     def after(self, frame: int, intact: bool) -> "Report":
         """This report, with one more frame heard."""
         earlier = self.intact << min((frame - self.newest) % FRAME_MODULUS, REPORT_SPAN)
-        return Report(1, frame % FRAME_MODULUS, (earlier | intact) % (1 << REPORT_SPAN))
+        return replace(self, heard=1, newest=frame % FRAME_MODULUS, intact=(earlier | intact) % (1 << REPORT_SPAN))
 
     def acknowledges(self, frame: int) -> bool:
         return bool(self.intact >> (self.newest - frame) % FRAME_MODULUS & 1)

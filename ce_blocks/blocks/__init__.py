@@ -12,7 +12,7 @@ from ce_blocks.blocks.precoder import PhasePrecoder
 from ce_blocks.blocks.pulse import HoldPulse
 from ce_blocks.blocks.selector import ConstellationSelector
 from ce_blocks.blocks.synchroniser import Synchroniser
-from ce_blocks.blocks.tags import BurstEnd, BurstStart, ChannelEstimate, Selection, Slot, Tag, Tick, Verdict
+from ce_blocks.blocks.tags import BurstEnd, BurstStart, ChannelEstimate, NoiseLevel, Selection, Slot, Tag, Tick, Verdict
 from ce_blocks.blocks.uplink_receiver import UplinkReceiver
 from ce_blocks.blocks.uplink_sender import UplinkSender
 
@@ -31,6 +31,7 @@ __all__ = [
     "Framer",
     "HoldPulse",
     "MLDemapper",
+    "NoiseLevel",
     "PhasePrecoder",
     "RandomSource",
     "Selection",

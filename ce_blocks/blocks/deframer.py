@@ -10,7 +10,7 @@ from ce_blocks.air.control import FRAME_MODULUS
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.bursts import BurstCollector
 from ce_blocks.blocks.retransmission import DigestTrimmer, Reassembler
-from ce_blocks.blocks.tags import Tick, Verdict
+from ce_blocks.blocks.tags import NoiseLevel, Tick, Verdict
 from ce_blocks.errors import LinkError
 
 
@@ -18,7 +18,7 @@ class Deframer(Block):
     """In: ``Selection``, ``BurstStart``, labels (n,), ``BurstEnd``. Out: a ``Verdict`` a burst, and bytes (n,), uint8.
 
     With ``reliable``, a stream that ends with bytes missing is a failure. Without, the data of each
-    intact burst comes out in order of arrival, with no regard to gaps. ``Tick`` tags pass through.
+    intact burst comes out in order of arrival, with no regard to gaps. ``Tick`` and ``NoiseLevel`` pass through.
     """
 
     def __init__(self, reliable: bool = True) -> None:
@@ -31,7 +31,7 @@ class Deframer(Block):
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         burst = self._bursts.add(item)
         if burst is None:
-            return [item] if isinstance(item, Tick) else []
+            return [item] if isinstance(item, Tick | NoiseLevel) else []
         width = burst.choice.constellation.bits_per_symbol
         segment = payload.unpack(burst.values, burst.frame % FRAME_MODULUS, width)
         self._counts["frames_received"] += 1

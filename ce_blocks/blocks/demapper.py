@@ -24,7 +24,9 @@ class MLDemapper(Block):
     @property
     def constellation(self) -> Constellation:
         if self._constellation is None:
-            raise ValueError("symbols came before a constellation: call configure(), or send a Selection first")
+            raise ValueError(
+                "symbols came before a constellation: call configure(), or send a Selection that is not silent"
+            )
         return self._constellation
 
     def configure(self, constellation: Constellation) -> None:
@@ -40,5 +42,5 @@ class MLDemapper(Block):
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, Selection):
-            self.configure(item.constellation)
+            self._constellation = None if item.silent else item.constellation
         return [item if isinstance(item, Tag) else self.process(item)]

@@ -27,6 +27,7 @@ _SURELY_LOST_FRAMES = 4096
 class _Use:
     """The frames sent with one constellation, and a sample of their received symbols."""
 
+    size: int
     frames: int = 0
     symbols: int = 0
     symbol_errors: int = 0
@@ -54,7 +55,8 @@ class ErrorCounter(Block):
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if not isinstance(item, Tick) and (burst := self._collectors[port].add(item)) is not None:
-            self._queues[port].append(burst)
+            if not burst.choice.silent:
+                self._queues[port].append(burst)
             self._match()
         return ()
 
@@ -79,7 +81,7 @@ class ErrorCounter(Block):
         }
 
     def result(self) -> dict[str, Any]:
-        uses = sorted(self._uses.items(), key=lambda pair: pair[1].lowest_ratio)
+        uses = sorted(self._uses.items(), key=lambda pair: (pair[1].size, pair[1].lowest_ratio))
         return self.status() | {
             "constellations": [
                 {"name": name} | {key: value for key, value in vars(use).items() if key not in ("ideal", "received")}
@@ -109,7 +111,7 @@ class ErrorCounter(Block):
         constellation, ratio = sent.choice.constellation, sent.choice.ratio
         body = sent.values[LEAD_IN_SYMBOLS:]
         truth = body[payload.positions(body.size - body.size // (payload.PILOT_SPACING + 1))[0]]
-        use = self._uses.get(constellation.name) or self._uses.setdefault(constellation.name, _Use())
+        use = self._uses.get(constellation.name) or self._uses.setdefault(constellation.name, _Use(constellation.size))
         use.frames += 1
         use.symbols += truth.size
         use.lowest_ratio, use.highest_ratio = min(use.lowest_ratio, ratio), max(use.highest_ratio, ratio)

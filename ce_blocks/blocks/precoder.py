@@ -14,7 +14,7 @@ from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.tags import ChannelEstimate, Selection, Tag
 from ce_blocks.maths import Constellation, checks
 from ce_blocks.maths.constellation import check_constellation
-from ce_blocks.maths.modulation import look_up, phase_table
+from ce_blocks.maths.modulation import look_up, phase_table, sent_points
 
 
 class PhasePrecoder(Block):
@@ -34,17 +34,20 @@ class PhasePrecoder(Block):
         self._extra_points = checks.finite("extra_points", extra_points).reshape(-1)
         self._h: np.ndarray | None = None
         self._constellation: Constellation | None = None
+        self._silent = False
         self._table: NDArray[np.complex64] | None = None
 
     def configure(self, h: ArrayLike, constellation: Constellation) -> None:
         """Use this channel vector, shape (M,), and constellation from the next label on."""
         channel = checks.channel_vector(h).copy()
         self._table = self._solve(channel, check_constellation(constellation))
-        self._h, self._constellation = channel, constellation
+        self._h, self._constellation, self._silent = channel, constellation, False
 
     def process(self, labels: ArrayLike) -> NDArray[np.complex64]:
         if self._table is None:
-            if self._h is None or self._constellation is None:
+            if self._silent and not self._extra_points.size:
+                raise ValueError("labels came after a silent Selection: no size meets the target SER, so send nothing")
+            if self._h is None or (self._constellation is None and not self._silent):
                 raise ValueError(
                     "labels came before a channel and a constellation: "
                     "call configure(), or send a ChannelEstimate and a Selection first"
@@ -57,8 +60,11 @@ class PhasePrecoder(Block):
         if isinstance(item, ChannelEstimate):
             self._h, self._table = item.h, None
         elif isinstance(item, Selection):
-            self._constellation, self._table = item.constellation, None
+            self._constellation = None if item.silent else item.constellation
+            self._silent, self._table = item.silent, None
         return [item if isinstance(item, Tag) else self.process(item)]
 
-    def _solve(self, h: np.ndarray, constellation: Constellation) -> NDArray[np.complex64]:
-        return phase_table(h, np.concatenate([constellation.points, self._extra_points]), self.power)
+    def _solve(self, h: np.ndarray, constellation: Constellation | None) -> NDArray[np.complex64]:
+        # A silent selection has N = 1, and a beacon uses only the extra points after that one.
+        points = [1 + 0j] if constellation is None else sent_points(h, constellation)
+        return phase_table(h, np.concatenate([points, self._extra_points]), self.power)

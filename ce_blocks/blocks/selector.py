@@ -1,14 +1,28 @@
-"""Constellation selector: a channel vector in, the constellation for its r/R out."""
+"""Constellation selector: a channel vector in, the constellation for its r/R out.
 
-from collections.abc import Iterable
+With ``size="auto"`` it also picks the largest size whose union bound meets a target symbol error rate.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from ce_blocks.air.codebook import codebook
 from ce_blocks.air.control import quantise_ratio
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.tags import ChannelEstimate, Selection, Tag
-from ce_blocks.maths import annulus, checks, design
+from ce_blocks.blocks.tags import ChannelEstimate, NoiseLevel, Selection, Slot, Tag
+from ce_blocks.maths import FAMILIES, checks, rate
+from ce_blocks.maths.reach import annuli
+
+
+class Choices(NamedTuple):
+    """For each channel vector: N, or 1 for no transmission; the header's code for r/R; and R."""
+
+    sizes: NDArray[np.int64]
+    ratio_codes: NDArray[np.int64]
+    outer_radii: NDArray[np.float64]
 
 
 class ConstellationSelector(Block):
@@ -16,28 +30,72 @@ class ConstellationSelector(Block):
 
     >>> ConstellationSelector(size=16).select([1.0, 0.25j]).constellation.name
     '8+8 APSK, inner radius 0.6302'
+
+    ``size="auto"`` chooses among ``sizes``. It needs the terminal's noise power per symbol, in the units of
+    ``power * |h|^2``: from ``noise_variance``, a ``NoiseLevel`` tag, or the report in a ``Slot``. Until it has one,
+    and whenever no size meets ``target_ser``, the selection is ``silent``.
+
+    >>> selector = ConstellationSelector("auto", "packed", noise_variance=0.01)
+    >>> [selector.select([gain, gain]).size for gain in (0.1, 0.5, 1.0, 2.0)]
+    [1, 8, 16, 64]
     """
 
-    def __init__(self, size: int = 16, family: str = "two-ring") -> None:
-        self.size = design(size, 0, family).size
-        self.family = family
+    def __init__(
+        self,
+        size: int | Literal["auto"] = 16,
+        family: str = "two-ring",
+        sizes: Sequence[int] = rate.PAPER_SIZES,
+        target_ser: float = rate.PAPER_TARGET_SER,
+        noise_variance: float | None = None,
+        power: float = 1.0,
+    ) -> None:
+        self.size = checks.size_or_auto(size)
+        self.family = checks.one_of("family", family, FAMILIES)
+        self.sizes = checks.constellation_sizes(sizes if self.size == "auto" else [self.size])
+        self.target_ser = checks.error_rate("target_ser", target_ser)
+        self.noise_variance = None if noise_variance is None else checks.positive("noise_variance", noise_variance)
+        self.power = checks.positive("power", power)
+        distances = [codebook(size, family).distances for size in self.sizes]
+        required = [rate.required_snr(*pair, self.target_ser) for pair in zip(self.sizes, distances, strict=True)]
+        self._required_radius = np.sqrt(required)
 
     def select(self, h: ArrayLike) -> Selection:
         """The choice for one channel vector, shape (M,). An all-zero channel counts as r/R = 1."""
-        inner, outer = annulus(h)
-        return Selection(self.family, self.size, quantise_ratio(inner / outer if outer else 1.0))
+        return self._selections(self._choose(checks.channel_vector(h)[np.newaxis], self.noise_variance))[0]
 
     def process(self, channels: ArrayLike) -> list[Selection]:
         """The choice for each row of ``channels``, shape (n, M)."""
-        rows = checks.numeric("channels", channels)
-        if rows.ndim != 2:
+        return self._selections(self.choose(channels))
+
+    def choose(self, channels: ArrayLike, noise_variance: float | None = None) -> Choices:
+        """``process`` as arrays, for batches. ``noise_variance`` stands in for the selector's own."""
+        rows = checks.finite("channels", channels)
+        if rows.ndim != 2 or rows.shape[1] == 0:
             raise ValueError(f"channels must have shape (n, M), got shape {rows.shape}; select() takes one vector")
-        return [self.select(h) for h in rows]
+        given = None if noise_variance is None else checks.positive("noise_variance", noise_variance)
+        return self._choose(rows, given or self.noise_variance)
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, ChannelEstimate):
             return [item, self.select(item.h)]
+        if isinstance(item, NoiseLevel):
+            self.noise_variance = checks.positive("the variance of a NoiseLevel", item.variance)
+        elif isinstance(item, Slot) and item.report is not None:
+            self.noise_variance = item.report.noise_variance or self.noise_variance
         if isinstance(item, Tag):
             return [item]
         pairs = zip(item, self.process(item), strict=True)
         return [tag for h, selection in pairs for tag in (ChannelEstimate(np.array(h)), selection)]
+
+    def _choose(self, channels: NDArray[np.complex128], noise_variance: float | None) -> Choices:
+        ratios, outer = annuli(channels, self.power)
+        codes = quantise_ratio(ratios)
+        sizes = np.full(codes.size, 1 if self.size == "auto" else self.size)
+        if self.size == "auto" and noise_variance is not None:
+            for size, required in zip(self.sizes, self._required_radius * noise_variance**0.5, strict=True):
+                sizes[outer >= required[codes]] = size
+        return Choices(sizes, codes, outer)
+
+    def _selections(self, choices: Choices) -> list[Selection]:
+        pairs = zip(choices.sizes.tolist(), choices.ratio_codes.tolist(), strict=True)
+        return [Selection(self.family, size, code) for size, code in pairs]

@@ -4,24 +4,28 @@ It finds the preamble by correlation, reads the header, and divides by the compl
 preamble, header and pilots show. They lie on the outer circle, so the symbols come out in units of R.
 """
 
+from collections import deque
 from collections.abc import Generator, Iterator
 from typing import Any
 
 import numpy as np
 
 from ce_blocks.air import payload
-from ce_blocks.air.control import Header, unwrap_frame
+from ce_blocks.air.control import LEVEL_SCALE, Header, unwrap_frame
 from ce_blocks.air.layout import LEAD_IN_SYMBOLS, FrameLayout
 from ce_blocks.air.sequences import PREAMBLE, bpsk
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.burst_search import BurstSearch
-from ce_blocks.blocks.tags import BurstEnd, BurstStart, Selection, Tick
-from ce_blocks.maths import checks
-from ce_blocks.maths.families import FAMILIES
+from ce_blocks.blocks.tags import BurstEnd, BurstStart, NoiseLevel, Selection, Tick
+from ce_blocks.maths import FAMILIES, checks
+
+_NOISE_BURSTS = 16
+"""The noise level is the mean over this many bursts."""
 
 
 class Synchroniser(BurstSearch):
-    """In: samples (n,). Out, for each burst: ``Selection``, ``BurstStart``, symbols (n,), ``BurstEnd``.
+    """In: samples (n,). Out, for each burst: ``NoiseLevel``, ``Selection``, ``BurstStart``, symbols (n,),
+    ``BurstEnd``; for a beacon, only the first.
 
     A ``Tick`` marks the end of each frame period, burst or no burst.
     """
@@ -29,7 +33,8 @@ class Synchroniser(BurstSearch):
     def __init__(self, layout: FrameLayout) -> None:
         super().__init__(1, PREAMBLE, layout)
         self._frame: int | None = None
-        self._counts = {"bursts": 0, "bad_headers": 0, "unusable_bursts": 0}
+        self._noises: deque[float] = deque(maxlen=_NOISE_BURSTS)
+        self._counts = {"bursts": 0, "beacons": 0, "bad_headers": 0, "unusable_bursts": 0}
 
     def status(self) -> dict[str, Any]:
         return dict(self._counts)
@@ -53,21 +58,29 @@ class Synchroniser(BurstSearch):
         if header is None:
             self._counts["bad_headers"] += 1
             return start + self._step
-        if header.family >= len(FAMILIES) or 1 << header.bits_per_symbol not in checks.SIZES or not header.length:
+        beacon = header.bits_per_symbol == header.length == 0
+        sized = 1 << header.bits_per_symbol in checks.SIZES and header.length
+        if header.family >= len(FAMILIES) or not (sized or beacon):
             self._counts["unusable_bursts"] += 1
             return start + self._step
 
-        body_start, body_symbols = start + LEAD_IN_SYMBOLS * self._step, payload.length_with_pilots(header.length)
+        count = LEAD_IN_SYMBOLS + payload.length_with_pilots(header.length)
         self._counts["unusable_bursts"] += 1  # stays counted if the samples end first, or are not finite
-        (body,) = yield from self._symbols(body_start, body_symbols)
-        data, pilots = payload.positions(header.length)
+        (burst,) = yield from self._symbols(start, count)
+        body, (data, pilots) = burst[LEAD_IN_SYMBOLS:], payload.positions(header.length)
         known = bpsk(np.concatenate([PREAMBLE, header.encode(), payload.PILOTS[: pilots.size]]))
         with np.errstate(all="ignore"):
-            symbols = body[data] * (1 / (np.concatenate([lead_in, body[pilots]]) * known).mean())
-        if np.isfinite(symbols.view(np.float32)).all():
+            references = np.concatenate([lead_in, body[pilots]]) * known
+            scale = 1 / references.mean()
+            symbols, noise = body[data] * scale, float((references * scale).var(ddof=1))
+        if np.isfinite(symbols.view(np.float32)).all() and np.isfinite(noise):
             self._counts["unusable_bursts"] -= 1
-            self._counts["bursts"] += 1
-            self._frame = header.frame if self._frame is None else unwrap_frame(header.frame, self._frame)
-            yield Selection(FAMILIES[header.family], 1 << header.bits_per_symbol, header.ratio_code)
-            yield from (BurstStart(start, self._frame), symbols, BurstEnd())
-        return body_start + (body_symbols - 1) * self._step
+            self._counts["beacons" if beacon else "bursts"] += 1
+            if level := LEVEL_SCALE.power(header.level):
+                self._noises.append(noise * level)
+                yield NoiseLevel(sum(self._noises) / len(self._noises))
+            if not beacon:
+                self._frame = header.frame if self._frame is None else unwrap_frame(header.frame, self._frame)
+                yield Selection(FAMILIES[header.family], 1 << header.bits_per_symbol, header.ratio_code)
+                yield from (BurstStart(start, self._frame), symbols, BurstEnd())
+        return start + (count - 1) * self._step

@@ -1,13 +1,13 @@
 """The tags that travel between blocks. Times are sample counts of the local radio."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from ce_blocks.air.codebook import codebook
 from ce_blocks.air.control import RATIO_STEPS, Report
-from ce_blocks.maths import Constellation, design
+from ce_blocks.maths import Constellation, checks
 
 TAG_TYPES: dict[str, type[Any]] = {}
 
@@ -38,10 +38,11 @@ class Slot(Tag):
     heard: int = 0
     newest: int = 0
     intact: int = 0
+    noise: int = 0
 
     @property
     def report(self) -> Report | None:
-        return Report(self.heard, self.newest, self.intact) if self.has_report else None
+        return Report(self.heard, self.newest, self.intact, self.noise) if self.has_report else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,13 @@ class ChannelEstimate(Tag):
 
     h: np.ndarray
     noise_variance: float = 0.0
+
+
+@dataclass(frozen=True)
+class NoiseLevel(Tag):
+    """The terminal's noise power per symbol, in the units of the array's R^2."""
+
+    variance: float
 
 
 @dataclass(frozen=True)
@@ -66,8 +74,15 @@ class Selection(Tag):
         return self.ratio_code / RATIO_STEPS
 
     @property
+    def silent(self) -> bool:
+        """True of size 1, the paper's "no transmission"."""
+        return self.size == 1
+
+    @property
     def constellation(self) -> Constellation:
-        return _design(self.size, self.ratio, self.family)
+        if self.silent:
+            raise ValueError("this Selection is silent, as no size meets the target SER: it has no constellation")
+        return codebook(self.size, self.family).by_code[checks.integer("ratio_code", self.ratio_code, 0, RATIO_STEPS)]
 
 
 @dataclass(frozen=True)
@@ -89,6 +104,3 @@ class Verdict(Tag):
 
     frame: int
     intact: bool
-
-
-_design = lru_cache(maxsize=8192)(design)

@@ -1,19 +1,20 @@
 """Uplink sender: the terminal's pilot and acknowledgements, once a frame."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from ce_blocks.air import hold
-from ce_blocks.air.control import Report
+from ce_blocks.air.control import NOISE_SCALE, Report
 from ce_blocks.air.layout import ACK_DELAY_FRAMES, FrameLayout
 from ce_blocks.air.sequences import UPLINK_PILOT, bpsk
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.tags import BurstEnd, BurstStart, Tick, Verdict
+from ce_blocks.blocks.tags import BurstEnd, BurstStart, NoiseLevel, Tick, Verdict
 
 
 class UplinkSender(Block):
-    """In: the deframer's ``Verdict`` and ``Tick`` tags. Out: a timed burst (1, n) of unit amplitude each frame."""
+    """In: ``Verdict``, ``NoiseLevel`` and ``Tick`` tags. Out: a timed burst (1, n) of unit amplitude each frame."""
 
     def __init__(self, layout: FrameLayout) -> None:
         self.layout = layout
@@ -26,6 +27,8 @@ class UplinkSender(Block):
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, Verdict):
             self._report = self._report.after(item.frame, item.intact)
+        elif isinstance(item, NoiseLevel):
+            self._report = replace(self._report, noise=NOISE_SCALE.code(item.variance))
         return self._bursts_until(item.time) if isinstance(item, Tick) else ()
 
     def _bursts_until(self, now: int) -> list[Item]:

@@ -9,12 +9,15 @@ import typer
 
 from ce_blocks import __version__
 from ce_blocks.cli.bench import bench
+from ce_blocks.cli.design import design
 from ce_blocks.cli.loopback import loopback
 from ce_blocks.cli.outcome import reported
+from ce_blocks.cli.paper import paper
+from ce_blocks.cli.sweep import sweep
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
-app.command()(loopback)
-app.command()(bench)
+for command in (loopback, sweep, design, paper, bench):
+    app.command()(command)
 
 
 def _show_version(asked: bool) -> None:

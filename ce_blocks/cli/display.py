@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -16,11 +16,35 @@ if TYPE_CHECKING:
 
 _REDRAW_S = 0.1
 _LOG_LINE_S = 2.0
+_MOST_ROWS = 16
 
 
 @contextmanager
 def show_progress(total_bytes: int | None, sending_file: bool) -> Iterator[Callable[[dict[str, Any]], None]]:
-    """Yield the callback for ``run_loopback``: a bar on a terminal, and an occasional line anywhere else."""
+    """Yield the callback for ``run_loopback``."""
+
+    def update(status: dict[str, Any]) -> None:
+        frames, delivered = status.get("frames_sent", 0), status.get("bytes_delivered", 0)
+        text = f"frame {frames:,}"
+        if status.get("symbols"):
+            text += f", {delivered:,} bytes delivered, SER {status['ser']:.2e}"
+        if status.get("frame_periods"):
+            show(text, *((delivered, total_bytes) if sending_file else (frames, status.get("frames_requested"))))
+
+    with _progress() as show:
+        yield update
+
+
+@contextmanager
+def show_share() -> Iterator[Callable[[str, float], None]]:
+    """Yield a callback that takes the present step's name and the share of the job that is done."""
+    with _progress() as show:
+        yield lambda step, share: show(f"{share:4.0%} {step}", share, 1)
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str, float, float | None], None]]:
+    """A bar on a terminal, and an occasional line anywhere else."""
     console = _console(stderr=True)
     # The runtime forks, so there must be no refresh thread, and no stand-in for the standard streams.
     bar = Progress(
@@ -36,26 +60,28 @@ def show_progress(total_bytes: int | None, sending_file: bool) -> Iterator[Calla
     task = bar.add_task("starting", total=None)
     due = 0.0
 
-    def update(status: dict[str, Any]) -> None:
+    def show(text: str, done: float, total: float | None) -> None:
         nonlocal due
-        frames, delivered = status.get("frames_sent", 0), status.get("bytes_delivered", 0)
-        if time.monotonic() < due or not status.get("frame_periods"):
+        if time.monotonic() < due:
             return
         due = time.monotonic() + (_REDRAW_S if console.is_interactive else _LOG_LINE_S)
-        text = f"frame {frames:,}"
-        if status.get("symbols"):
-            text += f", {delivered:,} bytes delivered, SER {status['ser']:.2e}"
         if console.is_interactive:
-            done, total = (delivered, total_bytes) if sending_file else (frames, status.get("frames_requested"))
             bar.update(task, description=text, completed=done, total=total, refresh=True)
         else:
             console.print(text, soft_wrap=True)
 
-    if console.is_interactive:
-        with bar:
-            yield update
-    else:
-        yield update
+    with bar if console.is_interactive else nullcontext():
+        yield show
+
+
+def show_table(title: str, rows: Sequence[dict[str, str]], stderr: bool = False) -> None:
+    """Each row maps a heading to a cell. The table is as wide as its cells, so that no figure is cut short."""
+    console, table = _console(stderr), _table(*rows[0])
+    for row in rows:
+        table.add_row(*row.values())
+    console.width = max(console.width, console.measure(table, options=console.options.update_width(500)).maximum)
+    console.print(title, style="bold", soft_wrap=True)
+    console.print(table, "")
 
 
 def show_summary(settings: "LoopbackSettings", summary: dict[str, Any], sent_file: bool, stderr: bool) -> None:
@@ -66,12 +92,15 @@ def show_summary(settings: "LoopbackSettings", summary: dict[str, Any], sent_fil
         "Frames": "{frames_sent:,} sent, {frames_received:,} received, {frames_intact:,} intact".format_map(summary),
         "SER": _error_rate(summary["ser"], summary["symbol_errors"], summary["symbols"], "symbols"),
         "BER": _error_rate(summary["ber"], summary["bit_errors"], summary["bits"], "bits"),
-        "EVM": _figure(summary["evm_db"], ".1f", " dB"),
+        "EVM": figure(summary["evm_db"], ".1f", " dB"),
         "Throughput": f"{summary['symbols_per_second']:,.0f} payload symbols/s over {summary['seconds']:.2f} s",
-        "Envelope ripple": _figure(summary["envelope_ripple"], ".1e"),
+        "Envelope ripple": figure(summary["envelope_ripple"], ".1e"),
     }
     if silent := summary["periods_without_uplink"]:
         lines["Outage"] = f"{silent:,} more frame periods had no burst, as the array heard no pilot"
+    if settings.size == "auto":
+        rate = figure(summary["bits_per_symbol"], ".2f", " bit/s/Hz")
+        lines["Mean rate"] = f"{rate}, with {summary['silent_periods']:,} silent frame periods"
     if sent_file:
         lines["Delivered"] = "{bytes_delivered:,} bytes, whole; retransmissions: {retransmissions:,}".format_map(
             summary
@@ -82,7 +111,9 @@ def show_summary(settings: "LoopbackSettings", summary: dict[str, Any], sent_fil
     for line in lines.items():
         grid.add_row(*line)
     table = _table("Constellation", "r/R", "Frames", "Share", "SER")
-    for use in summary["constellations"]:
+    uses = summary["constellations"]
+    most = sorted(uses, key=lambda use: -use["frames"])[:_MOST_ROWS]
+    for use in (use for use in uses if use in most):
         table.add_row(
             use["name"],
             f"{use['lowest_ratio']:.3f}-{use['highest_ratio']:.3f}",
@@ -91,6 +122,8 @@ def show_summary(settings: "LoopbackSettings", summary: dict[str, Any], sent_fil
             f"{use['symbol_errors'] / use['symbols']:.2e}",
         )
     console.print(grid, "", table)
+    if len(uses) > len(most):
+        console.print(f"and {len(uses) - len(most)} less used; --json lists them all")
 
 
 def show_benchmarks(rows: Sequence["Row"]) -> None:
@@ -117,9 +150,9 @@ def _table(first: str, *others: str) -> Table:
     return table
 
 
-def _figure(value: float | None, style: str, unit: str = "") -> str:
-    return "not measured" if value is None else f"{value:{style}}{unit}"
+def figure(value: float | None, style: str, unit: str = "", absent: str = "not measured") -> str:
+    return absent if value is None else f"{value:{style}}{unit}"
 
 
 def _error_rate(rate: float | None, errors: int, total: int, unit: str) -> str:
-    return f"{_figure(rate, '.2e')} ({errors:,} of {total:,} {unit})"
+    return f"{figure(rate, '.2e')} ({errors:,} of {total:,} {unit})"

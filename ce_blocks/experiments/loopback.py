@@ -34,7 +34,8 @@ def run_loopback(
     if source is None:
         frames = settings.frames or DEFAULT_FRAMES
         settings = replace(settings, frames=frames)
-        capacity = settings.layout.data_capacity(design(settings.size, 0, settings.family).bits_per_symbol)
+        largest = max(settings.sizes) if settings.size == "auto" else settings.size
+        capacity = settings.layout.data_capacity(design(largest, 0, settings.family).bits_per_symbol)
         data = RandomSource(frames * capacity, settings.seed)
     else:
         data = FileSource(source)

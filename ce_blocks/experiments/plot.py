@@ -1,30 +1,26 @@
 """Draws what the terminal received, inside the annulus that the array could reach."""
 
 import math
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 
-FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+from ce_blocks.experiments.drawing import draw_annulus
+
+_MOST_PANELS = 12
 _PANEL_INCHES = 3.4
 _REACH = 1.35
 
 
-def image_format(path: str) -> str:
-    """The format that the suffix of ``path`` asks for; PNG if it has none."""
-    suffix = Path(path).suffix[1:].lower() or "png"
-    if suffix not in FORMATS:
-        raise ValueError(f"cannot plot to {path!r}: the suffix must be one of {', '.join(FORMATS)}")
-    return suffix
-
-
-def save_plot(uses: list[dict[str, Any]], scatter: dict[str, Any], title: str, file: IO[bytes], kind: str) -> None:
-    """Write a panel for each of a loopback's ``summary["constellations"]``, in the image format ``kind``."""
-    columns = max(1, min(len(uses), max(4, math.ceil(math.sqrt(len(uses))))))
+def received_points(uses: list[dict[str, Any]], scatter: dict[str, Any], title: str) -> Figure:
+    """A panel for each of a loopback's ``summary["constellations"]``, or for the most used if they are many."""
+    if len(uses) > _MOST_PANELS:
+        title += f" (the {_MOST_PANELS} most used of {len(uses)} constellations)"
+        most = sorted(uses, key=lambda use: -use["frames"])[:_MOST_PANELS]
+        uses = [use for use in uses if use in most]
+    columns = max(1, min(len(uses), 4))
     rows = max(1, math.ceil(len(uses) / columns))
     figure = Figure((max(5.5, _PANEL_INCHES * columns), (_PANEL_INCHES + 0.4) * rows + 0.9), layout="constrained")
     figure.suptitle(title)
@@ -37,21 +33,16 @@ def save_plot(uses: list[dict[str, Any]], scatter: dict[str, Any], title: str, f
         figure.supxlabel(" ", fontsize=16)  # keeps a strip clear for the legend, which Matplotlib 3.6 does not do
     else:
         figure.text(0.5, 0.5, "No frame was sent", ha="center")
-    figure.savefig(file, format=kind, dpi=110)
+    return figure
 
 
 def _draw_panel(axes: Axes, use: dict[str, Any], points: dict[str, Any]) -> None:
     lowest, highest = use["lowest_ratio"], use["highest_ratio"]
-    axes.add_patch(Circle((0, 0), 1, facecolor="#dce9f5", edgecolor="#7d9dbb", label="reachable annulus"))
-    # The hole differs from frame to frame: white is never reachable, and the paler band is in some frames.
-    axes.add_patch(Circle((0, 0), highest, facecolor="#f0f5fb", edgecolor="#7d9dbb", linestyle=":"))
-    axes.add_patch(Circle((0, 0), lowest, facecolor="white", edgecolor="#7d9dbb"))
+    draw_annulus(axes, lowest, highest, _REACH)
     received, ideal = (np.reshape(points[key], (-1, 2)).T for key in ("received", "ideal"))
     alpha = 0.4 if received.shape[1] > 1000 else 0.8
     axes.plot(*received, ".", color="#17508a", markersize=3, markeredgewidth=0, alpha=alpha, label="received")
     axes.plot(*ideal, "+", color="#e8590c", markersize=5, label="sent")
-    axes.set(xlim=(-_REACH, _REACH), ylim=(-_REACH, _REACH), xticks=(-1, 0, 1), yticks=(-1, 0, 1), aspect="equal")
-    axes.set(xlabel="I / R", ylabel="Q / R")
     frames = f"{use['frames']:,} frame{'s' * (use['frames'] != 1)}"
     ser = use["symbol_errors"] / use["symbols"]
     axes.set_title(f"{use['name']}\nr/R {lowest:.2f} to {highest:.2f}, {frames}, SER {ser:.1e}", fontsize=9)

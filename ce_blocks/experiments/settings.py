@@ -1,9 +1,10 @@
 """The settings of a simulated link."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from ce_blocks.air.layout import FrameLayout
-from ce_blocks.maths import checks
+from ce_blocks.maths import FAMILIES, checks, rate
 
 _MOST_SAMPLES_PER_FRAME = 1 << 24
 
@@ -13,7 +14,7 @@ class LoopbackSettings:
     """One field for each option of ``ce-blocks loopback``."""
 
     antennas: int = 4
-    size: int = 16
+    size: int | Literal["auto"] = 16
     family: str = "two-ring"
     snr_db: float = 20.0
     channel: str = "rayleigh"
@@ -25,10 +26,15 @@ class LoopbackSettings:
     patience: int = 1000
     transport: str = "ipc"
     processes: int = 2
+    sizes: tuple[int, ...] = rate.PAPER_SIZES
+    target_ser: float = rate.PAPER_TARGET_SER
 
     def __post_init__(self) -> None:
         checks.integer("antennas", self.antennas, 1, 1024)
-        checks.constellation_size(self.size)
+        checks.size_or_auto(self.size)
+        checks.one_of("family", self.family, FAMILIES)
+        checks.constellation_sizes(self.sizes)
+        checks.error_rate("target_ser", self.target_ser)
         checks.number("snr_db", self.snr_db, -100, 200)
         checks.integer("seed", self.seed, 0)
         checks.integer("processes", self.processes, 1, 3)

@@ -19,6 +19,10 @@ class Channel(ABC):
     def vector(self, frame: int) -> NDArray[np.complex128]:
         """h during ``frame``, shape (antennas,). Frames count from 0 and may be asked for in any order."""
 
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, count: int) -> NDArray[np.complex128]:
+        """Independent draws of h, shape (count, antennas), for a Monte Carlo run."""
+
 
 class RayleighChannel(Channel):
     """Unit-variance Gaussian paths, independent between antennas and between frames."""
@@ -29,6 +33,9 @@ class RayleighChannel(Channel):
 
     def vector(self, frame: int) -> NDArray[np.complex128]:
         return self._draws[checks.integer("frame", frame, 0)]
+
+    def draw(self, rng: np.random.Generator, count: int) -> NDArray[np.complex128]:
+        return gaussians(rng, (count, self.antennas))
 
 
 class MeasuredChannel(Channel):
@@ -48,6 +55,9 @@ class MeasuredChannel(Channel):
 
     def vector(self, frame: int) -> NDArray[np.complex128]:
         return self._rows[checks.integer("frame", frame, 0) % len(self._rows)].copy()
+
+    def draw(self, rng: np.random.Generator, count: int) -> NDArray[np.complex128]:
+        return self._rows[rng.integers(len(self._rows), size=count)]
 
 
 def open_channel(name: str, antennas: int, seed: int = 0) -> Channel:

@@ -18,6 +18,7 @@ class Purpose(IntEnum):
     DOWNLINK_NOISE = 4
     UPLINK_PHASE = 5
     DOWNLINK_PHASE = 6
+    TRIALS = 7
 
 
 def generator(seed: int, purpose: Purpose, batch: int = 0) -> np.random.Generator:
@@ -47,9 +48,11 @@ class FrameDraws:
         return self._batches[batch][row].copy()
 
 
-def gaussians(rng: np.random.Generator, shape: tuple[int, int]) -> NDArray[np.complex128]:
+def gaussians(rng: np.random.Generator, shape: tuple[int, ...]) -> NDArray[np.complex128]:
     """Circular, with unit variance."""
-    return (rng.standard_normal((*shape, 2)) * np.sqrt(0.5)).view(np.complex128)[..., 0]
+    parts = rng.standard_normal((*shape, 2))
+    parts *= np.sqrt(0.5)
+    return parts.view(np.complex128)[..., 0]
 
 
 def phasors(rng: np.random.Generator, shape: tuple[int, int]) -> NDArray[np.complex128]:

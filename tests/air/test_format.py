@@ -12,7 +12,7 @@ from ce_blocks.air.layout import LEAD_IN_SYMBOLS, UPLINK_SYMBOLS, FrameLayout
 from ce_blocks.air.payload import Segment
 from ce_blocks.air.sequences import PREAMBLE, UPLINK_PILOT, bpsk
 
-HEADER, REPORT = Header(0x1234, 0, 4, 512, 2048), Report(1, 0x1234, 0xABCDEF)
+HEADER, REPORT = Header(0x1234, 6, 4, 512, 2048, 513), Report(1, 0x1234, 0xABCDEF, 1025)
 
 
 def as_hex(bits):
@@ -29,26 +29,28 @@ def with_crc(text):
 
 
 def test_pinned_bits():
-    assert control.AIR_VERSION == 1
+    assert control.AIR_VERSION == 2
     assert as_hex(PREAMBLE) == "123cbdf7d1277c02"
     assert as_hex(UPLINK_PILOT) == "d40039159ff8713e"
     assert as_hex(payload.PILOTS[:64]) == "585a73be348358f2"
-    assert as_hex(HEADER.encode()) == "17963a7a4223d08aa50ea615e0f7855d6901c50f626818a0"
-    assert as_hex(REPORT.encode()) == "179634f777e1baf46db2d889ba92f448e177455f3a50"
+    assert as_hex(HEADER.encode()) == "19184a7a4219dd2fcbceab380cfaa605f22bbf743666ea2a3540"
+    assert as_hex(REPORT.encode()) == "19c4cb6525c2901978d136175bf4f428899a938d5bee3fa0"
     assert payload.pack(Segment(258, b"CE", True), 7, 8).tobytes().hex() == "ad743596f98d79600df3451f92"
 
 
 def test_pinned_timing():
     layout = FrameLayout()
-    assert (UPLINK_SYMBOLS, LEAD_IN_SYMBOLS, layout.downlink_offset, layout.frame_samples) == (236, 252, 1072, 10656)
+    assert (UPLINK_SYMBOLS, LEAD_IN_SYMBOLS, layout.downlink_offset, layout.frame_samples) == (252, 268, 1136, 10784)
     assert layout.data_capacity(4) == 1013
     data, pilots = payload.positions(70)
     assert pilots.tolist() == [32, 65]
     assert sorted([*data, *pilots]) == list(range(72))
 
 
-@pytest.mark.parametrize(("word", "fields"), [(HEADER, "11234012000800"), (REPORT, "111234abcdef")])
-def test_control_words_are_as_the_manual_says(word, fields):
+@pytest.mark.parametrize(("word", "widths"), [(HEADER, (16, 4, 4, 10, 16, 10)), (REPORT, (1, 16, 24, 11))])
+def test_control_words_are_as_the_manual_says(word, widths):
+    bits = "0010" + "".join(f"{value:0{width}b}" for value, width in zip(vars(word).values(), widths, strict=True))
+    fields = int(bits, 2).to_bytes(len(bits) // 8).hex()
     register, coded = 0, []
     for bit in [*np.unpackbits(with_crc(fields)).tolist(), *[0] * 6]:
         register = bit << 6 | register >> 1
@@ -62,7 +64,7 @@ def test_payload_is_as_the_manual_says():
     assert np.array_equal(payload.pack(Segment(258, b"CE", True), 7, 8), expected)
 
 
-@pytest.mark.parametrize("word", [HEADER, REPORT, Report(), Header(65535, 63, 15, 1023, 65535)])
+@pytest.mark.parametrize("word", [HEADER, REPORT, Report(), Header(65535, 15, 15, 1023, 65535)])
 def test_control_words_survive_0_db(word):
     received = bpsk(word.encode()) + np.random.default_rng(0).normal(0, 0.5**0.5, (200, word.symbols()))
     decoded = [word.decode(soft) for soft in received]
@@ -78,8 +80,8 @@ def test_noise_is_no_control_word(kind):
 
 
 def test_bad_control_words():
-    with pytest.raises(AirVersionError, match="air format 2"):
-        Header.decode(bpsk(HEADER.encode(version=2)))
+    with pytest.raises(AirVersionError, match="air format 1"):
+        Header.decode(bpsk(HEADER.encode(version=1)))
     with pytest.raises(ValueError, match="ratio_code must fit in 10 bits"):
         Header(0, 0, 4, 1024, 1).encode()
 
@@ -117,3 +119,10 @@ def test_payload_round_trip(width):
 def test_bad_layout(arguments):
     with pytest.raises(ValueError, match=r"payload_symbols|samples_per_symbol"):
         FrameLayout(*arguments)
+
+
+@pytest.mark.parametrize(("scale", "step_db"), [(control.LEVEL_SCALE, 0.25), (control.NOISE_SCALE, 0.125)])
+def test_powers_cross_to_within_half_a_step(scale, step_db):
+    for decibels in np.linspace(-127, 127, 1000):
+        assert 10 * np.log10(scale.power(scale.code(10 ** (decibels / 10)))) == pytest.approx(decibels, abs=step_db / 2)
+    assert (scale.power(0), scale.code(0), scale.code(np.inf)) == (None, 1, 2**scale.bits - 1)

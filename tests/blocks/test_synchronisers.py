@@ -69,7 +69,7 @@ def bare_bursts(*headers):
 
 
 @pytest.mark.parametrize(
-    "header", [Header(0, 63, 4, 0, 8), Header(0, 0, 0, 0, 8), Header(0, 0, 9, 0, 8), Header(0, 0, 4, 0, 0)]
+    "header", [Header(0, 15, 4, 0, 8), Header(0, 0, 0, 0, 8), Header(0, 0, 9, 0, 8), Header(0, 0, 4, 0, 0)]
 )
 def test_an_unusable_header_is_skipped(header):
     assert frames(blocks.Synchroniser(LAYOUT).run([bare_bursts(header, Header(1, 0, 4, 0, 8))])) == [1]

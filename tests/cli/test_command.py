@@ -6,54 +6,20 @@ import random
 import signal
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 import ce_blocks
 
+from .running import finish, names
+
 DATA = random.Random(0).randbytes(20_001)
 
 
-@pytest.fixture
-def start(tmp_path, tmp_path_factory):
-    """Starts the command in ``tmp_path``, in its own process group, with ``start.scratch`` as TMPDIR."""
-    scratch, started = tmp_path_factory.mktemp("t"), []
-    environment = os.environ | {"TMPDIR": str(scratch), "PYTHONPATH": str(Path(ce_blocks.__file__).parents[1])}
-    for name in ("FORCE_COLOR", "CE_BLOCKS_TRACEBACK"):
-        environment.pop(name, None)
-
-    def start(line):
-        process = subprocess.Popen(
-            [sys.executable, "-m", "ce_blocks", *line.split()],
-            cwd=tmp_path,
-            env=environment,
-            start_new_session=True,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
-            **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE),
-        )
-        started.append(process)
-        return process
-
-    start.scratch = scratch
+@pytest.fixture(autouse=True)
+def input_file(tmp_path):
     (tmp_path / "in").write_bytes(DATA)
-    yield start
-    for process in started:
-        if process.poll() is None:
-            with suppress(ProcessLookupError), process:
-                os.killpg(process.pid, signal.SIGKILL)
-
-
-def finish(process, status=0, stdin=None):
-    out, err = process.communicate(stdin, timeout=300)
-    assert process.returncode == status, err.decode()
-    assert b"Traceback" not in err
-    return out, err.decode()
-
-
-def names(folder):
-    return sorted(path.name for path in folder.iterdir())
 
 
 def test_version(start):
@@ -103,6 +69,10 @@ def test_failure_leaves_no_file_and_keeps_an_old_one(start, tmp_path):
         ("--antennas many", "--antennas"),
         ("--colour", "--colour"),
         ("--size 12", "12"),
+        ("--size big", "'big'"),
+        ("--family hex", "'hex'"),
+        ("--size auto --sizes 4,12", "12"),
+        ("--size auto --target-ser nan", "nan"),
         ("--output out", "needs --input"),
         ("--input [/red]", "cannot read '[/red]'"),
         ("--input in --output nowhere/out", "cannot write"),

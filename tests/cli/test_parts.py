@@ -50,6 +50,7 @@ def test_bad_paths_are_refused(tmp_path, monkeypatch, path):
 
 def test_every_setting_is_an_option_with_the_same_default():
     defaults = {name: option.default for name, option in inspect.signature(loopback).parameters.items()}
+    defaults |= {"size": int(defaults["size"]), "sizes": counts("--sizes", defaults["sizes"])}
     assert asdict(LoopbackSettings()).items() <= defaults.items()
 
 

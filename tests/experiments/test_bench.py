@@ -1,6 +1,5 @@
 """The benchmarks' method and verdicts. No test here depends on how fast the machine is."""
 
-import os
 import sys
 
 import pytest
@@ -22,12 +21,9 @@ def test_every_row_is_measured_without_gnuradio(monkeypatch):
     assert rows[3].met is (rows[3].rate >= 1e6)
 
 
-def test_the_real_gnuradio_decodes_the_same_symbols():
-    python = bench.find_gnuradio()
-    if python is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("no Python here imports GNU Radio")
+def test_the_real_gnuradio_decodes_the_same_symbols(gnuradio_python):
     for size in (16, 64):
-        row = bench.demap_row(size, python, 2, BRIEF)
+        row = bench.demap_row(size, gnuradio_python, 2, BRIEF)
         assert row.peer_rate is not None, row.note
         assert row.met is (row.rate >= 15 * row.peer_rate)
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from ce_blocks import annulus, design
+from ce_blocks import FAMILIES, annulus, design
 from ce_blocks.errors import BlockError
 from ce_blocks.experiments.loopback import LoopbackSettings, run_loopback
+from ce_blocks.experiments.sweep import SweepSettings, run_sweep
 
 
 def figures(**settings):
@@ -69,3 +70,31 @@ def test_other_shapes_of_link_deliver(tmp_path, antennas, size, samples_per_symb
 def test_a_hopeless_link_says_why(tmp_path, snr_db, reason):
     with pytest.raises(BlockError, match=f"framer: no progress in 60 frames.*{reason}"):
         deliver(tmp_path, bytes(5000), snr_db=snr_db, patience=60)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_family_delivers(tmp_path, family):
+    deliver(tmp_path, np.random.default_rng(0).bytes(30000), antennas=2, size=32, family=family, snr_db=28)
+
+
+@pytest.mark.parametrize("family", ["two-ring", "qam", "packed"])
+def test_a_file_arrives_whole_while_the_size_changes(tmp_path, family):
+    data = np.random.default_rng(0).bytes(60000)
+    summary = deliver(tmp_path, data, antennas=2, size="auto", family=family, snr_db=14, target_ser=5e-3)
+    assert len({use["size"] for use in summary["constellations"]}) >= 4
+    assert summary["silent_periods"] > 0
+    assert summary["retransmissions"] > 0
+    assert summary["ser"] < 5e-3
+
+
+def test_the_links_rate_is_the_ideal_one():
+    common = {"antennas": 2, "size": "auto"}
+    (ideal,) = run_sweep(SweepSettings(**common, snr_db=(12,), trials=10**5))
+    summary = figures(**common, snr_db=12, frames=1500, payload_symbols=128)
+    assert summary["frames_sent"] == summary["frames_received"] == 1500
+    assert summary["bits_per_symbol"] == pytest.approx(ideal.bits_per_symbol, abs=0.08)  # 0.3 dB
+
+
+def test_a_link_that_must_stay_silent_says_why(tmp_path):
+    with pytest.raises(BlockError, match="no size meets the target SER"):
+        deliver(tmp_path, bytes(5000), size="auto", sizes=(64,), snr_db=10, patience=60)

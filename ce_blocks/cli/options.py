@@ -1,0 +1,89 @@
+"""The options that several commands share, and how their text is read."""
+
+import math
+import os
+from itertools import combinations
+from typing import Annotated, Literal
+
+from typer import Option
+
+FAMILY_NAMES = "two-ring, two-region, qam, qam-psk, psk, rings or packed"
+SIZES = "2,4,8,16,32,64"
+_MOST_VALUES = 1000
+
+Antennas = Annotated[int, Option(metavar="M", help="Antennas in the array, 1 to 1024.")]
+Size = Annotated[str, Option(metavar="N|auto", help="Points: a power of two, 2 to 256; auto varies the rate.")]
+Family = Annotated[str, Option(metavar="NAME", help=f"{FAMILY_NAMES}.")]
+Sizes = Annotated[str, Option(metavar="N,N,...", help="The sizes that --size auto may use.")]
+TargetSer = Annotated[float, Option(metavar="P", help="The symbol error rate that --size auto stays under.")]
+Channel = Annotated[
+    str, Option(metavar="NAME|FILE", help="rayleigh, or a .npy, .mat or CSV file with a channel vector in each row.")
+]
+Seed = Annotated[int, Option(help="Seed of the channel, the noise and the random data.")]
+Workers = Annotated[int | None, Option(help="Threads (one a core). The result does not depend on it.")]
+AsJson = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
+
+
+def size_or_auto(text: str) -> int | Literal["auto"]:
+    if text == "auto":
+        return "auto"
+    try:
+        return int(text)
+    except ValueError:
+        raise ValueError(f"--size must be a power of two or auto, got {text!r}") from None
+
+
+def count(option: str, text: str) -> int:
+    """
+    >>> count("--trials", "1e7")
+    10000000
+    """
+    if not (value := _number(option, text)).is_integer():
+        raise ValueError(f"{option} must be a whole number, got {text!r}")
+    return int(value)
+
+
+def counts(option: str, text: str) -> tuple[int, ...]:
+    return tuple(count(option, part) for part in text.split(","))
+
+
+def numbers(option: str, text: str) -> tuple[float, ...]:
+    """A list of numbers and ranges, each value once.
+
+    >>> numbers("--snr-db", "-5,0:2.5:5")
+    (-5.0, 0.0, 2.5, 5.0)
+    """
+    values: list[float] = []
+    for part in text.split(","):
+        if ":" not in part:
+            values.append(_number(option, part))
+            continue
+        ends = [_number(option, end) for end in part.split(":")]
+        steps = (ends[2] - ends[0]) / ends[1] + 1e-9 if len(ends) == 3 and ends[1] else 0
+        if not 1 <= steps < _MOST_VALUES:
+            raise ValueError(f"a range in {option} is first:step:last, with 2 to {_MOST_VALUES} values, got {part!r}")
+        values += [round(ends[0] + k * ends[1], 9) for k in range(int(steps) + 1)]
+    return tuple(dict.fromkeys(values))
+
+
+def refuse_overwrites(inputs: dict[str, str | None], outputs: dict[str, str | None]) -> None:
+    """No output may be an input or another output. Both map an option to its path."""
+    paths = inputs | outputs
+    real = {option: os.path.realpath(path) for option, path in paths.items() if path and path != "-"}
+    for first, second in combinations(real, 2):
+        if second in outputs and real[first] == real[second] != os.devnull:
+            raise ValueError(f"{first} and {second} are the same file, {paths[second]!r}")
+
+
+def channel_file(channel: str) -> str | None:
+    return None if channel == "rayleigh" else channel
+
+
+def _number(option: str, text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ValueError(f"{option} must hold finite numbers, got {text!r}")
+    return value

@@ -1,0 +1,32 @@
+"""A command's output files: checked before the work, and published only after it."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from ce_blocks.cli.options import refuse_overwrites
+from ce_blocks.experiments.staged_output import StagedOutput
+
+
+class Outputs(dict[str, StagedOutput]):
+    """The files that were asked for, by option."""
+
+    @property
+    def take_stdout(self) -> bool:
+        return any(output.is_stdout for output in self.values())
+
+    def commit(self) -> None:
+        for output in self.values():
+            output.commit()
+
+
+@contextmanager
+def staged(paths: dict[str, str | None], inputs: dict[str, str | None], as_json: bool) -> Iterator[Outputs]:
+    """``paths`` and ``inputs`` map an option to its path, or to None if it was not given."""
+    refuse_overwrites(inputs, paths)
+    with ExitStack() as stack:
+        given = {option: path for option, path in paths.items() if path is not None}
+        outputs = Outputs({option: stack.enter_context(StagedOutput(path)) for option, path in given.items()})
+        writers = ["--json"] * as_json + [option for option, output in outputs.items() if output.is_stdout]
+        if len(writers) > 1:
+            raise ValueError(f"{writers[0]} needs standard output to itself: give {writers[1]} a file name")
+        yield outputs

@@ -1,0 +1,98 @@
+"""``ce-blocks sweep``."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ce_blocks.cli import options
+from ce_blocks.cli.outcome import print_json, reported
+from ce_blocks.cli.outputs import staged
+
+if TYPE_CHECKING:
+    from ce_blocks.experiments.sweep import Point, SweepSettings
+
+
+def sweep(
+    antennas: options.Antennas = 4,
+    size: options.Size = "16",
+    family: Annotated[
+        str, Option(metavar="NAME,...", help=f"{options.FAMILY_NAMES}; egt is linear equal-gain QAM.")
+    ] = "two-ring",
+    snr_db: Annotated[str, Option(metavar="DB,...", help="SNRs, or ranges as first:step:last.")] = "0:5:20",
+    training_snr_db: Annotated[
+        str | None, Option(metavar="DB,...", help="SNRs of the array's channel estimate (perfect).")
+    ] = None,
+    channel: options.Channel = "rayleigh",
+    trials: Annotated[
+        str | None, Option(metavar="K", help="Channel draws a point (1e6); with --errors, a limit (1e8).")
+    ] = None,
+    errors: Annotated[str | None, Option(metavar="E", help="Stop a point at this many symbol errors.")] = None,
+    sizes: options.Sizes = options.SIZES,
+    target_ser: options.TargetSer = 1e-3,
+    deep_fades: Annotated[
+        bool, Option("--deep-fades", help="Draw fades more often and weight them, to reach low error rates.")
+    ] = False,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    csv_path: Annotated[str | None, Option("--csv", metavar="FILE|-", help="Write a row for each point.")] = None,
+    plot_path: Annotated[
+        str | None, Option("--plot", metavar="FILE", help="Draw the curves (.png, .svg, .pdf).")
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Measure error rates and mean rate against SNR in the paper's model, with confidence intervals."""
+    inputs = {"--channel": options.channel_file(channel)}
+    with reported(as_json), staged({"--csv": csv_path, "--plot": plot_path}, inputs, as_json) as outputs:
+        from ce_blocks.cli.display import show_share
+        from ce_blocks.experiments.sweep import SweepSettings, run_sweep
+        from ce_blocks.experiments.tabular import to_csv
+
+        settings = SweepSettings(
+            antennas=antennas,
+            size=options.size_or_auto(size),
+            families=tuple(dict.fromkeys(name.strip() for name in family.split(","))),
+            snr_db=options.numbers("--snr-db", snr_db),
+            training_snr_db=() if training_snr_db is None else options.numbers("--training-snr-db", training_snr_db),
+            channel=channel,
+            trials=(10**6 if errors is None else 10**8) if trials is None else options.count("--trials", trials),
+            errors=None if errors is None else options.count("--errors", errors),
+            sizes=options.counts("--sizes", sizes),
+            target_ser=target_ser,
+            deep_fades=deep_fades,
+            seed=seed,
+            workers=workers,
+        )
+        if plot_path is not None:
+            from ce_blocks.experiments.drawing import image_format, render
+            from ce_blocks.experiments.sweep.report import sweep_figure
+
+            plot_format = image_format(plot_path)
+        with show_share() as progress:
+            points = run_sweep(settings, progress)
+        rows = [asdict(point) for point in points]
+        if csv_path is not None:
+            outputs["--csv"].file.write(to_csv(rows))
+        if plot_path is not None:
+            outputs["--plot"].file.write(render(sweep_figure(settings, points), plot_format))
+        outputs.commit()
+        if as_json:
+            print_json({"settings": {k: v for k, v in asdict(settings).items() if k != "workers"}, "points": rows})
+        else:
+            _show(settings, points, outputs.take_stdout)
+
+
+def _show(settings: "SweepSettings", points: list["Point"], stderr: bool) -> None:
+    from ce_blocks.cli.display import figure, show_table
+
+    def cells(point: "Point") -> dict[str, str]:
+        row = {"Family": point.family, "SNR, dB": f"{point.snr_db:g}"}
+        if settings.training_snr_db:
+            row["Training"] = f"{point.training_snr_db:g}"
+        if settings.size == "auto":
+            row["bit/s/Hz"] = f"{point.bits_per_symbol:.3f}"
+        interval = f"{point.ser_low:.2e} to {point.ser_high:.2e}" if point.symbols else "nothing sent"
+        row |= {"SER": figure(point.ser, ".2e", absent="-"), "95% interval": interval}
+        return row | {"BER": figure(point.ber, ".2e", absent="-"), "Trials": f"{point.trials:.3g}"}
+
+    show_table(f"M = {settings.antennas}, N = {settings.size}", [cells(point) for point in points], stderr)

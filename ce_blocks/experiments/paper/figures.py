@@ -1,0 +1,158 @@
+"""The paper's figures, and those for rings and packed. Each takes the results and returns a picture."""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import BoundaryNorm
+from matplotlib.figure import Figure
+
+from ce_blocks.blocks import ConstellationSelector
+from ce_blocks.experiments.designs import draw_distance
+from ce_blocks.experiments.drawing import COLOURS, draw_constellation, panels
+from ce_blocks.experiments.paper.measure import ANTENNAS, FAMILY_SIZES, Results
+from ce_blocks.experiments.sweep.report import AXIS_LABELS, draw_curve
+from ce_blocks.maths import design, regions
+
+_BEYOND = ("two-ring", "rings", "packed")
+
+
+def feasibility(_: Results) -> Figure:
+    figure = panels("16-QAM fits the annulus only up to r/R = 1/3", 2, inches=(4, 4))
+    for axes, ratio in zip(figure.axes, (0.25, 0.6), strict=True):
+        draw_constellation(axes, design(16, ratio, "qam"), ratio)
+    return figure
+
+
+def inner_ring(_: Results) -> Figure:
+    figure = panels("The inner ring of the optimal two-ring 16-APSK", 2)
+    ratios = [ratio for region in regions(16) for ratio in (region.start, region.stop)]
+    ends = [region for region in regions(16) for _ in range(2)]
+    figure.axes[0].plot(ratios, [region.inner_radius or ratio for region, ratio in zip(ends, ratios, strict=True)])
+    figure.axes[1].plot(ratios, [region.inner_points for region in ends])
+    for axes, label in zip(figure.axes, (r"Radius $\rho_2$", "Points $N_2$"), strict=True):
+        axes.set(xlim=(0, 1), xlabel="r/R", ylabel=label)
+    return figure
+
+
+def constellations(_: Results) -> Figure:
+    figure = panels("Optimal two-ring 16-APSK", 3, inches=(3.8, 4))
+    for axes, ratio in zip(figure.axes, (0.4, 0.5, 0.7), strict=True):
+        draw_constellation(axes, design(16, ratio), ratio, labels=True)
+    return figure
+
+
+def fixed_rate(results: Results) -> Figure:
+    figure = panels("Fixed rate, N = 16: two-ring against fixed QAM (benchmark 1) and QAM or PSK (benchmark 2)", 2)
+    for axes, m in zip(figure.axes, ANTENNAS, strict=True):
+        for family in ("qam", "psk", "qam-psk", "two-ring"):
+            draw_curve(axes, results.curve(f"fixed-rate-m{m}", family), "snr_db", "ser")
+        axes.set(title=f"M = {m}", ylim=(1e-6, 1))
+        axes.legend()
+    return figure
+
+
+def two_region(results: Results) -> Figure:
+    figure = panels("The optimal set against the two-region set, M = 2", 1, inches=(6.5, 4.6))
+    for (size, sweep), family in product(((16, "fixed-rate-m2"), (64, "two-region-n64")), ("two-ring", "two-region")):
+        style = {"label": f"{family}, N = {size}", "linestyle": "-" if size == 16 else "--"}
+        draw_curve(figure.axes[0], results.curve(sweep, family), "snr_db", "ser", **style)
+    figure.axes[0].legend()
+    return figure
+
+
+def imperfect_csit(results: Results) -> Figure:
+    figure = panels("Imperfect CSIT: N = 16, SNR 20 dB; dotted lines have perfect CSIT", 2)
+    for axes, m in zip(figure.axes, ANTENNAS, strict=True):
+        for family, label in (("two-region",) * 2, ("two-ring",) * 2, ("egt", "linear equal-gain 16-QAM")):
+            draw_curve(axes, results.curve(f"imperfect-csit-m{m}", family), "training_snr_db", "ser", label=label)
+            if perfect := results.curve(f"perfect-csit-m{m}", family)[0].ser:
+                axes.axhline(perfect, color=COLOURS[family], linestyle=":")
+        axes.set(title=f"M = {m}")
+        axes.legend()
+    return figure
+
+
+def best_size(_: Results) -> Figure:
+    figure = panels("The size that variable rate chooses, for a target SER of 1e-3", 3, inches=(4, 4))
+    ratios, snr_db = np.linspace(0, 1, 401), np.linspace(0, 45, 451)
+    # Two antennas with these gains have the wanted r/R and R.
+    outer = 10 ** (snr_db[:, None, None] / 20) * np.stack([1 + ratios, 1 - ratios], axis=1) / np.sqrt(2)
+    for axes, family in zip(figure.axes[:3], ("two-ring", "qam", "packed"), strict=True):
+        sizes = ConstellationSelector("auto", family, noise_variance=1.0).choose(outer.reshape(-1, 2)).sizes
+        bits, bands = np.log2(sizes).reshape(outer.shape[:2]), BoundaryNorm(np.arange(8) - 0.5, 256)
+        image = axes.imshow(bits, colormaps["viridis"], bands, extent=(0, 1, 0, 45), origin="lower", aspect="auto")
+        axes.set(title=family, xlabel="r/R", ylabel=r"$R^2 / \sigma^2$, dB")
+        axes.grid(False)
+    bar = figure.colorbar(image, ax=figure.axes[2], label="N")
+    bar.set_ticks(range(7), labels=["silent", *(str(2**bits) for bits in range(1, 7))])
+    return figure
+
+
+def variable_rate(results: Results) -> Figure:
+    figure = panels("Variable rate: N up to 64, target SER 1e-3", 2)
+    for axes, m in zip(figure.axes, ANTENNAS, strict=True):
+        for family in ("qam", *_BEYOND):
+            draw_curve(axes, results.curve(f"variable-rate-m{m}", family), "snr_db", "bits_per_symbol", marker="")
+        axes.set(title=f"M = {m}", xlim=(0, 45 if m == 2 else 35), ylim=(0, 6.1))
+        axes.legend()
+    return figure
+
+
+def rate_gain(results: Results) -> Figure:
+    figure = panels("Variable rate in Rayleigh fading: SNR saved against adaptive QAM", 2, inches=(5.2, 3.6))
+    rates = np.arange(1.5, 5.76, 0.05).tolist()
+    for axes, m in zip(figure.axes, ANTENNAS, strict=True):
+        axes.axhline(0, color=COLOURS["qam"], linewidth=1, label="qam")
+        for family in _BEYOND:
+            gains = [results.gain_db(f"variable-rate-m{m}", family, "qam", "bits_per_symbol", rate) for rate in rates]
+            label = "two-ring (the paper)" if family == "two-ring" else family
+            axes.plot(rates, np.array(gains, np.float64), color=COLOURS[family], label=label, linewidth=2)
+        axes.set(title=f"M = {m}", xlabel=AXIS_LABELS["bits_per_symbol"], ylabel="Gain, dB")
+        axes.legend()
+    return figure
+
+
+def distances(_: Results) -> Figure:
+    figure = panels("Minimum distance at unit peak amplitude", 3, 2, inches=(4.2, 3.3))
+    for axes, size in zip(figure.axes, (8, 16, 32, 64, 128, 256), strict=True):
+        for family in ("packed", "rings", "two-ring", "qam-psk"):
+            draw_distance(axes, size, family)
+        axes.set(title=f"N = {size}")
+    figure.axes[0].legend()
+    return figure
+
+
+def gallery(_: Results) -> Figure:
+    figure = panels("N = 64: rings above, packed below", 4, 2, inches=(3.3, 3.5))
+    for axes, (family, ratio) in zip(figure.axes, product(("rings", "packed"), (0, 0.2, 0.4, 0.6)), strict=True):
+        draw_constellation(axes, design(64, ratio, family), ratio)
+    return figure
+
+
+def family_errors(results: Results) -> Figure:
+    figure = panels("Fixed rate: from left to right in each panel, N = 16, 64 and 256", 2, 2, inches=(6, 4))
+    for axes, (quantity, m) in zip(figure.axes, product(("ser", "ber"), ANTENNAS), strict=True):
+        for (size, line), family in product(zip(FAMILY_SIZES, ("-", "--", ":"), strict=True), ("qam-psk", *_BEYOND)):
+            style = {"linestyle": line, "marker": "", "label": family if size == FAMILY_SIZES[0] else None}
+            draw_curve(axes, results.curve(f"families-m{m}-n{size}", family), "snr_db", quantity, **style)
+        axes.set(title=f"M = {m}", ylim=(1e-6, 1))
+    figure.axes[0].legend()
+    return figure
+
+
+FIGURES: dict[str, Callable[[Results], Figure]] = {
+    "feasibility": feasibility,
+    "inner-ring": inner_ring,
+    "constellations": constellations,
+    "fixed-rate": fixed_rate,
+    "two-region": two_region,
+    "imperfect-csit": imperfect_csit,
+    "best-size": best_size,
+    "variable-rate": variable_rate,
+    "rate-gain": rate_gain,
+    "distances": distances,
+    "rings-and-packed": gallery,
+    "family-errors": family_errors,
+}

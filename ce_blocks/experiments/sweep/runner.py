@@ -1,0 +1,107 @@
+"""Runs a sweep's batches on every core.
+
+A batch has its own seed, and batches are added in order, so the number of workers cannot change a result. Workers are
+threads: the kernels and NumPy release the interpreter.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import product
+
+from ce_blocks.experiments.sweep.settings import SweepSettings
+from ce_blocks.experiments.sweep.tally import Tally
+from ce_blocks.experiments.sweep.trials import FADE_GAINS, Curve
+from ce_blocks.radios import open_channel
+
+_BATCH_TRIALS = 1 << 15
+_BATCH_VALUES = 1 << 18
+
+
+@dataclass(frozen=True)
+class Point:
+    """One result. Each ``_low`` and ``_high`` bound a 95% interval. Error rates are None if nothing was sent."""
+
+    family: str
+    snr_db: float
+    training_snr_db: float | None
+    trials: int
+    symbols: int
+    symbol_errors: int
+    bit_errors: int
+    ser: float | None
+    ser_low: float | None
+    ser_high: float | None
+    ber: float | None
+    ber_low: float | None
+    ber_high: float | None
+    bits_per_symbol: float
+    bits_per_symbol_low: float
+    bits_per_symbol_high: float
+
+
+def run_sweep(settings: SweepSettings, progress: Callable[[str, float], None] | None = None) -> list[Point]:
+    """A point for each family, training SNR and SNR. ``progress`` gets the family and the share of all that is done.
+
+    >>> (point,) = run_sweep(SweepSettings(antennas=2, snr_db=(10,), trials=100_000))
+    >>> round(point.ser, 2)
+    0.24
+    """
+    channel = open_channel(settings.channel, settings.antennas)
+    curves = [
+        Curve(settings, channel, *pair) for pair in product(settings.families, settings.training_snr_db or [None])
+    ]
+    workers, points = settings.workers or _cores(), []
+    pool = ThreadPoolExecutor(workers)
+    try:
+        for index, curve in enumerate(curves):
+            for tallies in _accumulate(settings, curve, pool, workers):
+                if progress is not None:
+                    progress(curve.family, (index + min(_share(settings, tally) for tally in tallies)) / len(curves))
+            points += [_point(settings, curve, *pair) for pair in zip(settings.snr_db, tallies, strict=True)]
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return points
+
+
+def _accumulate(settings: SweepSettings, curve: Curve, pool: ThreadPoolExecutor, workers: int) -> Iterator[list[Tally]]:
+    """The tally for each SNR, after each batch. A point takes no more batches once it is complete."""
+    size = min(_BATCH_TRIALS, _BATCH_VALUES // settings.antennas)
+    tallies = [Tally()] * len(settings.snr_db)
+    running: deque[tuple[list[int], Future[list[Tally]]]] = deque()
+    batch = 0
+    while unfinished := [k for k, tally in enumerate(tallies) if _share(settings, tally) < 1]:
+        while len(running) < 2 * workers and (left := settings.trials - batch * size) > 0:
+            snrs = [settings.snr_db[k] for k in unfinished]
+            running.append((unfinished, pool.submit(curve.run, batch, min(size, left), snrs)))
+            batch += 1
+        asked, answer = running.popleft()
+        for k, tally in zip(asked, answer.result(), strict=True):
+            if k in unfinished:
+                tallies[k] += tally
+        yield tallies
+    for _, unwanted in running:
+        unwanted.cancel()
+
+
+def _share(settings: SweepSettings, tally: Tally) -> float:
+    wrong = tally.wrong_symbols
+    # Weighted errors count for as many plain ones as would give the same precision.
+    errors = wrong.total**2 / wrong.squares if wrong.squares else 0
+    return min(max(tally.trials / settings.trials, errors / settings.errors if settings.errors else 0), 1.0)
+
+
+def _point(settings: SweepSettings, curve: Curve, snr_db: float, tally: Tally) -> Point:
+    heaviest = FADE_GAINS.size if settings.deep_fades else 1
+    ser = tally.wrong_symbols.proportion(tally.symbols, heaviest)
+    ber = tally.wrong_bits.proportion(round(tally.bits.total), heaviest * tally.bits.total / max(tally.symbols, 1))
+    counts = tally.trials, tally.symbols, tally.symbol_errors, tally.bit_errors
+    return Point(
+        curve.family, float(snr_db), curve.training_snr_db, *counts, *ser, *ber, *tally.bits.mean(tally.trials)
+    )
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
