@@ -9,6 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from ce_blocks.cli import app, loopback
+from ce_blocks.cli.options import counts
 from ce_blocks.experiments import bench
 from ce_blocks.experiments.settings import LoopbackSettings
 from ce_blocks.experiments.staged_output import StagedOutput
