@@ -1,13 +1,15 @@
-"""The two control words: the downlink header and the uplink report.
+"""The control words: the downlink header, and the uplink report and feedback.
 
-Each is a version and fixed-width fields, highest bit first, then a CRC-32, convolutionally coded
-and whitened. They survive far deeper fades than any payload, so a weak frame is still a found frame.
+Each is a version and fixed-width fields, highest bit first, filled up to a byte, then a CRC-32, convolutionally
+coded and whitened. They survive far deeper fades than any payload, so a weak frame is still a found frame.
 """
 
 import math
 import zlib
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from itertools import repeat
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +21,13 @@ AIR_VERSION = 2
 FRAME_MODULUS = 1 << 16
 RATIO_STEPS = 1023
 REPORT_SPAN = 24
+TRANSFER_BITS = 11
+BOOT_BITS = 13
 
 _VERSION_BITS = 4
 _CRC_BYTES = 4
-_WHITENING = known_bits("control", 256)
+_WHITENING = known_bits("control", 512)
+_WHITENING_SIGNS = bpsk(_WHITENING)
 
 
 class AirVersionError(ValueError):
@@ -35,20 +40,14 @@ def quantise_ratio(ratio: float | np.ndarray) -> NDArray[np.int64]:
     return (code + (code / RATIO_STEPS < ratio)).astype(np.int64)
 
 
-class PowerScale(NamedTuple):
-    """Powers from -128 to +128 dB as a field of ``bits`` bits. Code 0 means that the power is not known."""
-
-    bits: int
-
-    def code(self, power: float) -> int:
-        decibels = 10 * math.log10(min(max(power, 1e-20), 1e20))
-        return min(max(round((decibels + 128) / 256 * 2**self.bits), 1), 2**self.bits - 1)
-
-    def power(self, code: int) -> float | None:
-        return 10 ** ((256 * code / 2**self.bits - 128) / 10) if code else None
+def quantise_power(power: float) -> int:
+    """The code for a power, in quarters of a dB from -128 dB. Code 0 is kept to mean that it is not known."""
+    decibels = 10 * math.log10(min(max(power, 1e-20), 1e20))
+    return min(max(round(4 * (decibels + 128)), 1), 1023)
 
 
-LEVEL_SCALE, NOISE_SCALE = PowerScale(10), PowerScale(11)
+def power_of(code: int) -> float | None:
+    return 10 ** ((code / 4 - 128) / 10) if code else None
 
 
 def unwrap_frame(number: int, near: int) -> int:
@@ -56,42 +55,86 @@ def unwrap_frame(number: int, near: int) -> int:
     return near + (number - near + FRAME_MODULUS // 2) % FRAME_MODULUS - FRAME_MODULUS // 2
 
 
+def _encode(fields: Iterable[tuple[str, int, int]], version: int) -> NDArray[np.uint8]:
+    """Each field is a name, a value and a width."""
+    word, length = version, _VERSION_BITS
+    for name, value, width in fields:
+        if not 0 <= value < 1 << width:
+            raise ValueError(f"{name} must fit in {width} bits, got {value}")
+        word, length = word << width | value, length + width
+    body = (word << -length % 8).to_bytes(math.ceil(length / 8))
+    coded = convolutional.encode(np.unpackbits(np.frombuffer(body + zlib.crc32(body).to_bytes(_CRC_BYTES), np.uint8)))
+    return coded ^ _WHITENING[: coded.size]
+
+
+def _decode(soft: NDArray[np.floating], widths: Sequence[int]) -> list[int] | None:
+    packed = np.packbits(convolutional.decode(soft * _WHITENING_SIGNS[: soft.size])).tobytes()
+    body = packed[:-_CRC_BYTES]
+    if zlib.crc32(body) != int.from_bytes(packed[-_CRC_BYTES:]):
+        return None
+    word, values = int.from_bytes(body) >> -(_VERSION_BITS + sum(widths)) % 8, []
+    for width in reversed(widths):
+        word, value = divmod(word, 1 << width)
+        values.append(value)
+    if word != AIR_VERSION:
+        raise AirVersionError(f"the other end sends air format {word}, and this release reads {AIR_VERSION}")
+    return values[::-1]
+
+
+def _symbols(widths: Iterable[int]) -> int:
+    return 2 * (8 * (math.ceil((_VERSION_BITS + sum(widths)) / 8) + _CRC_BYTES) + convolutional.TAIL_BITS)
+
+
 class _ControlWord:
     WIDTHS: ClassVar[dict[str, int]]
 
     @classmethod
-    def _bytes(cls) -> int:
-        return (_VERSION_BITS + sum(cls.WIDTHS.values())) // 8
-
-    @classmethod
     def symbols(cls) -> int:
-        return 2 * (8 * (cls._bytes() + _CRC_BYTES) + convolutional.TAIL_BITS)
+        return _symbols(cls.WIDTHS.values())
 
     def encode(self, version: int = AIR_VERSION) -> NDArray[np.uint8]:
         """The bits to send as BPSK."""
-        word = version
-        for name, width in self.WIDTHS.items():
-            value = int(getattr(self, name))
-            if not 0 <= value < 1 << width:
-                raise ValueError(f"{name} must fit in {width} bits, got {value}")
-            word = word << width | value
-        body = word.to_bytes(self._bytes())
-        bits = np.unpackbits(np.frombuffer(body + zlib.crc32(body).to_bytes(_CRC_BYTES), np.uint8))
-        return convolutional.encode(bits) ^ _WHITENING[: self.symbols()]
+        return _encode(((name, int(getattr(self, name)), width) for name, width in self.WIDTHS.items()), version)
 
     @classmethod
     def decode(cls, soft: NDArray[np.floating]) -> Self | None:
         """The word in received BPSK values, shape (symbols,), or None if the checksum fails."""
-        packed = np.packbits(convolutional.decode(soft * bpsk(_WHITENING[: cls.symbols()]))).tobytes()
-        body = packed[:-_CRC_BYTES]
-        if zlib.crc32(body) != int.from_bytes(packed[-_CRC_BYTES:]):
+        values = _decode(soft, tuple(cls.WIDTHS.values()))
+        return None if values is None else cls(*values)
+
+
+class FeedbackFormat:
+    """The words in which the terminal returns a sounding: its number, a part's index, and that part's paths.
+
+    A path is I and Q, in 511 steps each way up to the sounding's largest, whose power the word also gives.
+    """
+
+    def __init__(self, antennas: int) -> None:
+        self.antennas, self.paths = antennas, min(antennas, 8)
+        self.parts = math.ceil(antennas / 8)
+        self._widths = (8, 8, 10, *[10] * 2 * self.paths)
+        self.symbols = _symbols(self._widths) if antennas else 0
+
+    def encode(self, number: int, h: NDArray[np.complex128]) -> list[NDArray[np.uint8]]:
+        """One word for each part of ``h``, shape (M,)."""
+        parts = np.pad(h, (0, -h.size % self.paths)).view(np.float64)
+        level = min(quantise_power(np.abs(parts).max() ** 2) + 1, 1023)
+        steps = np.rint(parts / self._step(level)).clip(-511, 511).astype(int).reshape(self.parts, -1) + 512
+        words = ((number, part, level, *values) for part, values in enumerate(steps.tolist()))
+        return [_encode(zip(repeat("feedback"), word, self._widths, strict=False), AIR_VERSION) for word in words]
+
+    def decode(self, soft: NDArray[np.floating]) -> tuple[int, int, NDArray[np.complex128]] | None:
+        """The sounding's number, the first antenna of this part, and the paths from that antenna on."""
+        values = _decode(soft, self._widths)
+        if values is None or values[1] >= self.parts:
             return None
-        word, fields = int.from_bytes(body), {}
-        for name, width in reversed(cls.WIDTHS.items()):
-            word, fields[name] = divmod(word, 1 << width)
-        if word != AIR_VERSION:
-            raise AirVersionError(f"the other end sends air format {word}, and this release reads {AIR_VERSION}")
-        return cls(**fields)
+        number, part, level, *steps = values
+        paths = ((np.array(steps) - 512) * self._step(level)).view(np.complex128)
+        return number, part * self.paths, paths[: self.antennas - part * self.paths]
+
+    @staticmethod
+    def _step(level: int) -> float:
+        return math.sqrt(power_of(level) or 0) / 511
 
 
 @dataclass(frozen=True)
@@ -100,10 +143,22 @@ class Header(_ControlWord):
 
     ``level`` is the R^2 that the array expects. The terminal compares it with what arrives, and so can report its
     noise in the array's units, whatever the gains of the two radios. With no bits and no length, the burst is a
-    beacon, which ends after the header and serves only that purpose.
+    beacon, which has no payload. ``sounding`` is the number of the sounding that follows the header, or 0.
+    ``transfer`` names the byte stream, which starts again under a new name when either end has been restarted.
     """
 
-    WIDTHS: ClassVar = {"frame": 16, "family": 4, "bits_per_symbol": 4, "ratio_code": 10, "length": 16, "level": 10}
+    WIDTHS: ClassVar = {
+        "frame": 16,
+        "family": 4,
+        "bits_per_symbol": 4,
+        "ratio_code": 10,
+        "length": 16,
+        "level": 10,
+        "sounding": 8,
+        "sounding_scale": 3,
+        "pulse": 2,
+        "transfer": TRANSFER_BITS,
+    }
 
     frame: int
     family: int
@@ -111,6 +166,10 @@ class Header(_ControlWord):
     ratio_code: int
     length: int
     level: int = 0
+    sounding: int = 0
+    sounding_scale: int = 0
+    pulse: int = 0
+    transfer: int = 0
 
 
 @dataclass(frozen=True)
@@ -118,24 +177,39 @@ class Report(_ControlWord):
     """The terminal's acknowledgements: bit k of ``intact`` says that frame ``newest - k`` passed its checksum.
 
     ``newest`` is the last frame whose header was read, and ``heard`` is 0 until there is one.
+    ``feedback`` is 1 if a feedback word follows. ``transfer`` is the stream that the frames belong to, and ``boot``
+    is drawn when the terminal starts.
     """
 
-    WIDTHS: ClassVar = {"heard": 1, "newest": 16, "intact": REPORT_SPAN, "noise": 11}
+    WIDTHS: ClassVar = {
+        "heard": 1,
+        "newest": 16,
+        "intact": REPORT_SPAN,
+        "noise": 10,
+        "feedback": 1,
+        "transfer": TRANSFER_BITS,
+        "boot": BOOT_BITS,
+    }
 
     heard: int = 0
     newest: int = 0
     intact: int = 0
     noise: int = 0
+    feedback: int = 0
+    transfer: int = 0
+    boot: int = 0
 
     @property
     def noise_variance(self) -> float | None:
         """The terminal's noise power per symbol, in the units of the header's ``level``."""
-        return NOISE_SCALE.power(self.noise)
+        return power_of(self.noise)
 
-    def after(self, frame: int, intact: bool) -> "Report":
+    def after(self, frame: int, intact: bool, transfer: int = 0) -> "Report":
         """This report, with one more frame heard."""
-        earlier = self.intact << min((frame - self.newest) % FRAME_MODULUS, REPORT_SPAN)
-        return replace(self, heard=1, newest=frame % FRAME_MODULUS, intact=(earlier | intact) % (1 << REPORT_SPAN))
+        known = self.intact if transfer == self.transfer else 0
+        earlier = known << min((frame - self.newest) % FRAME_MODULUS, REPORT_SPAN)
+        bits = (earlier | intact) % (1 << REPORT_SPAN)
+        return replace(self, heard=1, newest=frame % FRAME_MODULUS, intact=bits, transfer=transfer)
 
     def acknowledges(self, frame: int) -> bool:
         return bool(self.intact >> (self.newest - frame) % FRAME_MODULUS & 1)

@@ -1,13 +1,15 @@
-"""When things happen in a TDD frame.
+"""When things happen in a TDD frame. The parts in brackets are there only if the layout asks for them.
 
-    uplink pilot | report | guard | preamble | header | payload with pilots | guard
+    uplink pilot | report | [feedback] | turnaround | preamble | header | [sounding] | payload | guard | [tone | guard]
 
 The terminal keeps time: it sends an uplink burst once a frame, and the array answers each one.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from ce_blocks.air import control, payload
+from ce_blocks.air import control, payload, sounding
+from ce_blocks.air.pulses import PULSES
 from ce_blocks.air.sequences import PREAMBLE, UPLINK_PILOT
 from ce_blocks.maths import checks
 
@@ -23,26 +25,52 @@ LEAD_IN_SYMBOLS = PREAMBLE.size + control.Header.symbols()
 
 @dataclass(frozen=True)
 class FrameLayout:
-    """What both ends must agree on. ``payload_symbols`` is the most that a burst carries, pilots aside."""
+    """What both ends must agree on. ``payload_symbols`` is the most that a burst carries, pilots aside.
+
+    ``sounded_antennas`` makes room for a downlink sounding of that many antennas and for its feedback, and
+    ``self_sounding`` for the array's antennas to hear one another.
+    """
 
     payload_symbols: int = 2048
     samples_per_symbol: int = 4
+    pulse: str = "hold"
+    sounded_antennas: int = 0
+    self_sounding: bool = False
 
     def __post_init__(self) -> None:
         checks.integer("payload_symbols", self.payload_symbols, 128, 32768)
         checks.integer("samples_per_symbol", self.samples_per_symbol, 1, 64)
+        checks.one_of("pulse", self.pulse, PULSES)
+        checks.integer("sounded_antennas", self.sounded_antennas, 0, 1024)
         if self.payload_symbols % 8:
             raise ValueError(f"payload_symbols must be a multiple of 8, got {self.payload_symbols}")
+        if self.pulse != "hold" and self.samples_per_symbol < 4:
+            raise ValueError(
+                f"the {self.pulse} pulse needs 4 or more samples_per_symbol, got {self.samples_per_symbol}"
+            )
 
-    @property
+    @cached_property
+    def feedback(self) -> control.FeedbackFormat:
+        return control.FeedbackFormat(self.sounded_antennas)
+
+    @cached_property
+    def sounding_symbols(self) -> int:
+        return sounding.length(self.sounded_antennas)
+
+    @cached_property
     def downlink_offset(self) -> int:
         """Samples from the start of the uplink burst, as the array hears it, to the start of the answer."""
-        return (UPLINK_SYMBOLS + GUARD_SYMBOLS) * self.samples_per_symbol
+        return (UPLINK_SYMBOLS + self.feedback.symbols + GUARD_SYMBOLS) * self.samples_per_symbol
 
-    @property
-    def frame_samples(self) -> int:
-        burst = LEAD_IN_SYMBOLS + payload.length_with_pilots(self.payload_symbols)
+    @cached_property
+    def tone_offset(self) -> int:
+        """The same, to the end of the guard after the longest answer."""
+        burst = LEAD_IN_SYMBOLS + self.sounding_symbols + payload.length_with_pilots(self.payload_symbols)
         return self.downlink_offset + (burst + GUARD_SYMBOLS) * self.samples_per_symbol
+
+    @cached_property
+    def frame_samples(self) -> int:
+        return self.tone_offset + self.self_sounding * (sounding.TONE_SYMBOLS + GUARD_SYMBOLS) * self.samples_per_symbol
 
     def data_capacity(self, bits_per_symbol: int) -> int:
         """The most user bytes in one burst."""

@@ -2,6 +2,7 @@
 
 from ce_blocks.blocks.base import Block
 from ce_blocks.blocks.byte_streams import FileSink, FileSource, RandomSource
+from ce_blocks.blocks.calibrator import Calibrator
 from ce_blocks.blocks.deframer import Deframer
 from ce_blocks.blocks.demapper import MLDemapper
 from ce_blocks.blocks.envelope_meter import EnvelopeMeter
@@ -9,10 +10,26 @@ from ce_blocks.blocks.error_counter import ErrorCounter
 from ce_blocks.blocks.estimator import ChannelEstimator
 from ce_blocks.blocks.framer import Framer
 from ce_blocks.blocks.precoder import PhasePrecoder
-from ce_blocks.blocks.pulse import HoldPulse
+from ce_blocks.blocks.pulse import PulseShaper
+from ce_blocks.blocks.reciprocity_meter import ReciprocityMeter
 from ce_blocks.blocks.selector import ConstellationSelector
 from ce_blocks.blocks.synchroniser import Synchroniser
-from ce_blocks.blocks.tags import BurstEnd, BurstStart, ChannelEstimate, NoiseLevel, Selection, Slot, Tag, Tick, Verdict
+from ce_blocks.blocks.tags import (
+    BurstEnd,
+    BurstStart,
+    ChannelEstimate,
+    Coupling,
+    Feedback,
+    NoiseLevel,
+    Selection,
+    SelfSounding,
+    Slot,
+    Sounded,
+    Sounding,
+    Tag,
+    Tick,
+    Verdict,
+)
 from ce_blocks.blocks.uplink_receiver import UplinkReceiver
 from ce_blocks.blocks.uplink_sender import UplinkSender
 
@@ -20,22 +37,29 @@ __all__ = [
     "Block",
     "BurstEnd",
     "BurstStart",
+    "Calibrator",
     "ChannelEstimate",
     "ChannelEstimator",
     "ConstellationSelector",
+    "Coupling",
     "Deframer",
     "EnvelopeMeter",
     "ErrorCounter",
+    "Feedback",
     "FileSink",
     "FileSource",
     "Framer",
-    "HoldPulse",
     "MLDemapper",
     "NoiseLevel",
     "PhasePrecoder",
+    "PulseShaper",
     "RandomSource",
+    "ReciprocityMeter",
     "Selection",
+    "SelfSounding",
     "Slot",
+    "Sounded",
+    "Sounding",
     "Synchroniser",
     "Tag",
     "Tick",

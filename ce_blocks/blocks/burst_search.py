@@ -1,17 +1,25 @@
 """What both ends' synchronisers share: a window on the received samples, and the search for a known pattern."""
 
 from collections.abc import Generator, Iterable, Iterator
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ce_blocks.air import hold
+from ce_blocks.air import tracking
+from ce_blocks.air.acquisition import MOST_OFFSET, Fit, PatternSearch
+from ce_blocks.air.carrier import CarrierMemory, blind_offset
+from ce_blocks.air.control import Header, Report
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.sequences import bpsk
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.tags import Tag
 from ce_blocks.maths import checks
 
+CARRIER_RANGE = 0.05
+"""Cycles a symbol: 20 ppm of 2.4 GHz, at a million symbols a second."""
+
+Word = TypeVar("Word", Header, Report)
 _SEARCH_SYMBOLS = 384
 
 
@@ -19,15 +27,21 @@ class BurstSearch(Block):
     """A receiver written as one loop, ``_receive``, that pauses whenever it needs samples that have not come.
 
     Every decision is made on a span fixed by earlier decisions, so chunking cannot change the output.
-    Time 0 is the first sample.
+    Time 0 is the first sample. ``carrier_range`` is the largest carrier offset to search, in cycles a symbol.
     """
 
-    def __init__(self, antennas: int, pattern_bits: NDArray[np.uint8], layout: FrameLayout) -> None:
+    def __init__(
+        self, antennas: int, pattern_bits: NDArray[np.uint8], layout: FrameLayout, carrier_range: float
+    ) -> None:
         self.antennas = checks.integer("antennas", antennas, 1)
         self.layout = layout
         self._step = layout.samples_per_symbol
         self._pattern = bpsk(pattern_bits)
-        self._threshold = hold.detection_threshold(antennas, pattern_bits.size)
+        most = checks.number("carrier_range", carrier_range, 0, MOST_OFFSET)
+        self._finder = PatternSearch(self._pattern, antennas, self._step, most)
+        self._carrier = CarrierMemory()
+        self._bank = tracking.filter_bank("hold", self._step)  # good enough for the words, whatever the pulse
+        self._margin = tracking.margin(self._step)
         self._chunks: list[NDArray[np.complex64]] = []
         self._first = self._end = 0
         self._ended = False
@@ -74,31 +88,53 @@ class BurstSearch(Block):
             time += chunk.shape[1]
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
 
-    def _symbols(self, start: int, count: int) -> Generator[None, None, NDArray[np.complex64]]:
-        samples = yield from self._samples(start, start + count * self._step)
-        return hold.matched_filter(samples, self._step)
+    def _window(self, start: int, symbols: int) -> Generator[None, None, NDArray[np.complex64]]:
+        """The samples of these symbols, with the margin on each side that a tracker needs."""
+        first, stop = start - self._margin, start + symbols * self._step
+        yield from self._samples(stop - 1, stop)
+        samples = yield from self._samples(max(first, 0), stop + self._margin, or_fewer=True)
+        missing = max(-first, 0), stop + self._margin - max(first, 0) - samples.shape[1]
+        return np.pad(samples, ((0, 0), missing)) if any(missing) else np.ascontiguousarray(samples)
 
     def _forget_before(self, time: int) -> None:
-        while self._chunks and self._first + self._chunks[0].shape[1] <= time:
+        while self._chunks and self._first + self._chunks[0].shape[1] <= time - self._margin:
             self._first += self._chunks.pop(0).shape[1]
 
-    def _fit(self, start: int, count: int) -> Generator[None, None, tuple[np.ndarray, np.ndarray]]:
-        """For ``count`` starts: the energy that the pattern explains, and whether that is more than noise could."""
+    def _fit(self, start: int, count: int, hunting: bool) -> Generator[None, None, Fit]:
+        """The pattern's fit at ``count`` starts: at every carrier offset, or else at the one that is known."""
         stop = start + count - 1 + self._pattern.size * self._step
         samples = yield from self._samples(start, stop, or_fewer=True)
-        explained, present = hold.correlate(samples, self._pattern, self._step)
-        with np.errstate(invalid="ignore"):
-            found = explained > self._threshold * present
-        return np.where(found, explained, 0), found
+        known = None if hunting else self._carrier.offset
+        return self._finder.hunt(samples) if known is None else self._finder.fit(samples, np.array([known]))
 
-    def _search(self, start: int) -> Generator[None, None, tuple[int, bool]]:
-        """Look a short way on from ``start``: (where the pattern begins, True), or (where to go on, False)."""
+    def _search(self, start: int, hunting: bool) -> Generator[None, None, tuple[int, float | None]]:
+        """Look a short way on from ``start``: (where the pattern begins, its offset), or (where to go on, None)."""
         self._forget_before(start)
         count = _SEARCH_SYMBOLS * self._step
-        _, found = yield from self._fit(start, count)
+        found = (yield from self._fit(start, count, hunting)).explained > 0
         if not found.any():
-            return start + count, False
+            return start + count, None
         # The first start to pass may be a side lobe, up to a whole pattern early.
         first = start + int(found.argmax())
-        explained, _ = yield from self._fit(first, self._pattern.size * self._step)
-        return first + int(explained.argmax()), True
+        fit = yield from self._fit(first, self._pattern.size * self._step, hunting)
+        best = int(fit.explained.argmax())  # the first start again, if the hunt has nothing better
+        return first + best, float(fit.offsets[best])
+
+    def _read_word(self, kind: type[Word], tracker: tracking.Tracker) -> Word | None:
+        """The word after the pattern. It leaves ``tracker`` at the offset that read it, or else at the likeliest."""
+        rough, known = tracker.offset, self._carrier.offset
+        count, reach = self._pattern.size + kind.symbols(), self._finder.spacing
+        if known is not None and abs(known - rough) < reach:
+            tracker.offset = rough = known
+            if (word := self._decode(kind, tracker.symbols(self._bank, 0, count))) is not None:
+                return word
+        with np.errstate(all="ignore"):
+            tracker.offset += blind_offset(tracker.symbols(self._bank, 0, count), reach)
+        if (word := self._decode(kind, tracker.symbols(self._bank, 0, count))) is None:
+            tracker.offset = rough
+        return word
+
+    def _decode(self, kind: type[Word], symbols: np.ndarray) -> Word | None:
+        with np.errstate(all="ignore"):
+            gain = (symbols[: self._pattern.size] * self._pattern).sum()
+            return kind.decode((symbols[self._pattern.size :] / gain).real)

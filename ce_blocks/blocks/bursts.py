@@ -13,6 +13,7 @@ class Burst(NamedTuple):
     frame: int
     values: np.ndarray
     selection: Selection | None
+    transfer: int
 
     @property
     def choice(self) -> Selection:
@@ -47,7 +48,7 @@ class BurstCollector:
             if not chunks:
                 raise ValueError(f"frame {start.frame} is empty: a block upstream passed on its tags but no data")
             values = chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=-1)
-            return Burst(start.time, start.frame, values, self._selection)
+            return Burst(start.time, start.frame, values, self._selection, start.transfer)
         return None
 
     def close(self) -> None:

@@ -10,7 +10,7 @@ from ce_blocks.air.control import FRAME_MODULUS
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.bursts import BurstCollector
 from ce_blocks.blocks.retransmission import DigestTrimmer, Reassembler
-from ce_blocks.blocks.tags import NoiseLevel, Tick, Verdict
+from ce_blocks.blocks.tags import NoiseLevel, Sounded, Tick, Verdict
 from ce_blocks.errors import LinkError
 
 
@@ -18,7 +18,7 @@ class Deframer(Block):
     """In: ``Selection``, ``BurstStart``, labels (n,), ``BurstEnd``. Out: a ``Verdict`` a burst, and bytes (n,), uint8.
 
     With ``reliable``, a stream that ends with bytes missing is a failure. Without, the data of each
-    intact burst comes out in order of arrival, with no regard to gaps. ``Tick`` and ``NoiseLevel`` pass through.
+    intact burst comes out in order of arrival, with no regard to gaps. Tags for the uplink pass through.
     """
 
     def __init__(self, reliable: bool = True) -> None:
@@ -31,16 +31,16 @@ class Deframer(Block):
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         burst = self._bursts.add(item)
         if burst is None:
-            return [item] if isinstance(item, Tick | NoiseLevel) else []
+            return [item] if isinstance(item, Tick | NoiseLevel | Sounded) else []
         width = burst.choice.constellation.bits_per_symbol
         segment = payload.unpack(burst.values, burst.frame % FRAME_MODULUS, width)
         self._counts["frames_received"] += 1
         if segment is None:
-            return [Verdict(burst.frame, False)]
+            return [Verdict(burst.frame, False, burst.transfer)]
         data = self._stream.add(segment) if self.reliable else self._unchecked.add(segment)
         self._counts["frames_intact"] += 1
         self._counts["bytes_delivered"] += len(data)
-        return [Verdict(burst.frame, True), np.frombuffer(data, np.uint8)]
+        return [Verdict(burst.frame, True, burst.transfer), np.frombuffer(data, np.uint8)]
 
     def end_of(self, port: str) -> Iterable[Item]:
         self._bursts.close()

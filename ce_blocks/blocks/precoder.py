@@ -5,13 +5,15 @@
 The phases are solved once for each channel and constellation; symbols are then looked up.
 """
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ce_blocks.air import sounding
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.tags import ChannelEstimate, Selection, Tag
+from ce_blocks.blocks.tags import ChannelEstimate, Selection, Sounding, Tag
 from ce_blocks.maths import Constellation, checks
 from ce_blocks.maths.constellation import check_constellation
 from ce_blocks.maths.modulation import look_up, phase_table, sent_points
@@ -21,6 +23,7 @@ class PhasePrecoder(Block):
     """In: labels (n,), after a ``ChannelEstimate`` and a ``Selection``. Out: samples (M, n), complex64.
 
     Labels from N upward address ``extra_points``, in units of R. A framer uses them for its preamble and pilots.
+    A ``Sounding`` tag puts the antennas' orthogonal pilots in its place.
 
     >>> from ce_blocks import design
     >>> precoder = PhasePrecoder()
@@ -62,6 +65,9 @@ class PhasePrecoder(Block):
         elif isinstance(item, Selection):
             self._constellation = None if item.silent else item.constellation
             self._silent, self._table = item.silent, None
+        elif isinstance(item, Sounding) and self._h is not None:
+            pilots = math.sqrt(self.power / self._h.size) * sounding.pilots(self._h.size, item.number)
+            return [item, pilots.astype(np.complex64)]
         return [item if isinstance(item, Tag) else self.process(item)]
 
     def _solve(self, h: np.ndarray, constellation: Constellation | None) -> NDArray[np.complex64]:

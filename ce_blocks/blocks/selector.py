@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ce_blocks.air.codebook import codebook
-from ce_blocks.air.control import quantise_ratio
+from ce_blocks.air.control import RATIO_STEPS, quantise_ratio
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.tags import ChannelEstimate, NoiseLevel, Selection, Slot, Tag
 from ce_blocks.maths import FAMILIES, checks, rate
@@ -77,7 +77,7 @@ class ConstellationSelector(Block):
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, ChannelEstimate):
-            return [item, self.select(item.h)]
+            return [item, self.select(item.h) if item.usable else Selection(self.family, 1, RATIO_STEPS)]
         if isinstance(item, NoiseLevel):
             self.noise_variance = checks.positive("the variance of a NoiseLevel", item.variance)
         elif isinstance(item, Slot) and item.report is not None:

@@ -1,86 +1,125 @@
 """Synchroniser: the terminal's received samples in, each burst's payload symbols out.
 
-It finds the preamble by correlation, reads the header, and divides by the complex gain that the
-preamble, header and pilots show. They lie on the outer circle, so the symbols come out in units of R.
+It finds the preamble by correlation and reads the header. Preamble, header and pilots then give the timing, the clock
+and carrier offsets, the intersymbol interference and the gain. They lie on the outer circle, so the symbols come out
+in units of R.
 """
 
 from collections import deque
 from collections.abc import Generator, Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ce_blocks.air import payload
-from ce_blocks.air.control import LEVEL_SCALE, Header, unwrap_frame
+from ce_blocks.air import payload, sounding, tracking
+from ce_blocks.air.control import Header, power_of, unwrap_frame
+from ce_blocks.air.equaliser import Equaliser
+from ce_blocks.air.gain import remove_gain
 from ce_blocks.air.layout import LEAD_IN_SYMBOLS, FrameLayout
+from ce_blocks.air.pulses import PULSES
 from ce_blocks.air.sequences import PREAMBLE, bpsk
 from ce_blocks.blocks.base import Item
-from ce_blocks.blocks.burst_search import BurstSearch
-from ce_blocks.blocks.tags import BurstEnd, BurstStart, NoiseLevel, Selection, Tick
+from ce_blocks.blocks.burst_search import CARRIER_RANGE, BurstSearch
+from ce_blocks.blocks.tags import BurstEnd, BurstStart, NoiseLevel, Selection, Sounded, Tag, Tick
 from ce_blocks.maths import FAMILIES, checks
 
 _NOISE_BURSTS = 16
 """The noise level is the mean over this many bursts."""
 
+_LOCK_FRAMES = 3
+"""After this long without a burst, the search covers every carrier offset again."""
+
+_ONE = np.ones(1, np.complex64)
+
 
 class Synchroniser(BurstSearch):
-    """In: samples (n,). Out, for each burst: ``NoiseLevel``, ``Selection``, ``BurstStart``, symbols (n,),
-    ``BurstEnd``; for a beacon, only the first.
+    """In: samples (n,). Out, for each burst: ``Selection``, ``BurstStart``, symbols (n,), ``BurstEnd``.
 
+    Before those come a ``NoiseLevel``, and a ``Sounded`` if the burst had a sounding; a beacon gives only these.
+    The header gives the pulse and the lengths, so of the layout only ``samples_per_symbol`` must be right.
     A ``Tick`` marks the end of each frame period, burst or no burst.
     """
 
-    def __init__(self, layout: FrameLayout) -> None:
-        super().__init__(1, PREAMBLE, layout)
-        self._frame: int | None = None
+    def __init__(self, layout: FrameLayout, carrier_range: float = CARRIER_RANGE) -> None:
+        super().__init__(1, PREAMBLE, layout, carrier_range)
+        self._banks = [tracking.filter_bank(pulse, self._step) for pulse in PULSES]
+        self._equaliser = Equaliser()
+        self._frame, self._transfer = 0, -1
+        self._locked_until = 0
         self._noises: deque[float] = deque(maxlen=_NOISE_BURSTS)
         self._counts = {"bursts": 0, "beacons": 0, "bad_headers": 0, "unusable_bursts": 0}
 
     def status(self) -> dict[str, Any]:
-        return dict(self._counts)
+        return self._counts | {"carrier_offset": self._carrier.offset}
 
     def _receive(self) -> Iterator[Item | None]:
         position, next_tick = 0, self.layout.frame_samples
         while True:
-            position, found = yield from self._search(position)
-            if found:
-                position = yield from self._burst(position)
+            position, offset = yield from self._search(position, hunting=position >= self._locked_until)
+            if offset is not None:
+                position = yield from self._burst(position, offset)
             while next_tick <= position:
                 yield Tick(next_tick)
                 next_tick += self.layout.frame_samples
 
-    def _burst(self, start: int) -> Generator[Item | None, None, int]:
+    def _burst(self, start: int, offset: float) -> Generator[Item | None, None, int]:
         """Read the burst at ``start``, if it is one, and return where to search next."""
-        (lead_in,) = yield from self._symbols(start, LEAD_IN_SYMBOLS)
-        with np.errstate(all="ignore"):
-            rough_gain = (lead_in[: PREAMBLE.size] * self._pattern).mean()
-            header = Header.decode((lead_in[PREAMBLE.size :] / rough_gain).real)
-        if header is None:
-            self._counts["bad_headers"] += 1
-            return start + self._step
-        beacon = header.bits_per_symbol == header.length == 0
-        sized = 1 << header.bits_per_symbol in checks.SIZES and header.length
-        if header.family >= len(FAMILIES) or not (sized or beacon):
-            self._counts["unusable_bursts"] += 1
+        window = yield from self._window(start, LEAD_IN_SYMBOLS)
+        tracker = tracking.Tracker(window, _ONE, self._margin, offset, self._step)
+        header = self._read_word(Header, tracker)
+        if header is None or not _usable(header):
+            self._counts["bad_headers" if header is None else "unusable_bursts"] += 1
             return start + self._step
 
-        count = LEAD_IN_SYMBOLS + payload.length_with_pilots(header.length)
+        self._locked_until = start + _LOCK_FRAMES * self.layout.frame_samples
+        body = LEAD_IN_SYMBOLS + (sounding.LEAST_SYMBOLS << header.sounding_scale if header.sounding else 0)
+        count = body + payload.length_with_pilots(header.length)
         self._counts["unusable_bursts"] += 1  # stays counted if the samples end first, or are not finite
-        (burst,) = yield from self._symbols(start, count)
-        body, (data, pilots) = burst[LEAD_IN_SYMBOLS:], payload.positions(header.length)
-        known = bpsk(np.concatenate([PREAMBLE, header.encode(), payload.PILOTS[: pilots.size]]))
+        window = yield from self._window(start, count)
+        tracker = tracking.Tracker(window, _ONE, self._margin, tracker.offset, self._step)
         with np.errstate(all="ignore"):
-            references = np.concatenate([lead_in, body[pilots]]) * known
-            scale = 1 / references.mean()
-            symbols, noise = body[data] * scale, float((references * scale).var(ddof=1))
-        if np.isfinite(symbols.view(np.float32)).all() and np.isfinite(noise):
+            symbols, noise = self._demodulate(tracker, header, body, count)
+        if np.isfinite(symbols.view(np.float32)).all():
             self._counts["unusable_bursts"] -= 1
-            self._counts["beacons" if beacon else "bursts"] += 1
-            if level := LEVEL_SCALE.power(header.level):
-                self._noises.append(noise * level)
-                yield NoiseLevel(sum(self._noises) / len(self._noises))
-            if not beacon:
-                self._frame = header.frame if self._frame is None else unwrap_frame(header.frame, self._frame)
+            self._counts["bursts" if header.length else "beacons"] += 1
+            yield from self._measurements(tracker, header, body, noise)
+            if header.length:
+                same = header.transfer == self._transfer
+                self._frame = unwrap_frame(header.frame, self._frame) if same else header.frame
+                self._transfer = header.transfer
                 yield Selection(FAMILIES[header.family], 1 << header.bits_per_symbol, header.ratio_code)
-                yield from (BurstStart(start, self._frame), symbols, BurstEnd())
+                yield BurstStart(start, self._frame, header.transfer)
+                yield from (symbols[body:].take(payload.positions(header.length)[0]), BurstEnd())
         return start + (count - 1) * self._step
+
+    def _demodulate(self, tracker: tracking.Tracker, header: Header, body: int, count: int) -> tuple[np.ndarray, float]:
+        """All of the burst's symbols, and the noise on them."""
+        places = _known_places(body, header.length)
+        known = bpsk(np.concatenate([PREAMBLE, header.encode(), payload.PILOTS[: places.size - LEAD_IN_SYMBOLS]]))
+        variance = tracker.fit(self._banks[header.pulse], places, known, LEAD_IN_SYMBOLS)
+        self._carrier.update(tracker.offset, variance)
+        symbols = self._equaliser.apply(tracker.symbols(self._banks[header.pulse], 0, count), known[:LEAD_IN_SYMBOLS])
+        remove_gain(symbols, places, known, LEAD_IN_SYMBOLS)
+        errors = symbols[places] - known
+        return symbols, float(np.vdot(errors, errors).real) / (places.size - 1)
+
+    def _measurements(self, tracker: tracking.Tracker, header: Header, body: int, noise: float) -> Iterator[Tag]:
+        if level := power_of(header.level):
+            self._noises.append(noise * level)
+            yield NoiseLevel(sum(self._noises) / len(self._noises))
+        if header.sounding:
+            # The shaped pulse leaves a sounding as the glide pulse has it.
+            bank = self._banks[min(header.pulse, PULSES.index("glide"))]
+            yield Sounded(header.sounding, tracker.symbols(bank, LEAD_IN_SYMBOLS, body - LEAD_IN_SYMBOLS))
+
+
+def _usable(header: Header) -> bool:
+    sized = 1 << header.bits_per_symbol in checks.SIZES and header.length
+    known = header.family < len(FAMILIES) and header.pulse < len(PULSES)
+    return known and bool(sized or header.bits_per_symbol == header.length == 0)
+
+
+@lru_cache(maxsize=32)
+def _known_places(body: int, length: int) -> np.ndarray:
+    return np.concatenate([np.arange(LEAD_IN_SYMBOLS), body + payload.positions(length)[1]])

@@ -39,18 +39,66 @@ class Slot(Tag):
     newest: int = 0
     intact: int = 0
     noise: int = 0
+    feedback: int = 0
+    transfer: int = 0
+    boot: int = 0
 
     @property
     def report(self) -> Report | None:
-        return Report(self.heard, self.newest, self.intact, self.noise) if self.has_report else None
+        return Report(*(getattr(self, name) for name in Report.WIDTHS)) if self.has_report else None
 
 
 @dataclass(frozen=True, eq=False)
 class ChannelEstimate(Tag):
-    """The channel vector ``h``, shape (M,), and the noise power per symbol at one antenna."""
+    """The channel vector ``h``, shape (M,), and the noise power per symbol at one antenna.
+
+    An estimate that is not ``usable`` is a stand-in from before calibration: good for a beacon, but for no payload.
+    """
 
     h: np.ndarray
     noise_variance: float = 0.0
+    usable: bool = True
+
+
+@dataclass(frozen=True)
+class Sounding(Tag):
+    """Before a burst: it is to sound the antennas. Inside one: the sounding goes here."""
+
+    number: int
+
+
+@dataclass(frozen=True, eq=False)
+class Sounded(Tag):
+    """The symbols of a sounding, as the terminal received them."""
+
+    number: int
+    symbols: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback(Tag):
+    """The paths that the terminal saw in a sounding, from antenna ``first`` on."""
+
+    number: int
+    first: int
+    h: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class SelfSounding(Tag):
+    """One antenna is to send ``samples`` at ``time``, some frames from now, for the others to hear."""
+
+    time: int
+    antenna: int
+    samples: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling(Tag):
+    """What each antenna heard of ``antenna``."""
+
+    antenna: int
+    gains: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -87,10 +135,11 @@ class Selection(Tag):
 
 @dataclass(frozen=True)
 class BurstStart(Tag):
-    """What follows is a burst that starts at ``time``. ``frame`` counts the bursts."""
+    """What follows is a burst that starts at ``time``. ``frame`` counts the bursts of its ``transfer``."""
 
     time: int
     frame: int
+    transfer: int = 0
 
 
 @dataclass(frozen=True)
@@ -104,3 +153,4 @@ class Verdict(Tag):
 
     frame: int
     intact: bool
+    transfer: int = 0

@@ -4,32 +4,46 @@ It hunts until it has read one report, and then looks only near where the next i
 uplink does not skip the frame: the array answers on time, with whatever estimate the pilot gives.
 """
 
+from collections import deque
 from collections.abc import Generator, Iterator
 from typing import Any
 
 import numpy as np
 
+from ce_blocks.air import sounding, tracking
 from ce_blocks.air.control import Report
-from ce_blocks.air.layout import UPLINK_SYMBOLS, FrameLayout
-from ce_blocks.air.sequences import UPLINK_PILOT
+from ce_blocks.air.layout import ACK_DELAY_FRAMES, UPLINK_SYMBOLS, FrameLayout
+from ce_blocks.air.sequences import UPLINK_PILOT, bpsk
 from ce_blocks.blocks.base import Item
-from ce_blocks.blocks.burst_search import BurstSearch
-from ce_blocks.blocks.tags import Slot, Tick
+from ce_blocks.blocks.burst_search import CARRIER_RANGE, BurstSearch
+from ce_blocks.blocks.tags import Coupling, Feedback, SelfSounding, Slot, Tick
 
 _TRACKING_SYMBOLS = 2
+_MOST_TRACKING_SYMBOLS = 16
 _COAST_FRAMES = 32
 """Frames without a report after which the array falls silent and hunts again."""
 
+_TONE_LEAD_FRAMES = ACK_DELAY_FRAMES + 2
+"""A tone is ordered this far ahead, which is further than any radio has received."""
+
+_PLACES = np.arange(UPLINK_SYMBOLS)
+
 
 class UplinkReceiver(BurstSearch):
-    """In: samples (M, n). Out, for each frame: a ``Slot`` and the pilot symbols (M, L), or a ``Tick`` while hunting."""
+    """In: samples (M, n). Out, for each frame: a ``Slot``, any ``Feedback``, and the pilot symbols (M, L).
 
-    def __init__(self, antennas: int, layout: FrameLayout) -> None:
-        super().__init__(antennas, UPLINK_PILOT, layout)
-        self._counts = {"locks": 0, "reports": 0, "missed_reports": 0}
+    While it hunts, it gives a ``Tick`` a frame. If the layout has ``self_sounding``, it also orders one antenna's
+    tone each frame with a ``SelfSounding``, and gives a ``Coupling`` when it has heard it.
+    """
+
+    def __init__(self, antennas: int, layout: FrameLayout, carrier_range: float = CARRIER_RANGE) -> None:
+        super().__init__(antennas, UPLINK_PILOT, layout, carrier_range)
+        self._tone = sounding.tone(self._step) * np.float32(antennas**-0.5)
+        self._tones_ordered = 0
+        self._counts = {"locks": 0, "reports": 0, "missed_reports": 0, "missed_feedback": 0}
 
     def status(self) -> dict[str, Any]:
-        return dict(self._counts)
+        return self._counts | {"carrier_offset": self._carrier.offset}
 
     def _receive(self) -> Iterator[Item | None]:
         position = 0
@@ -41,9 +55,9 @@ class UplinkReceiver(BurstSearch):
     def _hunt(self, position: int) -> Generator[Item | None, None, int]:
         next_tick = position + self.layout.frame_samples
         while True:
-            position, found = yield from self._search(position)
-            if found:
-                _, report = yield from self._read(position)
+            position, offset = yield from self._search(position, hunting=True)
+            if offset is not None:
+                _, report, _ = yield from self._read(position, offset)
                 if report is not None:
                     return position
                 position += self._step
@@ -52,25 +66,63 @@ class UplinkReceiver(BurstSearch):
                 next_tick += self.layout.frame_samples
 
     def _track(self, position: int) -> Generator[Item | None, None, int]:
-        reach, misses = _TRACKING_SYMBOLS * self._step, 0
+        misses = 0
+        tones: deque[SelfSounding] = deque()
         while misses < _COAST_FRAMES:
-            pilot, report = yield from self._read(position)
+            pilot, report, feedback = yield from self._read(position, self._carrier.offset or 0.0)
             misses = misses + 1 if report is None else 0
             self._counts["missed_reports" if report is None else "reports"] += 1
+            if self.layout.self_sounding and not misses:
+                tones.append(self._order_tone(position))
+                yield tones[-1]
             time = position + self.layout.downlink_offset
             yield Slot(time) if report is None else Slot(time, True, **vars(report))
-            yield pilot
+            yield from (*feedback, pilot)
             position += self.layout.frame_samples
+            while tones and (tone := tones[0]).time < position:
+                heard = yield from self._samples(tone.time, tone.time + tone.samples.size)
+                with np.errstate(all="ignore"):
+                    yield Coupling(tones.popleft().antenna, sounding.hear_tone(heard, self._step))
+            # The clocks drift apart while the terminal is not heard.
+            reach = min(_TRACKING_SYMBOLS * (1 + misses), _MOST_TRACKING_SYMBOLS) * self._step
             self._forget_before(position - reach)
-            explained, found = yield from self._fit(position - reach, 2 * reach + 1)
-            if found.any():
+            explained, _ = yield from self._fit(position - reach, 2 * reach + 1, hunting=False)
+            if explained.any():
                 position += int(explained.argmax()) - reach
         return position
 
-    def _read(self, start: int) -> Generator[None, None, tuple[np.ndarray, Report | None]]:
-        symbols = yield from self._symbols(start, UPLINK_SYMBOLS)
-        if not np.isfinite(symbols.view(np.float32)).all():
-            symbols[:] = 0  # a missed report and an empty estimate, like any other lost uplink
-        pilot = symbols[:, : UPLINK_PILOT.size]
-        weights = (pilot * self._pattern).sum(axis=1, keepdims=True).conj()
-        return pilot, Report.decode((weights * symbols[:, UPLINK_PILOT.size :]).real.sum(axis=0))
+    def _order_tone(self, position: int) -> SelfSounding:
+        time = position + _TONE_LEAD_FRAMES * self.layout.frame_samples + self.layout.tone_offset
+        self._tones_ordered += 1
+        return SelfSounding(time, (self._tones_ordered - 1) % self.antennas, self._tone)
+
+    def _read(
+        self, start: int, offset: float
+    ) -> Generator[None, None, tuple[np.ndarray, Report | None, list[Feedback]]]:
+        """The pilot at each antenna, and the words that follow it, for which the antennas are combined."""
+        window = yield from self._window(start, UPLINK_SYMBOLS + self.layout.feedback.symbols)
+        state = np.array([self._margin, 0.0, 0.0])
+        pilot = tracking.symbols_by_antenna(window, self._bank, state, offset, self._step, UPLINK_PILOT.size)
+        with np.errstate(all="ignore"):
+            weights = (pilot @ self._pattern).conj()
+            weights /= np.abs(weights).max()
+        if not np.isfinite(weights).all():  # a missed report and an empty estimate, like any other lost uplink
+            return np.zeros_like(pilot), None, []
+        tracker = tracking.Tracker(window, weights, self._margin, offset, self._step)
+        if (report := self._read_word(Report, tracker)) is None:
+            return pilot, None, []
+        known = bpsk(np.concatenate([UPLINK_PILOT, report.encode()]))
+        variance = tracker.fit(self._bank, _PLACES, known, UPLINK_SYMBOLS)
+        self._carrier.update(tracker.offset, variance)
+        tracker.offset = self._carrier.offset or 0.0
+        pilot = np.nan_to_num(tracker.symbols_by_antenna(self._bank, UPLINK_PILOT.size), posinf=0, neginf=0)
+        return pilot, report, self._read_feedback(tracker, known) if report.feedback else []
+
+    def _read_feedback(self, tracker: tracking.Tracker, known: np.ndarray) -> list[Feedback]:
+        word = None
+        if self.layout.feedback.symbols:
+            symbols = tracker.symbols(self._bank, 0, known.size + self.layout.feedback.symbols)
+            with np.errstate(all="ignore"):
+                word = self.layout.feedback.decode((symbols[known.size :] / (symbols[: known.size] @ known)).real)
+        self._counts["missed_feedback"] += word is None
+        return [] if word is None else [Feedback(*word)]

@@ -1,6 +1,7 @@
 """The ``ce-blocks`` command. Each subcommand imports the library when it runs, so that ``--help`` is quick."""
 
 import logging
+import os
 import signal
 import sys
 from typing import Annotated
@@ -8,15 +9,18 @@ from typing import Annotated
 import typer
 
 from ce_blocks import __version__
+from ce_blocks.cli.amplifier import amplifier
 from ce_blocks.cli.bench import bench
+from ce_blocks.cli.calibrate import calibrate
 from ce_blocks.cli.design import design
 from ce_blocks.cli.loopback import loopback
 from ce_blocks.cli.outcome import reported
 from ce_blocks.cli.paper import paper
+from ce_blocks.cli.run import run
 from ce_blocks.cli.sweep import sweep
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
-for command in (loopback, sweep, design, paper, bench):
+for command in (loopback, run, calibrate, sweep, design, paper, amplifier, bench):
     app.command()(command)
 
 
@@ -37,6 +41,7 @@ def _options(
 
 def main() -> None:
     """Run the command line and exit: 0 done, 1 the job failed, 2 bad usage or input, 130 interrupted."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its spinning threads would take the blocks' cores
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)  # so that staged files are removed

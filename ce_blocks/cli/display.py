@@ -12,11 +12,9 @@ from rich.table import Table
 
 if TYPE_CHECKING:
     from ce_blocks.experiments.bench import Row
-    from ce_blocks.experiments.settings import LoopbackSettings
 
 _REDRAW_S = 0.1
 _LOG_LINE_S = 2.0
-_MOST_ROWS = 16
 
 
 @contextmanager
@@ -84,46 +82,14 @@ def show_table(title: str, rows: Sequence[dict[str, str]], stderr: bool = False)
     console.print(table, "")
 
 
-def show_summary(settings: "LoopbackSettings", summary: dict[str, Any], sent_file: bool, stderr: bool) -> None:
-    console = _console(stderr)
-    lines = {
-        "Link": f"M = {settings.antennas}, N = {settings.size} {settings.family}, SNR {settings.snr_db:g} dB",
-        "Channel": ascii(settings.channel)[1:-1] if not settings.channel.isprintable() else settings.channel,
-        "Frames": "{frames_sent:,} sent, {frames_received:,} received, {frames_intact:,} intact".format_map(summary),
-        "SER": _error_rate(summary["ser"], summary["symbol_errors"], summary["symbols"], "symbols"),
-        "BER": _error_rate(summary["ber"], summary["bit_errors"], summary["bits"], "bits"),
-        "EVM": figure(summary["evm_db"], ".1f", " dB"),
-        "Throughput": f"{summary['symbols_per_second']:,.0f} payload symbols/s over {summary['seconds']:.2f} s",
-        "Envelope ripple": figure(summary["envelope_ripple"], ".1e"),
-    }
-    if silent := summary["periods_without_uplink"]:
-        lines["Outage"] = f"{silent:,} more frame periods had no burst, as the array heard no pilot"
-    if settings.size == "auto":
-        rate = figure(summary["bits_per_symbol"], ".2f", " bit/s/Hz")
-        lines["Mean rate"] = f"{rate}, with {summary['silent_periods']:,} silent frame periods"
-    if sent_file:
-        lines["Delivered"] = "{bytes_delivered:,} bytes, whole; retransmissions: {retransmissions:,}".format_map(
-            summary
-        )
+def show_lines(lines: dict[str, str], stderr: bool = False) -> None:
+    """Names beside their values. Text that would upset a terminal is escaped."""
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="bold", no_wrap=True)
     grid.add_column(overflow="fold")
-    for line in lines.items():
-        grid.add_row(*line)
-    table = _table("Constellation", "r/R", "Frames", "Share", "SER")
-    uses = summary["constellations"]
-    most = sorted(uses, key=lambda use: -use["frames"])[:_MOST_ROWS]
-    for use in (use for use in uses if use in most):
-        table.add_row(
-            use["name"],
-            f"{use['lowest_ratio']:.3f}-{use['highest_ratio']:.3f}",
-            f"{use['frames']:,}",
-            f"{use['frames'] / summary['frames_sent']:.1%}",
-            f"{use['symbol_errors'] / use['symbols']:.2e}",
-        )
-    console.print(grid, "", table)
-    if len(uses) > len(most):
-        console.print(f"and {len(uses) - len(most)} less used; --json lists them all")
+    for name, text in lines.items():
+        grid.add_row(name, "\n".join(line if line.isprintable() else ascii(line)[1:-1] for line in text.split("\n")))
+    _console(stderr).print(grid, "")
 
 
 def show_benchmarks(rows: Sequence["Row"]) -> None:
@@ -152,7 +118,3 @@ def _table(first: str, *others: str) -> Table:
 
 def figure(value: float | None, style: str, unit: str = "", absent: str = "not measured") -> str:
     return absent if value is None else f"{value:{style}}{unit}"
-
-
-def _error_rate(rate: float | None, errors: int, total: int, unit: str) -> str:
-    return f"{figure(rate, '.2e')} ({errors:,} of {total:,} {unit})"

@@ -9,6 +9,7 @@ from typer import Option
 
 FAMILY_NAMES = "two-ring, two-region, qam, qam-psk, psk, rings or packed"
 SIZES = "2,4,8,16,32,64"
+SHAPING_LOSS_DB = 1.85
 _MOST_VALUES = 1000
 
 Antennas = Annotated[int, Option(metavar="M", help="Antennas in the array, 1 to 1024.")]
@@ -21,6 +22,15 @@ Channel = Annotated[
 ]
 Seed = Annotated[int, Option(help="Seed of the channel, the noise and the random data.")]
 Workers = Annotated[int | None, Option(help="Threads (one a core). The result does not depend on it.")]
+ShapingLoss = Annotated[float, Option(metavar="DB", help="The gain that the shaped pulse gives up for spectrum.")]
+Config = Annotated[str, Option(metavar="PROFILE", help="A TOML file, or the name of a shipped profile.")]
+Changes = Annotated[list[str] | None, Option("--set", metavar="TABLE.KEY=VALUE", help="Override a key of the profile.")]
+Frames = Annotated[int | None, Option(metavar="K", help="Frames of random data (1000); with --input, a limit (none).")]
+Input = Annotated[str | None, Option("--input", metavar="FILE|-", help="Deliver this file whole, resending as needed.")]
+Output = Annotated[
+    str | None, Option("--output", metavar="FILE|-", help="Write the received file, once it is complete.")
+]
+LinkPlot = Annotated[str | None, Option("--plot", metavar="FILE", help="Draw the result (.png, .svg, .pdf).")]
 AsJson = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 
 

@@ -110,11 +110,14 @@ def modulate_row(repeats: int, seconds: float) -> Row:
 
 def loopback_row(repeats: int, frames: int) -> Row:
     """Payload symbols through the whole simulated link."""
-    from ce_blocks.experiments.loopback import LoopbackSettings, run_loopback
+    from ce_blocks.experiments.loopback import run_loopback
+    from ce_blocks.flowgraphs.job import Job
+    from ce_blocks.profiles import Profile
 
-    settings = LoopbackSettings(antennas=4, frames=frames)
-    rate, spread = _summarise([run_loopback(settings).summary["symbols_per_second"] for _ in range(repeats)])
-    target, note = f"{LOOPBACK_RATE / 1e6:g} million/s", f"{settings.samples_per_symbol} samples a symbol"
+    rate, spread = _summarise(
+        [run_loopback(Profile(), Job(frames=frames)).summary["symbols_per_second"] for _ in range(repeats)]
+    )
+    target, note = f"{LOOPBACK_RATE / 1e6:g} million/s", "4 samples a symbol"
     return Row("loopback, M = 4", rate, spread, "", None, target, rate >= LOOPBACK_RATE, note)
 
 

@@ -1,52 +1,40 @@
-"""Runs the loopback flowgraph and gathers its figures."""
+"""Runs a flowgraph of the link and gathers its figures."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import IO, Any
+from dataclasses import dataclass
+from typing import Any
 
 from ce_blocks import runtime
-from ce_blocks.blocks import Block, FileSink, FileSource, RandomSource
-from ce_blocks.experiments.settings import LoopbackSettings
-from ce_blocks.flowgraphs.loopback import build
-from ce_blocks.maths import design
+from ce_blocks.flowgraphs import loopback
+from ce_blocks.flowgraphs.job import Job
+from ce_blocks.profiles import Profile
 
-__all__ = ["LoopbackResult", "LoopbackSettings", "run_loopback"]
+Progress = Callable[[dict[str, Any]], None]
 
-DEFAULT_FRAMES = 1000
+_SUMMED_UP = ("calibrator", "framer", "deframer", "errors", "envelope")
 
 
 @dataclass(frozen=True)
-class LoopbackResult:
-    """``summary`` is what ``--json`` prints; ``scatter`` has ideal and received points for each constellation."""
+class LinkResult:
+    """``summary`` is what ``--json`` prints, ``scatter`` has ideal and received points for each constellation, and
+    ``blocks`` each block's own result."""
 
     summary: dict[str, Any]
     scatter: dict[str, Any]
+    blocks: dict[str, dict[str, Any]]
 
 
-def run_loopback(
-    settings: LoopbackSettings,
-    source: IO[bytes] | None = None,
-    sink: IO[bytes] | None = None,
-    progress: Callable[[dict[str, Any]], None] | None = None,
-) -> LoopbackResult:
-    """Deliver ``source`` to ``sink``, which are open files; with no source, send random frames once each."""
-    data: Block
-    if source is None:
-        frames = settings.frames or DEFAULT_FRAMES
-        settings = replace(settings, frames=frames)
-        largest = max(settings.sizes) if settings.size == "auto" else settings.size
-        capacity = settings.layout.data_capacity(design(largest, 0, settings.family).bits_per_symbol)
-        data = RandomSource(frames * capacity, settings.seed)
-    else:
-        data = FileSource(source)
-    graph = build(settings, data, None if sink is None else FileSink(sink), reliable=source is not None)
+def run_loopback(profile: Profile, job: Job, progress: Progress | None = None) -> LinkResult:
+    return run_link(loopback.build(profile, job), job, progress)
 
+
+def run_link(graph: runtime.Flowgraph, job: Job, progress: Progress | None = None) -> LinkResult:
     def merge(figures: dict[str, dict[str, Any]]) -> dict[str, Any]:
-        merged = {k: v for name in ("framer", "deframer", "errors", "envelope") for k, v in figures[name].items()}
-        return merged | {"frames_requested": settings.frames}
+        merged = {key: value for name in _SUMMED_UP for key, value in figures.get(name, {}).items()}
+        return merged | {"frames_requested": job.frame_limit}
 
     run = runtime.run(graph, None if progress is None else lambda status: progress(merge(status)))
-    summary = merge(run.results)
-    scatter = summary.pop("scatter")
-    speed = {"seconds": run.seconds, "symbols_per_second": summary["symbols"] / run.seconds}
-    return LoopbackResult(summary | speed, scatter)
+    summary = merge(run.results) | {"seconds": run.seconds}
+    if "symbols" in summary:
+        summary["symbols_per_second"] = summary["symbols"] / run.seconds
+    return LinkResult(summary, summary.pop("scatter", {}), run.results)

@@ -18,6 +18,13 @@ class Radio(ABC):
         The caller may reuse ``samples`` afterwards.
         """
 
+    def transmit_alone(self, time: int, antenna: int, samples: NDArray[np.complex64]) -> None:
+        """Send ``samples``, shape (n,), from one antenna while the others listen.
+
+        Unlike a burst, this is announced several frames ahead, for a time that no burst will use.
+        """
+        raise ValueError(f"a {type(self).__name__} cannot transmit on one antenna while the others receive")
+
     @abstractmethod
     def silent_until(self, time: int) -> None:
         """Promise that no further burst starts before ``time``. A time that has passed changes nothing."""

@@ -1,4 +1,4 @@
-"""Block-fading channels: one vector h for each frame, with unit mean path gain."""
+"""Channels: one vector h for each frame, with unit mean path gain."""
 
 from abc import ABC, abstractmethod
 
@@ -15,9 +15,16 @@ class Channel(ABC):
 
     antennas: int
 
+    moves = False
+    """True if h changes within a frame."""
+
     @abstractmethod
     def vector(self, frame: int) -> NDArray[np.complex128]:
         """h during ``frame``, shape (antennas,). Frames count from 0 and may be asked for in any order."""
+
+    def vectors(self, frames: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """h at these times, which count frames and their fractions, shape (n, antennas)."""
+        return np.array([self.vector(int(frame)) for frame in frames])
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, count: int) -> NDArray[np.complex128]:

@@ -19,6 +19,13 @@ class Purpose(IntEnum):
     UPLINK_PHASE = 5
     DOWNLINK_PHASE = 6
     TRIALS = 7
+    CHAINS = 8
+    FRONT_ENDS = 9
+    SCATTER = 10
+    ECHO = 11
+    UPLINK_JITTER = 12
+    DOWNLINK_JITTER = 13
+    COUPLING = 14
 
 
 def generator(seed: int, purpose: Purpose, batch: int = 0) -> np.random.Generator:

@@ -4,12 +4,14 @@ from collections.abc import Iterable
 
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.bursts import BurstCollector
-from ce_blocks.blocks.tags import Tick
+from ce_blocks.blocks.tags import SelfSounding, Tick
 from ce_blocks.radios.base import Radio
 
 
 class RadioSink(Block):
-    """In: ``BurstStart``, samples (channels, n) and ``BurstEnd`` for each burst; ``Tick`` for silence."""
+    """In: ``BurstStart``, samples (channels, n) and ``BurstEnd`` for each burst; ``Tick`` for silence;
+    ``SelfSounding``.
+    """
 
     def __init__(self, radio: Radio) -> None:
         self.radio = radio
@@ -18,6 +20,8 @@ class RadioSink(Block):
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, Tick):
             self.radio.silent_until(item.time)
+        elif isinstance(item, SelfSounding):
+            self.radio.transmit_alone(item.time, item.antenna, item.samples)
         elif (burst := self._bursts.add(item)) is not None:
             self.radio.transmit(burst.time, burst.values)
         return ()

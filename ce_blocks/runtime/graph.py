@@ -39,6 +39,14 @@ class Flowgraph:
                 raise ValueError(f"block {name} is already in the graph")
             self.blocks[name], self.processes[name] = block, process
 
+    def replace(self, **blocks: Block) -> None:
+        """Swap blocks, named by keyword, for others with the same inputs. Their links stay."""
+        for name, block in blocks.items():
+            old = self.blocks[checks.one_of("block", name, tuple(self.blocks))]
+            if not isinstance(block, Block) or block.inputs != old.inputs:
+                raise ValueError(f"{name} must be a Block instance with the inputs {old.inputs}, got {block!r}")
+            self.blocks[name] = block
+
     def connect(self, *path: str, transport: str | None = None) -> None:
         """Join blocks in signal order. ``"name.port"`` picks one of a block's several inputs."""
         ends = [end.partition(".")[::2] for end in path]

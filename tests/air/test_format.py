@@ -12,7 +12,7 @@ from ce_blocks.air.layout import LEAD_IN_SYMBOLS, UPLINK_SYMBOLS, FrameLayout
 from ce_blocks.air.payload import Segment
 from ce_blocks.air.sequences import PREAMBLE, UPLINK_PILOT, bpsk
 
-HEADER, REPORT = Header(0x1234, 6, 4, 512, 2048, 513), Report(1, 0x1234, 0xABCDEF, 1025)
+HEADER, REPORT = Header(0x1234, 6, 4, 512, 2048, 513, 200, 5, 2, 1027), Report(1, 0x1234, 0xABCDEF, 515, 1, 1027, 4099)
 
 
 def as_hex(bits):
@@ -33,21 +33,23 @@ def test_pinned_bits():
     assert as_hex(PREAMBLE) == "123cbdf7d1277c02"
     assert as_hex(UPLINK_PILOT) == "d40039159ff8713e"
     assert as_hex(payload.PILOTS[:64]) == "585a73be348358f2"
-    assert as_hex(HEADER.encode()) == "19184a7a4219dd2fcbceab380cfaa605f22bbf743666ea2a3540"
-    assert as_hex(REPORT.encode()) == "19c4cb6525c2901978d136175bf4f428899a938d5bee3fa0"
+    assert as_hex(HEADER.encode()) == "19184a7a4219dd2fcbceab380cfaa605202744a2b39d1ad7d11e9d8730146de0"
+    assert as_hex(REPORT.encode()) == "19c4cb6525c2901978d136175bcece9a8deac9396062399d540ef55397e0"
     assert payload.pack(Segment(258, b"CE", True), 7, 8).tobytes().hex() == "ad743596f98d79600df3451f92"
 
 
 def test_pinned_timing():
     layout = FrameLayout()
-    assert (UPLINK_SYMBOLS, LEAD_IN_SYMBOLS, layout.downlink_offset, layout.frame_samples) == (252, 268, 1136, 10784)
+    assert (UPLINK_SYMBOLS, LEAD_IN_SYMBOLS, layout.downlink_offset, layout.frame_samples) == (300, 316, 1328, 11168)
     assert layout.data_capacity(4) == 1013
     data, pilots = payload.positions(70)
     assert pilots.tolist() == [32, 65]
     assert sorted([*data, *pilots]) == list(range(72))
 
 
-@pytest.mark.parametrize(("word", "widths"), [(HEADER, (16, 4, 4, 10, 16, 10)), (REPORT, (1, 16, 24, 11))])
+@pytest.mark.parametrize(
+    ("word", "widths"), [(HEADER, (16, 4, 4, 10, 16, 10, 8, 3, 2, 11)), (REPORT, (1, 16, 24, 10, 1, 11, 13))]
+)
 def test_control_words_are_as_the_manual_says(word, widths):
     bits = "0010" + "".join(f"{value:0{width}b}" for value, width in zip(vars(word).values(), widths, strict=True))
     fields = int(bits, 2).to_bytes(len(bits) // 8).hex()
@@ -55,7 +57,7 @@ def test_control_words_are_as_the_manual_says(word, widths):
     for bit in [*np.unpackbits(with_crc(fields)).tolist(), *[0] * 6]:
         register = bit << 6 | register >> 1
         coded += [(register & taps).bit_count() % 2 for taps in (0o133, 0o171)]
-    assert np.array_equal(word.encode(), coded ^ np.unpackbits(shake(b"control", 32))[: len(coded)])
+    assert np.array_equal(word.encode(), coded ^ np.unpackbits(shake(b"control", 64))[: len(coded)])
 
 
 def test_payload_is_as_the_manual_says():
@@ -121,8 +123,17 @@ def test_bad_layout(arguments):
         FrameLayout(*arguments)
 
 
-@pytest.mark.parametrize(("scale", "step_db"), [(control.LEVEL_SCALE, 0.25), (control.NOISE_SCALE, 0.125)])
-def test_powers_cross_to_within_half_a_step(scale, step_db):
+def test_powers_cross_to_within_half_a_step():
     for decibels in np.linspace(-127, 127, 1000):
-        assert 10 * np.log10(scale.power(scale.code(10 ** (decibels / 10)))) == pytest.approx(decibels, abs=step_db / 2)
-    assert (scale.power(0), scale.code(0), scale.code(np.inf)) == (None, 1, 2**scale.bits - 1)
+        power = control.power_of(control.quantise_power(10 ** (decibels / 10)))
+        assert 10 * np.log10(power) == pytest.approx(decibels, abs=0.1251)
+    assert (control.power_of(0), control.quantise_power(0), control.quantise_power(np.inf)) == (None, 1, 1023)
+
+
+@pytest.mark.parametrize("antennas", [1, 3, 8, 9, 64])
+@pytest.mark.parametrize("gain", [1e-5, 1, 300])
+def test_feedback_carries_the_paths_to_50_db(antennas, gain):
+    form, h = control.FeedbackFormat(antennas), gain * np.random.default_rng(0).normal(size=(antennas, 2)) @ [1, 1j]
+    numbers, firsts, paths = zip(*(form.decode(bpsk(word)) for word in form.encode(77, h)), strict=True)
+    assert (set(numbers), firsts) == ({77}, tuple(range(0, antennas, 8)))
+    assert np.abs(np.concatenate(paths) - h).max() < 0.002 * np.abs(h).max()

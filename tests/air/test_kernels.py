@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from ce_blocks.air import convolutional, hold, payload
+from ce_blocks.air import acquisition, convolutional, payload, pulses, tracking
 from ce_blocks.air.sequences import PREAMBLE, bpsk
 
 
@@ -29,26 +29,31 @@ def test_viterbi_agrees_with_exhaustive_search():
 @pytest.mark.parametrize("length", [0, 1, 203])
 def test_pulse_and_matched_filter(step, length):
     x = noise(1, 3, 2 * length)[:, ::2]
-    assert np.array_equal(hold.shape(x, step), np.repeat(x, step, axis=1))
-    means = x[:, : length // step * step].reshape(3, length // step, step).mean(axis=2)
-    np.testing.assert_allclose(hold.matched_filter(x.astype(complex), step), means, atol=1e-6)
+    assert np.array_equal(pulses.hold(x, step), np.repeat(x, step, axis=1))
+    weights, margin = np.array([1, 2j, -1], np.complex64), tracking.margin(step)
+    tracker = tracking.Tracker(np.pad(x, ((0, 0), (margin, margin))), weights, margin, 0.07, step)
+    turned = weights @ x * np.exp(-2j * np.pi * 0.07 * (margin + np.arange(length)) / step)
+    means = turned[: length // step * step].reshape(length // step, step).mean(axis=1)
+    np.testing.assert_allclose(tracker.symbols(tracking.filter_bank("hold", step), 0, means.size), means, atol=1e-5)
 
 
 @pytest.mark.parametrize(("antennas", "step"), [(1, 1), (1, 4), (3, 5)])
 @pytest.mark.parametrize("starts", [0, 1, 77])
-def test_correlation(antennas, step, starts):
+@pytest.mark.parametrize("offset", [0, 0.2])
+def test_correlation(antennas, step, starts, offset, monkeypatch):
+    monkeypatch.setattr(acquisition, "_FALSE_ALARM", 1)
     pattern, x = bpsk(PREAMBLE), noise(2, antennas, 64 * step + starts - 1)
     windows = [x[:, t : t + 64 * step].reshape(antennas, 64, step).sum(axis=2) for t in range(starts)]
-    explained, present = hold.correlate(x, pattern, step)
-    np.testing.assert_allclose(explained, [np.sum(abs(w @ pattern) ** 2) / 64 for w in windows], rtol=1e-3)
-    np.testing.assert_allclose(present, [np.sum(abs(w) ** 2) for w in windows], rtol=1e-4)
+    fit = acquisition.PatternSearch(pattern, antennas, step, 0).fit(x, np.array([offset], float))
+    turned = pattern * np.exp(-2j * np.pi * offset * np.arange(64)) / 64
+    np.testing.assert_allclose(fit.explained, [np.sum(abs(w @ turned) ** 2) for w in windows], rtol=2e-3)
 
 
 @pytest.mark.parametrize("antennas", [1, 4])
 def test_false_alarms_are_as_rare_as_the_threshold_says(antennas, monkeypatch):
-    monkeypatch.setattr(hold, "_FALSE_ALARM", 0.01)
-    explained, present = hold.correlate(noise(3, antennas, 100_000), bpsk(PREAMBLE), 1)
-    assert np.mean(explained > hold.detection_threshold(antennas, 64) * present) == pytest.approx(0.01, rel=0.15)
+    monkeypatch.setattr(acquisition, "_FALSE_ALARM", 0.01)
+    fit = acquisition.PatternSearch(bpsk(PREAMBLE), antennas, 1, 0).fit(noise(3, antennas, 100_000), np.zeros(1))
+    assert np.mean(fit.explained > 0) == pytest.approx(0.01, rel=0.15)
 
 
 @pytest.mark.parametrize("width", range(1, 9))

@@ -79,7 +79,7 @@ def on_air(items, length):
 
 def downlink(sent, layout=LAYOUT, h=H):
     """What the terminal hears of a framer's output, without noise."""
-    items = blocks.HoldPulse(layout).run(blocks.PhasePrecoder(extra_points=REFERENCE_POINTS).run(sent))
+    items = blocks.PulseShaper(layout).run(blocks.PhasePrecoder(extra_points=REFERENCE_POINTS).run(sent))
     return h @ on_air(items, len(only(blocks.BurstStart, items)) * layout.frame_samples)
 
 

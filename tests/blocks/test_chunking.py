@@ -30,7 +30,7 @@ CASES = {
     "uplink receiver": (lambda: blocks.UplinkReceiver(2, LAYOUT), lambda: noisy(uplink(6)[:, 3000:9000])),
     "estimator": (lambda: blocks.ChannelEstimator(3), lambda: [noise(1, 3, 700)]),
     "precoder": (precoder, lambda: framed([DATA])),
-    "pulse": (lambda: blocks.HoldPulse(LAYOUT), lambda: precoder().run(framed([DATA]))),
+    "pulse": (lambda: blocks.PulseShaper(LAYOUT), lambda: precoder().run(framed([DATA]))),
     "envelope": (blocks.EnvelopeMeter, lambda: [noise(2, 2, 999)]),
     "synchroniser": (lambda: blocks.Synchroniser(LAYOUT), lambda: noisy(np.pad(downlink(framed([DATA])), (1530, 0)))),
     "demapper": (blocks.MLDemapper, synchronised),

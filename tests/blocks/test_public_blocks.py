@@ -60,7 +60,7 @@ BAD = {
     "labels must": lambda: PhasePrecoder().run([*ConstellationSelector().run([H[None]]), np.array([16])]),
     "symbols came before": lambda: MLDemapper().process([0]),
     "constellation must": lambda: MLDemapper([1, -1]),
-    "symbols must have shape .M, n": lambda: blocks.HoldPulse(LAYOUT).work(np.ones(4)),
+    "symbols must have shape .M, n": lambda: blocks.PulseShaper(LAYOUT).work(np.ones(4)),
     "samples must": lambda: blocks.Synchroniser(LAYOUT).work(np.ones((2, 4))),
     "got a Tick": lambda: blocks.UplinkReceiver(2, LAYOUT).work(blocks.Tick(0)),
     "uint8": lambda: blocks.Framer(LAYOUT).work(np.ones(4), "data"),

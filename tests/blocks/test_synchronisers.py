@@ -103,4 +103,4 @@ def test_uplink_coasts_through_a_fade_and_follows_a_slip():
 def test_uplink_falls_silent_then_locks_again():
     receiver = blocks.UplinkReceiver(2, LAYOUT)
     receiver.run([uplink(6), np.zeros((2, 40 * PERIOD + 999)), uplink(6)])
-    assert receiver.status() == {"locks": 2, "reports": 12, "missed_reports": 32}
+    assert receiver.status().items() >= {"locks": 2, "reports": 12, "missed_reports": 32}.items()

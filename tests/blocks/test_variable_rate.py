@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 from ce_blocks import ConstellationSelector, MLDemapper, PhasePrecoder, annulus, blocks, design
-from ce_blocks.air.control import NOISE_SCALE
+from ce_blocks.air.control import quantise_power
 
 from .streams import LAYOUT, H, downlink, framed, noise, only, random_bytes
 
@@ -30,7 +30,7 @@ def test_the_size_is_the_largest_whose_union_bound_meets_the_target(family):
 
 def test_the_selector_is_silent_until_it_knows_the_noise():
     estimate = blocks.ChannelEstimate(H)
-    loud = blocks.Slot(0, True, noise=NOISE_SCALE.code(0.1))
+    loud = blocks.Slot(0, True, noise=quantise_power(0.1))
     items = [estimate, blocks.NoiseLevel(1e-5), estimate, loud, estimate, blocks.Slot(0), estimate]
     assert [choice.size for choice in only(blocks.Selection, ConstellationSelector("auto").run(items))] == [1, 64, 2, 2]
 

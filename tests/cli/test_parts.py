@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 from ce_blocks.cli import app, loopback
 from ce_blocks.cli.options import counts
 from ce_blocks.experiments import bench
-from ce_blocks.experiments.settings import LoopbackSettings
 from ce_blocks.experiments.staged_output import StagedOutput
+from ce_blocks.profiles.model import Link, Profile, Runtime, Simulator
 
 
 def write(path, commit=True):
@@ -49,10 +49,11 @@ def test_bad_paths_are_refused(tmp_path, monkeypatch, path):
     assert not list(tmp_path.iterdir())
 
 
-def test_every_setting_is_an_option_with_the_same_default():
+def test_the_options_have_the_profiles_defaults():
     defaults = {name: option.default for name, option in inspect.signature(loopback).parameters.items()}
     defaults |= {"size": int(defaults["size"]), "sizes": counts("--sizes", defaults["sizes"])}
-    assert asdict(LoopbackSettings()).items() <= defaults.items()
+    keys = {*Link.model_fields, *Simulator.model_fields, *Runtime.model_fields} - {"impairments"}
+    assert Profile.of(**{key: value for key, value in defaults.items() if key in keys}) == Profile()
 
 
 def test_bench_shows_rows_with_and_without_a_peer(monkeypatch):

@@ -3,21 +3,9 @@ import pytest
 
 from ce_blocks import FAMILIES, annulus, design
 from ce_blocks.errors import BlockError
-from ce_blocks.experiments.loopback import LoopbackSettings, run_loopback
 from ce_blocks.experiments.sweep import SweepSettings, run_sweep
 
-
-def figures(**settings):
-    summary = run_loopback(LoopbackSettings(**settings)).summary
-    return {key: value for key, value in summary.items() if key not in ("seconds", "symbols_per_second")}
-
-
-def deliver(folder, data, **settings):
-    (folder / "in").write_bytes(data)
-    with open(folder / "in", "rb") as source, open(folder / "out", "wb") as sink:
-        summary = run_loopback(LoopbackSettings(**settings), source, sink).summary
-    assert (folder / "out").read_bytes() == data
-    return summary
+from .links import deliver, figures
 
 
 # The ideal SER with perfect channel knowledge, 1 dB below and 1 dB above the SNR of the run.

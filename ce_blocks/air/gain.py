@@ -1,0 +1,57 @@
+"""Following the complex gain along a burst, from its known symbols.
+
+The gain is smoothed over a window that the burst chooses itself: each width predicts every pilot from the others, and
+a narrower one is taken only if it clearly predicts better. So a steady channel pays no price for the tracking.
+"""
+
+import numpy as np
+
+from ce_blocks.maths.jit import kernel, sink, source
+
+_POLES = (1.0, 0.94, 0.85, 0.7, 0.45, 0.2)
+_RUN = 33
+"""The lead-in is averaged in runs as long as the pilots' spacing, so that all measurements are about equally apart."""
+
+
+@kernel((sink("complex64"), source("int64"), source("float32"), "int64"))
+def remove_gain(symbols: np.ndarray, places: np.ndarray, known: np.ndarray, lead_in: int) -> None:
+    """Divide ``symbols`` by their gain, given the BPSK values ``known`` at ``places``.
+
+    The first ``lead_in`` are one run.
+    """
+    runs = lead_in // _RUN
+    count = runs + places.size - lead_in
+    sums, weights, times = np.zeros(count, np.complex128), np.zeros(count), np.zeros(count)
+    for k in range(places.size):
+        slot = k * runs // lead_in if k < lead_in else runs + k - lead_in
+        sums[slot] += known[k] * symbols[places[k]]
+        weights[slot] += 1
+        times[slot] += (places[k] - times[slot]) / weights[slot]
+
+    others, shares = np.empty(count, np.complex128), np.empty(count)
+    scales, least = np.full(count, np.nan + 0j), np.inf
+    for pole in _POLES:
+        total, weight = 0j, 0.0
+        for k in range(count):
+            others[k], shares[k] = total, weight
+            total, weight = pole * (total + sums[k]), pole * (weight + weights[k])
+        total, weight, error = 0j, 0.0, 0.0
+        for k in range(count - 1, -1, -1):
+            others[k], shares[k] = others[k] + total, shares[k] + weight
+            total, weight = pole * (total + sums[k]), pole * (weight + weights[k])
+            miss = sums[k] * (1 / weights[k]) - others[k] * (1 / shares[k])
+            error += (miss.real**2 + miss.imag**2) * weights[k]
+        if error < least * (1 - 4 / count):
+            least = error
+            for k in range(count):
+                gain = (others[k] + sums[k]) * (1 / (shares[k] + weights[k]))
+                scales[k] = gain.conjugate() * (1 / (gain.real**2 + gain.imag**2))
+
+    done = 0
+    for k in range(count + 1):
+        before, after = max(k - 1, 0), min(k, count - 1)
+        stop = symbols.size if k == count else int(times[k])
+        slope = (scales[after] - scales[before]) * (1 / max(times[after] - times[before], 1.0))
+        for i in range(done, stop):
+            symbols[i] *= scales[before] + slope * (i - times[before])
+        done = stop

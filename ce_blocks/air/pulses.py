@@ -1,0 +1,85 @@
+"""The pulses that take one sample a symbol to several, with the envelope untouched, and each one's receive filter."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.maths.jit import kernel, sink, source
+
+PULSES = ("hold", "glide", "shaped")
+ROLL_OFF = 0.35
+RRC_REACH = 6
+"""Symbols on each side of the root-raised-cosine filter's centre."""
+
+
+class Filter(NamedTuple):
+    """A symbol is ``taps`` times the samples from ``offset`` on, counted from its own first sample.
+
+    The taps sum to 1.
+    """
+
+    offset: int
+    taps: NDArray[np.float64]
+
+
+def hold(symbols: NDArray[np.complex64], samples_per_symbol: int) -> NDArray[np.complex64]:
+    """Symbols (M, n) to samples (M, n * samples_per_symbol), each phase held for its symbol."""
+    samples = np.empty((symbols.shape[0], symbols.shape[1] * samples_per_symbol), np.complex64)
+    _repeat(np.ascontiguousarray(symbols, np.complex64).view(np.uint64), samples_per_symbol, samples.view(np.uint64))
+    return samples
+
+
+def glide(symbols: NDArray[np.complex64], samples_per_symbol: int) -> NDArray[np.complex64]:
+    """As ``hold``, but each phase turns to the next, the short way round, over half a symbol."""
+    samples, flat = hold(symbols, samples_per_symbol), _flat_part(samples_per_symbol)
+    wide = symbols.astype(np.complex128)
+    # Half turns are common. The nudge sends them left and right in turn, which keeps the spectrum symmetric.
+    nudge = 1e-4 * (-1) ** np.arange(symbols.shape[1] - 1)
+    turns = np.angle(wide[:, 1:] * wide[:, :-1].conj() * np.exp(1j * nudge)) - nudge
+    moving = samples_per_symbol - len(flat)
+    for k in range(moving):
+        # A raised cosine eases in and out, which leaves the DAC's filter less to ring on.
+        value = wide[:, :-1] * np.exp(1j * turns * np.sin(np.pi / 2 * (k + 1) / (moving + 1)) ** 2)
+        samples[:, flat.stop + k :: samples_per_symbol][:, : value.shape[1]] = value
+    return samples
+
+
+def centre(samples_per_symbol: int) -> float:
+    """The symbol instant of ``glide`` and ``shaped``, in samples from the symbol's first."""
+    flat = _flat_part(samples_per_symbol)
+    return (flat[0] + flat[-1]) / 2
+
+
+@cache
+def receive_filter(pulse: str, samples_per_symbol: int) -> Filter:
+    """The mean of the samples that stand still, or for ``shaped`` a root-raised cosine."""
+    if pulse != "shaped":
+        used = range(samples_per_symbol) if pulse == "hold" else _flat_part(samples_per_symbol)
+        return Filter(used.start, np.full(len(used), 1 / len(used)))
+    middle, reach = centre(samples_per_symbol), RRC_REACH * samples_per_symbol
+    places = np.arange(int(np.ceil(middle)) - reach, int(middle) + reach + 1)
+    taps = root_raised_cosine((places - middle) / samples_per_symbol)
+    return Filter(int(places[0]), taps / taps.sum())
+
+
+def root_raised_cosine(symbols: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The impulse response at these times."""
+    t = symbols + 1e-7  # steps over the formula's three removable singularities
+    wave = np.sin(np.pi * t * (1 - ROLL_OFF)) + 4 * ROLL_OFF * t * np.cos(np.pi * t * (1 + ROLL_OFF))
+    return wave / (np.pi * t * (1 - (4 * ROLL_OFF * t) ** 2))
+
+
+def _flat_part(samples_per_symbol: int) -> range:
+    moving = max(samples_per_symbol // 2 - 1, 0)
+    return range(moving // 2, moving // 2 + samples_per_symbol - moving)
+
+
+@kernel((source("uint64", 2), "int64", sink("uint64", 2)))
+def _repeat(symbols: np.ndarray, times: int, samples: np.ndarray) -> None:
+    for m in range(symbols.shape[0]):
+        for k in range(times):
+            row, out = symbols[m], samples[m, k::times]
+            for i in range(row.size):
+                out[i] = row[i]

@@ -1,0 +1,64 @@
+"""Sounding the antennas: on the downlink all at once, and within the array one at a time.
+
+On the downlink, antenna m sends row m of a DFT, over and over, times a common pseudo-random QPSK sequence. The rows are
+orthogonal and of constant envelope. The sequence changes with each sounding, so that whatever leaks from one row into
+another (an IQ image, an echo, a timing error) averages out.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.air.sequences import known_bytes
+
+NUMBERS = 255
+"""Soundings are numbered from 1 to this, round and round."""
+
+LEAST_SYMBOLS = 128
+TONE_SYMBOLS = 128
+_TONE_PERIOD = 64
+"""Symbols. The tone is slow, so that skew hardly turns it, yet a whole period of it is blind to DC and to its image."""
+
+_QPSK = np.array([1, 1j, -1, -1j])
+
+
+def scale(antennas: int) -> int:
+    """A sounding has ``LEAST_SYMBOLS << scale`` symbols: four or more for each antenna."""
+    return ((4 * antennas - 1) // LEAST_SYMBOLS).bit_length() if antennas else 0
+
+
+def length(antennas: int) -> int:
+    return LEAST_SYMBOLS << scale(antennas) if antennas else 0
+
+
+def pilots(antennas: int, number: int) -> NDArray[np.complex128]:
+    """Each antenna's symbols, shape (M, L), of unit amplitude."""
+    scrambler = _scrambler(antennas, number)
+    turns = np.outer(np.arange(antennas), np.arange(scrambler.size)) % antennas
+    return np.exp(2j * np.pi * np.arange(antennas) / antennas)[turns] * scrambler
+
+
+def estimate(symbols: np.ndarray, antennas: int, number: int) -> NDArray[np.complex128]:
+    """Each antenna's path, shape (M,), from the received symbols of a sounding.
+
+    >>> h = np.array([1, 0.5j, -2])
+    >>> bool(np.allclose(estimate(h @ pilots(3, 7), 3, 7), h))
+    True
+    """
+    plain = (symbols * _scrambler(antennas, number).conj())[: symbols.size // antennas * antennas]
+    return np.fft.fft(plain.reshape(-1, antennas).mean(axis=0)) / antennas
+
+
+def tone(samples_per_symbol: int) -> NDArray[np.complex64]:
+    """What one antenna sends for the others to hear, at unit amplitude."""
+    turns = np.arange(TONE_SYMBOLS * samples_per_symbol) / (_TONE_PERIOD * samples_per_symbol)
+    return np.exp(2j * np.pi * turns).astype(np.complex64)
+
+
+def hear_tone(samples: np.ndarray, samples_per_symbol: int) -> NDArray[np.complex128]:
+    """Its gain at each antenna, from the middle half of ``samples``, so that the radio's delay does not matter."""
+    middle = slice(TONE_SYMBOLS * samples_per_symbol // 4, 3 * TONE_SYMBOLS * samples_per_symbol // 4)
+    return (samples[:, middle] * tone(samples_per_symbol)[middle].conj()).mean(axis=1, dtype=np.complex128)
+
+
+def _scrambler(antennas: int, number: int) -> NDArray[np.complex128]:
+    return _QPSK[known_bytes("sounding", 1 << 15)[64 * number :][: length(antennas)] & 3]

@@ -1,0 +1,115 @@
+"""Calibrator: the uplink's channel estimate in, the downlink's out.
+
+    h_down = c * h_up,    where c[m] is antenna m's transmit gain over its receive gain
+
+``terminal`` learns c from downlink soundings that the terminal feeds back, and ``internal`` from the antennas hearing
+one another. ``feedback`` uses the fed-back channel itself, and needs no reciprocity. ``none`` never changes c.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ce_blocks.air import sounding
+from ce_blocks.air.control import FeedbackFormat
+from ce_blocks.blocks.base import Block, Item
+from ce_blocks.blocks.calibration_memory import CalibrationMemory
+from ce_blocks.blocks.tags import ChannelEstimate, Coupling, Feedback, Sounding, Tag
+from ce_blocks.maths import calibration, checks
+
+METHODS = ("terminal", "internal", "feedback", "none")
+_QUIET_FRAMES = 8
+"""Frames between soundings once the calibration has settled."""
+
+
+class Calibrator(Block):
+    """In: ``ChannelEstimate``, ``Feedback`` and ``Coupling`` tags. Out: the estimate, after a ``Sounding`` if one is
+    due.
+
+    ``coefficients`` is a c to start from. Without one, estimates are not ``usable`` until there are enough
+    measurements. ``sound_always`` asks for a sounding in every frame, whatever the method, for an instrument to use.
+    """
+
+    def __init__(
+        self, antennas: int, method: str = "terminal", coefficients: ArrayLike | None = None, sound_always: bool = False
+    ) -> None:
+        self.antennas = checks.integer("antennas", antennas, 1)
+        self.method = checks.one_of("method", method, METHODS) if antennas > 1 else "none"
+        self.sound_always = sound_always
+        start = None if coefficients is None else checks.finite("coefficients", coefficients)
+        if start is not None and start.shape != (antennas,):
+            raise ValueError(f"coefficients must have shape ({antennas},), got shape {start.shape}")
+        if start is None and self.method == "none":
+            start = np.ones(antennas, np.complex128)
+        self._parts = FeedbackFormat(antennas).parts
+        if self.method == "internal":
+            fits = calibration.fit_couplings, calibration.misfit_of_couplings
+            self._memory = CalibrationMemory(*fits, antennas * (antennas - 1) // 2, max(16 // antennas, 1), start)
+        else:
+            pair_fits = calibration.fit_pairs, calibration.misfit_of_pairs
+            self._memory = CalibrationMemory(*pair_fits, antennas - 1, max(8 // self._parts, 1), start)
+        self._number = self._frames_since_sounding = 0
+        self._uplinks: dict[int, np.ndarray] = {}
+        self._gathering, self._paths = 0, np.full(antennas, np.nan + 0j)
+        self._round = np.full((antennas, antennas if self.method == "internal" else 0), np.nan + 0j)
+        self._fed_back: np.ndarray | None = None
+        self._dither = np.random.default_rng(0)
+
+    def work(self, item: Item, port: str = "in") -> Iterable[Item]:
+        if isinstance(item, ChannelEstimate):
+            return [*self._sounding(item.h), self._downlink(item)]
+        if isinstance(item, Feedback):
+            self._gather(item)
+        elif isinstance(item, Coupling):
+            self._hear(item)
+        elif isinstance(item, Tag):
+            return [item]
+        else:
+            raise ValueError("a Calibrator takes ChannelEstimate tags, got an array")
+        return ()
+
+    def status(self) -> dict[str, Any]:
+        c = self._memory.coefficients
+        return {
+            "calibration_measurements": self._memory.measurements,
+            "recalibrations": self._memory.recalibrations,
+            "coefficients": None if c is None else [[value.real, value.imag] for value in c.tolist()],
+        }
+
+    def _downlink(self, uplink: ChannelEstimate) -> ChannelEstimate:
+        if self.method == "feedback" and self._fed_back is not None:
+            return ChannelEstimate(self._fed_back, uplink.noise_variance)
+        if self.method != "feedback" and self._memory.coefficients is not None:
+            return ChannelEstimate(self._memory.coefficients * uplink.h, uplink.noise_variance)
+        # Fixed wrong phases could cancel at the terminal for ever. Random ones reach it most of the time.
+        return ChannelEstimate(np.exp(2j * np.pi * self._dither.random(self.antennas)), uplink.noise_variance, False)
+
+    def _sounding(self, uplink: np.ndarray) -> list[Sounding]:
+        self._frames_since_sounding += 1
+        if not self.sound_always:
+            relaxed = self.method == "terminal" and self._memory.settled
+            gap = max(self._parts, _QUIET_FRAMES * relaxed)
+            if self.method in ("internal", "none") or (self._number and self._frames_since_sounding < gap):
+                return []
+        self._number, self._frames_since_sounding = self._number % sounding.NUMBERS + 1, 0
+        self._uplinks[self._number] = uplink
+        return [Sounding(self._number)]
+
+    def _gather(self, part: Feedback) -> None:
+        if part.number != self._gathering:
+            self._gathering, self._paths = part.number, np.full(self.antennas, np.nan + 0j)
+        self._paths[part.first : part.first + part.h.size] = part.h
+        if np.isnan(self._paths).any() or (uplink := self._uplinks.pop(part.number, None)) is None:
+            return
+        self._fed_back, self._gathering = self._paths, 0
+        if self.method == "terminal" and uplink.any():
+            self._memory.add(np.array([uplink, self._paths]))
+
+    def _hear(self, coupling: Coupling) -> None:
+        if self.method == "internal":
+            self._round[:, coupling.antenna] = coupling.gains
+            if np.isfinite(self._round).all():
+                self._memory.add(self._round)
+                self._round = np.full_like(self._round, np.nan)

@@ -1,0 +1,90 @@
+"""What ``loopback`` and ``run`` share: a flowgraph's files, its run, and its summary."""
+
+import os
+import stat
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import IO, Any
+
+from ce_blocks.cli.display import show_progress
+from ce_blocks.cli.options import channel_file
+from ce_blocks.cli.outcome import print_json
+from ce_blocks.cli.outputs import staged
+from ce_blocks.cli.summaries import show_reciprocity, show_summary
+from ce_blocks.experiments.loopback import LinkResult, run_link
+from ce_blocks.flowgraphs.job import Job
+from ce_blocks.maths import checks
+from ce_blocks.profiles import Profile
+from ce_blocks.runtime import Flowgraph
+
+Build = Callable[[Profile, Job], Flowgraph]
+
+
+def execute(build: Build, profile: Profile, frames: int | None, paths: dict[str, str | None], as_json: bool) -> None:
+    """``paths`` maps --config, --input, --output and --plot to their files, or to None."""
+    if frames is not None:
+        checks.integer("frames", frames, 1)
+    if paths["--plot"] is not None:
+        from ce_blocks.experiments.drawing import image_format, render
+
+        plot_format = image_format(paths["--plot"])
+    inputs = {option: paths[option] for option in ("--config", "--input")}
+    inputs |= {
+        "--channel": channel_file(profile.simulator.channel),
+        "--calibration-file": profile.link.calibration_file,
+    }
+    with ExitStack() as stack:
+        source = None if paths["--input"] is None else stack.enter_context(_open_input(paths["--input"]))
+        outputs = stack.enter_context(staged({key: paths[key] for key in ("--plot", "--output")}, inputs, as_json))
+        job = Job(source, outputs["--output"].file if "--output" in outputs else None, frames)
+        graph = build(profile, job)
+        with show_progress(_length(source), sending_file=job.reliable) as progress:
+            result = run_link(graph, job, progress)
+        summary, draw = _reciprocity(result, profile) if "reciprocity" in result.blocks else _link(result, profile)
+        if "--plot" in outputs:
+            outputs["--plot"].file.write(render(draw(), plot_format))
+        outputs.commit()
+        if as_json:
+            print_json(summary)
+        elif "reciprocity" in result.blocks:
+            show_reciprocity(summary, outputs.take_stdout)
+        else:
+            show_summary(profile, summary, job.reliable, outputs.take_stdout)
+    if not summary.get("passed", True):
+        raise SystemExit(1)
+
+
+def _link(result: LinkResult, profile: Profile) -> tuple[dict[str, Any], Callable[[], Any]]:
+    def draw() -> Any:
+        from ce_blocks.experiments.plot import received_points
+
+        title = f"Received points: M = {profile.link.antennas}, N = {profile.link.size}"
+        return received_points(result.summary["constellations"], result.scatter, title)
+
+    return result.summary, draw
+
+
+def _reciprocity(result: LinkResult, profile: Profile) -> tuple[dict[str, Any], Callable[[], Any]]:
+    from ce_blocks.experiments.reciprocity.analysis import analyse
+    from ce_blocks.experiments.reciprocity.figure import reciprocity_figure
+
+    analysis = analyse(result.blocks["reciprocity"]["rows"], profile)
+    measured = {key: result.summary[key] for key in ("evm_db", "ser", "recalibrations")}
+    return analysis.report | measured, lambda: reciprocity_figure(analysis, profile.limits)
+
+
+def _open_input(path: str) -> IO[bytes]:
+    if path == "-" and sys.stdin is None:
+        raise ValueError("cannot read standard input: it is closed")
+    try:
+        return open(os.dup(0) if path == "-" else path, "rb")
+    except OSError as error:
+        raise ValueError(f"cannot read {path!r}: {error.strerror}") from None
+
+
+def _length(source: IO[bytes] | None) -> int | None:
+    if source is None:
+        return None
+    status = os.fstat(source.fileno())
+    return status.st_size if stat.S_ISREG(status.st_mode) else None

@@ -1,0 +1,90 @@
+"""A run's result, for a person."""
+
+from typing import Any
+
+from ce_blocks.cli.display import figure, show_lines, show_table
+from ce_blocks.profiles import Profile
+
+_MOST_ROWS = 16
+
+
+def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, stderr: bool) -> None:
+    """Only what the flowgraph measured: one end alone counts no errors."""
+    link, simulator = profile.link, profile.simulator
+    lines = {"Link": f"M = {link.antennas}, N = {link.size} {link.family}, {link.pulse} pulse"}
+    lines["Channel"] = f"{simulator.channel}, SNR {simulator.snr_db:g} dB"
+    counts = [
+        f"{summary[key]:,} {key[7:]}" for key in ("frames_sent", "frames_received", "frames_intact") if key in summary
+    ]
+    lines["Frames"] = ", ".join(counts)
+    if "symbols" in summary:
+        lines["SER"] = _error_rate(summary["ser"], summary["symbol_errors"], summary["symbols"], "symbols")
+        lines["BER"] = _error_rate(summary["ber"], summary["bit_errors"], summary["bits"], "bits")
+        lines["EVM"] = figure(summary["evm_db"], ".1f", " dB")
+        lines["Throughput"] = "{symbols_per_second:,.0f} payload symbols/s over {seconds:.2f} s".format_map(summary)
+    if "envelope_ripple" in summary:
+        lines["Envelope ripple"] = figure(summary["envelope_ripple"], ".1e")
+    if summary.get("calibration_periods") or summary.get("recalibrations"):
+        text = ", ready after {calibration_periods} frames; recalibrations: {recalibrations}"
+        lines["Calibration"] = link.calibration + text.format_map(summary)
+    if silent := summary.get("periods_without_uplink"):
+        lines["Outage"] = f"{silent:,} more frame periods had no burst, as the array heard no pilot"
+    if link.size == "auto" and "silent_periods" in summary:
+        rate = figure(summary["bits_per_symbol"], ".2f", " bit/s/Hz")
+        lines["Mean rate"] = f"{rate}, with {summary['silent_periods']:,} silent frame periods"
+    if sent_file:
+        whole = f"{summary['bytes_delivered']:,} bytes, whole" if "bytes_delivered" in summary else "all acknowledged"
+        lines["Delivered"] = whole + (
+            "; retransmissions: {retransmissions:,}".format_map(summary) if "retransmissions" in summary else ""
+        )
+    show_lines(lines, stderr)
+    if uses := summary.get("constellations"):
+        most = sorted(uses, key=lambda use: -use["frames"])[:_MOST_ROWS]
+        title = (
+            "In use" if len(uses) == len(most) else f"The {len(most)} most used of {len(uses)}; --json lists them all"
+        )
+        show_table(title, [_use(use, summary["frames_sent"]) for use in uses if use in most], stderr)
+
+
+def show_reciprocity(report: dict[str, Any], stderr: bool) -> None:
+    columns = {
+        "dB": ("mismatch_db", "z.2f"),
+        "deg": ("mismatch_deg", "z.1f"),
+        "Left, dB": ("residual_db", ".2f"),
+        "Left, deg": ("residual_deg", ".2f"),
+        "dB/s": ("drift_db_per_s", "z.2f"),
+        "deg/s": ("drift_deg_per_s", "z.2f"),
+        "RX skew": ("rx_skew_symbols", "z.3f"),
+        "TX skew": ("tx_skew_symbols", "z.3f"),
+    }
+    rows = [
+        {"Antenna": str(antenna["antenna"])}
+        | {heading: figure(antenna[key], style, absent="dead") for heading, (key, style) in columns.items()}
+        for antenna in report["antennas"]
+    ]
+    title = "Against antenna {reference_antenna}: mismatch, RMS left after calibration, drift, and skew in symbols"
+    show_table(title.format_map(report), rows, stderr)
+    lines = {
+        "Soundings": "{soundings:,}; recalibrations: {recalibrations}".format_map(report),
+        "Phase left": "{residual_rms_deg:.2f} degrees RMS about the mean of the antennas".format_map(report),
+        "EVM floor": "{evm_floor_before_db:.1f} dB before calibration, {evm_floor_after_db:.1f} dB after".format_map(
+            report
+        ),
+        "EVM": figure(report["evm_db"], ".1f", " dB on the running link, noise included"),
+        "Result": "\n".join(["PASS" if report["passed"] else "FAIL", *report["failures"]]),
+    }
+    show_lines(lines, stderr)
+
+
+def _use(use: dict[str, Any], frames: int) -> dict[str, str]:
+    return {
+        "Constellation": use["name"],
+        "r/R": f"{use['lowest_ratio']:.3f}-{use['highest_ratio']:.3f}",
+        "Frames": f"{use['frames']:,}",
+        "Share": f"{use['frames'] / frames:.1%}",
+        "SER": f"{use['symbol_errors'] / use['symbols']:.2e}",
+    }
+
+
+def _error_rate(rate: float | None, errors: int, total: int, unit: str) -> str:
+    return f"{figure(rate, '.2e')} ({errors:,} of {total:,} {unit})"

@@ -1,0 +1,56 @@
+"""Measures the array's calibration, for saving."""
+
+from typing import Any
+
+import numpy as np
+
+from ce_blocks.air import sounding
+from ce_blocks.blocks import Calibrator, Coupling
+from ce_blocks.errors import LinkError
+from ce_blocks.experiments.loopback import Progress, run_link
+from ce_blocks.flowgraphs import loopback
+from ce_blocks.flowgraphs.job import Job
+from ce_blocks.profiles import Profile, calibration_file
+from ce_blocks.profiles.radios import simulated_air
+
+
+def calibrate(profile: Profile, frames: int, progress: Progress | None = None) -> dict[str, Any]:
+    """The content of a calibration file, from ``frames`` soundings by the profile's method."""
+    link = profile.link
+    if link.antennas < 2 or link.calibration not in ("terminal", "internal"):
+        raise ValueError(
+            f"calibrating takes two or more antennas and the method terminal or internal, "
+            f"got {link.antennas} and {link.calibration}"
+        )
+    profile = profile.with_link(calibration_file=None)
+    calibrator = Calibrator(link.antennas, link.calibration, sound_always=True)
+    if link.calibration == "internal":
+        result = _without_terminal(profile, calibrator, frames)
+    else:
+        job = Job(frames=frames)
+        graph = loopback.build(profile, job)
+        graph.replace(calibrator=calibrator)
+        result = run_link(graph, job, progress).blocks["calibrator"]
+    if result["coefficients"] is None:
+        raise LinkError(f"{frames} frames gave too few measurements to calibrate {link.antennas} antennas")
+    remarks = {"method": link.calibration} | {
+        key: result[key] for key in ("calibration_measurements", "recalibrations")
+    }
+    return calibration_file.to_json(profile, np.array(result["coefficients"]) @ [1, 1j], **remarks)
+
+
+def _without_terminal(profile: Profile, calibrator: Calibrator, frames: int) -> dict[str, Any]:
+    layout, antennas = profile.link.layout, profile.link.antennas
+    air = simulated_air(profile, layout)
+    air.terminal.silent_until((frames + 2) * layout.frame_samples)
+    radio, tone = air.array, sounding.tone(layout.samples_per_symbol) * np.float32(antennas**-0.5)
+    for frame in range(frames):
+        radio.transmit_alone(frame * layout.frame_samples, frame % antennas, tone)
+    held = np.empty((antennas, 0), np.complex64)
+    for frame in range(frames):
+        while held.shape[1] < layout.frame_samples:
+            if (samples := radio.receive()) is not None:
+                held = np.concatenate([held, samples], axis=1)
+        calibrator.work(Coupling(frame % antennas, sounding.hear_tone(held, layout.samples_per_symbol)))
+        held = held[:, layout.frame_samples :]
+    return calibrator.result()

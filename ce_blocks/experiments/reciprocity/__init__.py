@@ -1,0 +1,1 @@
+"""What the reciprocity flowgraph's measurements say about each antenna."""

@@ -1,0 +1,65 @@
+"""A saved calibration, which holds only for the device, frequency and gains that it was measured with."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.maths import checks
+from ce_blocks.profiles.model import Profile
+from ce_blocks.profiles.reading import read_text
+
+FORMAT, VERSION = "ce-blocks calibration", 1
+
+
+def conditions(profile: Profile) -> dict[str, Any]:
+    """All that the array's chains depend on, as far as a profile says."""
+    simulator, link = profile.simulator, profile.link
+    chains = simulator.impairments.model_dump_json(include={"chain_gain_db", "chain_phase_deg", "faults"})
+    device = f"simulator, seed {simulator.seed}, chains {hashlib.sha256(chains.encode()).hexdigest()[:8]}"
+    return {
+        "device": device,
+        "antennas": link.antennas,
+        "frequency_hz": link.carrier_hz,
+        "tx_gain_db": 0,
+        "rx_gain_db": 0,
+    }
+
+
+def to_json(profile: Profile, coefficients: NDArray[np.complex128], **remarks: Any) -> dict[str, Any]:
+    pairs = [[value.real, value.imag] for value in coefficients.tolist()]
+    return {"format": FORMAT, "version": VERSION, "conditions": conditions(profile), "coefficients": pairs} | remarks
+
+
+def read_coefficients(profile: Profile) -> NDArray[np.complex128] | None:
+    """Those in the profile's ``calibration_file``, if it names one."""
+    if (name := profile.link.calibration_file) is None:
+        return None
+    text = read_text(Path(name))
+    try:
+        return _coefficients(json.loads(text), conditions(profile))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise ValueError(f"calibration file {name}: not JSON: {error}") from None
+    except ValueError as error:
+        raise ValueError(f"calibration file {name}: {error}") from None
+
+
+def _coefficients(content: Any, wanted: dict[str, Any]) -> NDArray[np.complex128]:
+    if (
+        not isinstance(content, dict)
+        or content.get("format") != FORMAT
+        or not isinstance(content.get("conditions"), dict)
+    ):
+        raise ValueError("it is not one that `ce-blocks calibrate` wrote")
+    if content.get("version") != VERSION:
+        raise ValueError(f"it has format version {content.get('version')!r}, and this release reads {VERSION}")
+    saved = content["conditions"]
+    if differences := [f"{k} {saved.get(k)!r}, not {v!r}" for k, v in wanted.items() if saved.get(k) != v]:
+        raise ValueError(f"it was measured with {'; '.join(differences)}. Run `ce-blocks calibrate` again")
+    pairs = checks.finite("coefficients", content.get("coefficients", "none"))
+    if pairs.shape != (wanted["antennas"], 2) or not pairs.any():
+        raise ValueError(f"coefficients must be {wanted['antennas']} pairs of real and imaginary parts, not all zero")
+    return pairs[:, 0] + 1j * pairs[:, 1]

@@ -1,0 +1,123 @@
+"""The tables of a profile. The manual describes each key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import model_validator
+
+from ce_blocks.air import shaping
+from ce_blocks.air.acquisition import MOST_OFFSET
+from ce_blocks.air.layout import FrameLayout
+from ce_blocks.air.pulses import PULSES
+from ce_blocks.blocks.calibrator import METHODS as CALIBRATIONS
+from ce_blocks.blocks.estimator import METHODS as ESTIMATORS
+from ce_blocks.maths import FAMILIES, checks, rate
+from ce_blocks.radios.impairments import Impairments
+from ce_blocks.settings import Decibels, Section, checked, choice, number, whole
+
+SIMULATED_FREQUENCY_HZ = 2.4e9
+_MOST_SAMPLES_PER_FRAME = 1 << 25
+
+
+class Link(Section):
+    """What both ends must share."""
+
+    antennas: Annotated[int, whole(1, 1024)] = 4
+    frequency_hz: Annotated[float, number(1e5, 1e11, "Hz")] | None = None
+    symbol_rate_hz: Annotated[float, number(1e3, 1e9, "Hz", "Bd")] = 1e6
+    samples_per_symbol: Annotated[int, whole(1, 64)] | None = None
+    payload_symbols: Annotated[int, whole(128, 32768)] = 2048
+    size: Annotated[int | Literal["auto"], checked(checks.size_or_auto)] = 16
+    family: Annotated[str, choice(*FAMILIES)] = "two-ring"
+    sizes: Annotated[tuple[int, ...], checked(checks.constellation_sizes)] = rate.PAPER_SIZES
+    target_ser: Annotated[float, checked(lambda value: checks.error_rate("target_ser", value))] = rate.PAPER_TARGET_SER
+    pulse: Annotated[str, choice(*PULSES)] = "hold"
+    shaping_loss_db: Annotated[float, number(0, shaping.MOST_LOSS_DB, "dB")] = shaping.LOSS_DB
+    calibration: Annotated[str, choice(*CALIBRATIONS)] = "terminal"
+    calibration_file: str | None = None
+    estimator: Annotated[str, choice(*ESTIMATORS)] = "mmse"
+    carrier_tolerance_ppm: Annotated[float, number(0, 1000, "ppm")] = 20.0
+    patience: Annotated[int, whole(1)] = 1000
+
+    @property
+    def layout(self) -> FrameLayout:
+        method = self.calibration if self.antennas > 1 else "none"
+        step = self.samples_per_symbol or (4 if self.pulse == "hold" else 8)
+        sounded = self.antennas * (method in ("terminal", "feedback"))
+        return FrameLayout(self.payload_symbols, step, self.pulse, sounded, method == "internal")
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self.symbol_rate_hz * self.layout.samples_per_symbol
+
+    @property
+    def carrier_hz(self) -> float:
+        return self.frequency_hz or SIMULATED_FREQUENCY_HZ
+
+    @property
+    def carrier_range(self) -> float:
+        """The carrier offset that the receivers search, in cycles a symbol."""
+        return 1e-6 * self.carrier_tolerance_ppm * self.carrier_hz / self.symbol_rate_hz
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.antennas * self.layout.frame_samples > _MOST_SAMPLES_PER_FRAME:
+            raise ValueError(
+                f"a frame would hold {self.antennas * self.layout.frame_samples} samples over all antennas, and the "
+                f"limit is {_MOST_SAMPLES_PER_FRAME}: lower antennas, samples_per_symbol or payload_symbols"
+            )
+        if self.carrier_range > MOST_OFFSET:
+            raise ValueError(
+                f"{self.carrier_tolerance_ppm:g} ppm of the carrier is {self.carrier_range:.2g} of the symbol rate, "
+                f"and the receiver can search {MOST_OFFSET}: raise symbol_rate_hz, or lower carrier_tolerance_ppm"
+            )
+        if self.calibration == "internal" and self.antennas > 64:
+            raise ValueError(
+                f"internal calibration sounds one antenna a frame, and takes up to 64, got {self.antennas}"
+            )
+        return self
+
+
+class Simulator(Section):
+    snr_db: Annotated[float, number(-100, 200, "dB")] = 20.0
+    channel: str = "rayleigh"
+    seed: Annotated[int, whole(0)] = 0
+    impairments: Impairments = Impairments()
+
+
+class Limits(Section):
+    """What the reciprocity test passes."""
+
+    dead_db: Annotated[float, number(1, 200, "dB")] = 20.0
+    mismatch_db: Annotated[float, number(0, 200, "dB")] = 10.0
+    residual_db: Annotated[float, number(0, 200, "dB")] = 0.5
+    residual_deg: Annotated[float, number(0, 180, "deg")] = 2.0
+    drift_db_per_s: Annotated[float, number(0, 1e4)] = 1.0
+    drift_deg_per_s: Annotated[float, number(0, 1e6)] = 5.0
+    skew_symbols: Annotated[float, number(0, 100)] = 0.05
+    evm_floor_db: Decibels = -28.0
+
+
+class Runtime(Section):
+    transport: Annotated[str, choice("ipc", "tcp")] = "ipc"
+    processes: Annotated[int, whole(1, 3)] = 2
+
+
+class Profile(Section):
+    link: Link = Link()
+    simulator: Simulator = Simulator()
+    limits: Limits = Limits()
+    runtime: Runtime = Runtime()
+
+    @classmethod
+    def of(cls, **keys: Any) -> Self:
+        """A simulated link from the keys of ``[link]``, ``[simulator]`` and ``[runtime]``, without their tables.
+
+        >>> Profile.of(antennas=2, snr_db=15, impairments={"preset": "typical"}).simulator.impairments.carrier_ppm
+        2.0
+        """
+        others: dict[str, type[Section]] = {"simulator": Simulator, "runtime": Runtime}
+        tables = {name: {k: keys.pop(k) for k in kind.model_fields if k in keys} for name, kind in others.items()}
+        return cls.parse(tables | {"link": keys})
+
+    def with_link(self, **keys: Any) -> Self:
+        return self.parse(dict(self) | {"link": dict(self.link) | keys})

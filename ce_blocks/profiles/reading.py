@@ -1,0 +1,83 @@
+"""Reading a profile from a file, as people save them."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ce_blocks.profiles.model import Profile
+from ce_blocks.settings import suggestion
+
+SHIPPED = Path(__file__).parents[1] / "hw_config"
+
+_MOST_BYTES = 1 << 20
+_PATH_KEYS = (("simulator", "channel"), ("link", "calibration_file"))
+
+
+def load_profile(name: str, changes: Sequence[str] = ()) -> Profile:
+    """The profile in the file ``name``, or a shipped one such as "simulator".
+
+    Each of ``changes`` is "table.key=value". A path in the file counts from the file's folder.
+
+    >>> load_profile("simulator", ["link.antennas=2", "link.frequency_hz=915 MHz"]).link.frequency_hz
+    915000000.0
+    """
+    path = _find(name)
+    try:
+        tables = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = 'text, and numbers with units, go in straight quotes: "2.4 GHz"; a Windows path in single ones'
+        raise ValueError(f"{name}: not TOML: {error} ({hint})") from None
+    for table, key in _PATH_KEYS:
+        if isinstance(tables.get(table), dict) and isinstance(value := tables[table].get(key), str):
+            tables[table][key] = value if value == "rayleigh" else str(path.parent / os.path.expanduser(value))
+    for change in changes:
+        _apply(change, tables)
+    return Profile.parse(tables, f"{name} with --set" if changes else name)
+
+
+def read_text(path: Path) -> str:
+    """A small text file in UTF-8, UTF-16 or Windows-1252, with any line ends."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise ValueError(f"cannot read {str(path)!r}: {error.strerror}") from None
+    if len(content) > _MOST_BYTES:
+        raise ValueError(f"{path} is over {_MOST_BYTES} bytes long, which no settings file is")
+    try:
+        text = content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+
+
+def shipped_names() -> tuple[str, ...]:
+    return tuple(sorted(path.stem for path in SHIPPED.glob("*.toml")))
+
+
+def _find(name: str) -> Path:
+    if os.path.exists(name):
+        return Path(name)
+    stem = name.removeprefix("hw_config/").removesuffix(".toml")
+    if stem not in shipped_names():
+        raise ValueError(
+            f"there is no profile {name!r}, as a file or a shipped name{suggestion(stem, shipped_names())}"
+        )
+    return SHIPPED / f"{stem}.toml"
+
+
+def _apply(change: str, tables: dict[str, Any]) -> None:
+    key, equals, text = change.partition("=")
+    if not equals:
+        raise ValueError(f"--set takes table.key=value, got {change!r}")
+    *path, last = key.strip().split(".")
+    for part in path:
+        if not isinstance(tables := tables.setdefault(part, {}), dict):
+            raise ValueError(f"--set {key}: {part} is not a table")
+    try:
+        (tables[last],) = tomllib.loads(f"value = {text}").values()
+    except ValueError:
+        tables[last] = text.strip()

@@ -1,0 +1,1 @@
+"""Commented profiles, one for each set-up. They ship in the wheel."""
