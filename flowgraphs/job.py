@@ -1,5 +1,6 @@
 """What a flowgraph is asked to do, beside the profile that says how."""
 
+import math
 from dataclasses import dataclass
 from typing import IO
 
@@ -19,6 +20,8 @@ class Job:
     source: IO[bytes] | None = None
     sink: IO[bytes] | None = None
     frames: int | None = None
+    seconds: float | None = None
+    """A limit on the time, by the radio's clock."""
 
     @property
     def reliable(self) -> bool:
@@ -26,11 +29,15 @@ class Job:
 
     @property
     def frame_limit(self) -> int | None:
-        return self.frames if self.reliable or self.frames is not None else DEFAULT_FRAMES
+        return self.frames if self.reliable or self.frames or self.seconds else DEFAULT_FRAMES
+
+    def samples(self, profile: Profile) -> int | None:
+        return None if self.seconds is None else math.ceil(self.seconds * profile.link.sample_rate_hz)
 
     def data(self, profile: Profile) -> Block:
         if self.source is not None:
             return FileSource(self.source)
         link = profile.link
         capacity = link.layout.data_capacity((max(link.sizes) if link.size == "auto" else link.size).bit_length() - 1)
-        return RandomSource((self.frame_limit or DEFAULT_FRAMES) * capacity, profile.simulator.seed)
+        frames = self.frame_limit or (self.samples(profile) or 0) // link.layout.frame_samples + 1
+        return RandomSource(frames * capacity, profile.simulator.seed)

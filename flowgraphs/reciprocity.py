@@ -9,6 +9,8 @@ from ce_blocks.profiles import Profile
 from ce_blocks.profiles.calibration_file import read_coefficients
 from ce_blocks.runtime import Flowgraph
 
+ENDS = loopback.ENDS
+
 
 def build(profile: Profile, job: Job) -> Flowgraph:
     if profile.link.antennas < 2:

@@ -10,12 +10,13 @@ _STATES = 1 << TAIL_BITS
 # The two output bits for each content of the register, whose highest bit is the newest.
 _OUTPUTS = np.array([[(r & taps).bit_count() & 1 for taps in (0o133, 0o171)] for r in range(2 * _STATES)], np.uint8)
 _SIGNS = (1 - 2.0 * _OUTPUTS).astype(np.float32)
-_NEWEST_FIRST = 1 << np.arange(TAIL_BITS, -1, -1)
 
 
 def encode(bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """``2 * (len(bits) + TAIL_BITS)`` coded bits; the register starts and ends at zero."""
-    return _OUTPUTS[np.convolve(bits, _NEWEST_FIRST)].reshape(-1)
+    coded = np.empty(2 * (bits.size + TAIL_BITS), np.uint8)
+    _encode(np.ascontiguousarray(bits, np.uint8), _OUTPUTS, coded)
+    return coded
 
 
 def decode(soft: NDArray[np.floating]) -> NDArray[np.uint8]:
@@ -23,6 +24,14 @@ def decode(soft: NDArray[np.floating]) -> NDArray[np.uint8]:
     bits = np.empty(soft.size // 2, np.uint8)
     _viterbi(np.ascontiguousarray(soft, np.float32), _SIGNS, bits)
     return bits[:-TAIL_BITS]
+
+
+@kernel((source("uint8"), source("uint8", 2), sink("uint8")))
+def _encode(bits: np.ndarray, outputs: np.ndarray, coded: np.ndarray) -> None:
+    register = 0
+    for t in range(coded.size // 2):
+        register = register >> 1 | (int(bits[t] > 0) << TAIL_BITS if t < bits.size else 0)
+        coded[2 * t], coded[2 * t + 1] = outputs[register, 0], outputs[register, 1]
 
 
 @kernel((source("float32"), source("float32", 2), sink("uint8")))

@@ -79,7 +79,11 @@ def _flat_part(samples_per_symbol: int) -> range:
 @kernel((source("uint64", 2), "int64", sink("uint64", 2)))
 def _repeat(symbols: np.ndarray, times: int, samples: np.ndarray) -> None:
     for m in range(symbols.shape[0]):
-        for k in range(times):
-            row, out = symbols[m], samples[m, k::times]
+        row, out = symbols[m], samples[m]
+        if times == 4:  # the usual case, where a fixed count makes one vector store of each symbol
             for i in range(row.size):
-                out[i] = row[i]
+                out[4 * i] = out[4 * i + 1] = out[4 * i + 2] = out[4 * i + 3] = row[i]
+        else:
+            for i in range(row.size):
+                for k in range(times):
+                    out[times * i + k] = row[i]

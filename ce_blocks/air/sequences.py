@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 REFERENCE_POINTS = np.array([1, -1], np.complex128)
 """BPSK on the outer circle, by bit. It carries everything but the payload, and is feasible in every channel."""
 
+_SIGNS = REFERENCE_POINTS.real.astype(np.float32)
+
 
 @cache
 def known_bytes(phrase: str, count: int) -> NDArray[np.uint8]:
@@ -21,7 +23,7 @@ def known_bits(phrase: str, count: int) -> NDArray[np.uint8]:
 
 
 def bpsk(bits: NDArray[np.uint8]) -> NDArray[np.float32]:
-    return REFERENCE_POINTS.real.astype(np.float32)[bits]
+    return _SIGNS.take(bits)
 
 
 PREAMBLE = known_bits("preamble", 64)

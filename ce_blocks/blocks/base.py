@@ -37,6 +37,13 @@ class Block:
         """A source's next items; none if it has nothing yet."""
         raise NotImplementedError(f"{type(self).__name__} has no inputs and no produce()")
 
+    def alarms(self) -> list[Any] | None:
+        """File descriptors or ZeroMQ sockets that become readable when a source may have more.
+
+        None means to keep asking.
+        """
+        return None
+
     def wanted(self) -> tuple[str, ...]:
         """The inputs to read next. Leaving one out puts back-pressure on it."""
         return self.inputs
@@ -44,6 +51,9 @@ class Block:
     def end_of(self, port: str) -> Iterable[Item]:
         """One input has ended. Return what was held back for it."""
         return ()
+
+    def stop(self) -> None:
+        """Called once as the block's process ends, however the run went, perhaps while ``work`` is still running."""
 
     def status(self) -> dict[str, Any]:
         """Figures so far, fit for JSON. The runtime asks a few times a second."""

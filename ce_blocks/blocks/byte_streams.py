@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.tags import Tag
+from ce_blocks.blocks.tags import Restart, Tag
 from ce_blocks.maths import checks
 
 _CHUNK_BYTES = 1 << 16
@@ -45,13 +45,16 @@ class RandomSource(Block):
 
 
 class FileSink(Block):
-    """In: uint8 arrays, which go to an open file. Tags are not written."""
+    """In: uint8 arrays, which go to an open file. A ``Restart`` empties it, and other tags are passed over."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
-        if not isinstance(item, Tag):
+        if isinstance(item, Restart):
+            self._file.seek(0)
+            self._file.truncate()
+        elif not isinstance(item, Tag):
             self._file.write(item.tobytes())
         return ()
 

@@ -10,15 +10,16 @@ from ce_blocks.air.control import FRAME_MODULUS
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.bursts import BurstCollector
 from ce_blocks.blocks.retransmission import DigestTrimmer, Reassembler
-from ce_blocks.blocks.tags import NoiseLevel, Sounded, Tick, Verdict
+from ce_blocks.blocks.tags import Finishing, NoiseLevel, Restart, Sounded, Tick, Verdict
 from ce_blocks.errors import LinkError
 
 
 class Deframer(Block):
     """In: ``Selection``, ``BurstStart``, labels (n,), ``BurstEnd``. Out: a ``Verdict`` a burst, and bytes (n,), uint8.
 
-    With ``reliable``, a stream that ends with bytes missing is a failure. Without, the data of each
-    intact burst comes out in order of arrival, with no regard to gaps. Tags for the uplink pass through.
+    With ``reliable``, a stream that ends with bytes missing is a failure, and a new transfer brings a ``Restart``.
+    Without, the data of each intact burst comes out in order of arrival, with no regard to gaps. Tags for the uplink
+    pass through.
     """
 
     def __init__(self, reliable: bool = True) -> None:
@@ -26,7 +27,8 @@ class Deframer(Block):
         self._bursts = BurstCollector()
         self._stream = Reassembler()
         self._unchecked = DigestTrimmer()
-        self._counts = {"frames_received": 0, "frames_intact": 0, "bytes_delivered": 0}
+        self._counts = {"frames_received": 0, "frames_intact": 0, "bytes_delivered": 0, "restarts": 0}
+        self._transfer: int | None = None
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         burst = self._bursts.add(item)
@@ -35,12 +37,29 @@ class Deframer(Block):
         width = burst.choice.constellation.bits_per_symbol
         segment = payload.unpack(burst.values, burst.frame % FRAME_MODULUS, width)
         self._counts["frames_received"] += 1
-        if segment is None:
-            return [Verdict(burst.frame, False, burst.transfer)]
+        items: list[Item] = []
+        if segment is not None and burst.transfer != self._transfer and not self._stream.complete:
+            items += self._begin(burst.transfer)
+        if (
+            segment is None
+            or burst.transfer != self._transfer
+            or (self.reliable and self._stream.out_of_reach(segment))
+        ):
+            return [*items, Verdict(burst.frame, False, burst.transfer)]
+        whole = self._stream.complete
         data = self._stream.add(segment) if self.reliable else self._unchecked.add(segment)
         self._counts["frames_intact"] += 1
         self._counts["bytes_delivered"] += len(data)
-        return [Verdict(burst.frame, True, burst.transfer), np.frombuffer(data, np.uint8)]
+        items += [Verdict(burst.frame, True, burst.transfer), np.frombuffer(data, np.uint8)]
+        return items + [Finishing(whole=True)] * (self._stream.complete and not whole)
+
+    def _begin(self, transfer: int) -> list[Item]:
+        first, self._transfer = self._transfer is None, transfer
+        if not self.reliable:
+            return [Finishing(whole=False)] * first
+        self._stream, self._counts["bytes_delivered"] = Reassembler(), 0
+        self._counts["restarts"] += not first
+        return [] if first else [Restart()]
 
     def end_of(self, port: str) -> Iterable[Item]:
         self._bursts.close()

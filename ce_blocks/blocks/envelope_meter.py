@@ -29,13 +29,12 @@ class EnvelopeMeter(Block):
 
 @kernel((source("float32"),))
 def _power_range(parts: np.ndarray) -> tuple[float, float]:
-    # Running extremes in 64 lanes vectorise, where one running extreme would not.
-    lowest, highest = np.full(64, np.inf), np.zeros(64)
-    for start in range(0, parts.size, 128):
-        block = parts[start : start + 128]
-        for i in range(block.size // 2):
-            power = np.float64(block[2 * i]) ** 2 + np.float64(block[2 * i + 1]) ** 2
-            power = power if power < np.inf else np.float64(0)  # NaN and infinity must show, as a dropout
-            lowest[i] = power if power < lowest[i] else lowest[i]
-            highest[i] = highest[i] if power <= highest[i] else power
-    return lowest.min(), highest.max()
+    # Positive floats order as their bits do, and the extremes of integers vectorise. NaN and infinity come out on top.
+    lowest, highest = np.int32(0x7FFFFFFF), np.int32(0)
+    for i in range(parts.size // 2):
+        bits = np.int32(
+            np.float32(parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]).view(np.int32) & 0x7FFFFFFF
+        )
+        lowest, highest = min(lowest, bits), max(highest, bits)
+    low, high = float(np.int32(lowest).view(np.float32)), float(np.int32(highest).view(np.float32))
+    return (low, high) if high < np.inf else (0.0, 1.0)  # they must show, as a dropout

@@ -1,5 +1,6 @@
 """Framer: bytes in, the labels of one downlink burst per slot out."""
 
+import secrets
 from collections import deque
 from collections.abc import Iterable
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ce_blocks.air import payload
-from ce_blocks.air.control import FRAME_MODULUS, Header, quantise_power
+from ce_blocks.air.control import FRAME_MODULUS, TRANSFER_BITS, Header, quantise_power
 from ce_blocks.air.layout import LEAD_IN_SYMBOLS, FrameLayout
 from ce_blocks.air.pulses import PULSES
 from ce_blocks.air.sequences import PREAMBLE
@@ -30,21 +31,32 @@ class Framer(Block):
     With ``reliable``, data is resent until it is acknowledged, and needing more than ``max_frames`` bursts
     is a failure. Without, it is sent once, and ``max_frames`` ends the stream. ``patience`` frames in a row
     without progress are a failure either way.
+
+    An array that runs ``alone`` waits for the terminal without limit, and sends the stream anew if that is restarted.
     """
 
     inputs = ("in", "data")
 
     def __init__(
-        self, layout: FrameLayout, reliable: bool = True, max_frames: int | None = None, patience: int = 1000
+        self,
+        layout: FrameLayout,
+        reliable: bool = True,
+        max_frames: int | None = None,
+        patience: int = 1000,
+        answer_delay_frames: int = 0,
+        alone: bool = False,
     ) -> None:
         self.layout = layout
         self.reliable = reliable
         self.max_frames = None if max_frames is None else checks.integer("max_frames", max_frames, 1)
         self.patience = checks.integer("patience", patience, 1)
-        self._sender = Sender()
+        self.alone = alone
+        self._sender = Sender(answer_delay_frames, rewindable=alone and reliable)
+        self._transfer = secrets.randbits(TRANSFER_BITS) if alone else 0
+        self._boot: int | None = None
         self._waiting: deque[Item] = deque()
         self._slot: Slot | None = None
-        self._transfer = self._level = self._sounding = self._calibration_periods = 0
+        self._restarts = self._level = self._sounding = self._calibration_periods = 0
         self._noise_reported = False
         self._frames = self._periods = self._periods_without_uplink = 0
         self._silent_periods = self._beacons = self._rated_periods = self._rate_sum = 0
@@ -76,6 +88,7 @@ class Framer(Block):
             "periods_without_uplink": self._periods_without_uplink,
             "silent_periods": self._silent_periods,
             "calibration_periods": self._calibration_periods,
+            "restarts": self._restarts,
             "beacons": self._beacons,
             "bits_per_symbol": self._rate_sum / self._rated_periods if self._rated_periods else None,
             "retransmissions": self._sender.retransmissions,
@@ -98,7 +111,7 @@ class Framer(Block):
                 items.append(item)
                 if isinstance(item, Tick):
                     self._periods_without_uplink += 1
-                    self._count_period(progress=False)
+                    self._count_period(progress=self.alone)
                 elif isinstance(item, ChannelEstimate):
                     self._level = quantise_power(min(annulus(item.h)[1], 1e20) ** 2) if item.usable else 0
             self._waiting.popleft()
@@ -139,7 +152,12 @@ class Framer(Block):
 
     def _take_reliably(self, slot: Slot, capacity: int) -> payload.Segment | None:
         before = self._sender.acknowledged_bytes
-        self._sender.hear(slot.report)
+        if (report := slot.report) is not None:
+            if self.alone and self._boot not in (None, report.boot):
+                self._sender.rewind()
+                self._transfer, self._restarts = (self._transfer + 1) % (1 << TRANSFER_BITS), self._restarts + 1
+            self._boot = report.boot
+        self._sender.hear(report if report is not None and report.transfer == self._transfer else None)
         self.done = self._sender.complete
         segment = self._sender.take(self._frames, capacity) if capacity else None
         if segment is not None and self._frames == self.max_frames:

@@ -1,25 +1,55 @@
 """Selective-repeat delivery of a byte stream: the sender's and the receiver's bookkeeping."""
 
 import heapq
+import os
+import tempfile
 
 from ce_blocks.air import payload
-from ce_blocks.air.control import REPORT_SPAN, Report
+from ce_blocks.air.control import FRAME_MODULUS, REPORT_SPAN, Report
 from ce_blocks.air.layout import ACK_DELAY_FRAMES
 from ce_blocks.air.payload import Segment
 from ce_blocks.errors import LinkError
 
 
-class Sender:
-    """Chooses the segment for each burst. Call ``hear`` once a slot, and ``take`` if there is a burst to fill."""
+class _Backlog:
+    """The bytes that have not been sent yet. With ``keep``, all are held in a temporary file, to be sent again."""
 
-    def __init__(self) -> None:
+    def __init__(self, keep: bool) -> None:
+        self.taken = self._written = 0
+        self._file = tempfile.TemporaryFile(buffering=0) if keep else None  # noqa: SIM115
+        self._held = bytearray()
+
+    def __len__(self) -> int:
+        return self._written - self.taken
+
+    def add(self, data: bytes) -> None:
+        self._written += len(data)
+        if self._file is None:
+            self._held += data
+        elif self._file.write(data) < len(data):
+            raise LinkError(f"there is no room in {tempfile.gettempdir()} for a copy of the input: set TMPDIR")
+
+    def take(self, count: int) -> bytes:
+        data = bytes(self._held[:count]) if self._file is None else os.pread(self._file.fileno(), count, self.taken)
+        del self._held[:count]
+        self.taken += len(data)
+        return data
+
+
+class Sender:
+    """Chooses the segment for each burst. Call ``hear`` once a slot, and ``take`` if there is a burst to fill.
+
+    ``delay_frames`` is how long a burst waits to go out. Only a ``rewindable`` sender can start again.
+    """
+
+    def __init__(self, delay_frames: int = 0, rewindable: bool = False) -> None:
         self.closed = False
         self.acknowledged_bytes = 0
         self.retransmissions = 0
-        self._unsent = bytearray()
-        self._offset = 0
+        self._unsent = _Backlog(rewindable)
         self._digest = payload.new_digest()
-        self._slot = 0
+        # A later report repeats what a missed one said, until the frame drops out of its span.
+        self._slot, self._overdue = 0, ACK_DELAY_FRAMES + delay_frames + REPORT_SPAN
         self._in_flight: dict[int, tuple[int, Segment]] = {}  # by frame: the slot that it went in, and its segment
         self._lost: list[tuple[int, Segment]] = []  # a heap, by offset
 
@@ -29,11 +59,14 @@ class Sender:
 
     def write(self, data: bytes) -> None:
         self._digest.update(data)
-        self._unsent += data
+        self._unsent.add(data)
 
     def close(self) -> None:
-        self._unsent += self._digest.digest()
+        self._unsent.add(self._digest.digest())
         self.closed = True
+
+    def rewind(self) -> None:
+        self._unsent.taken, self._in_flight, self._lost = 0, {}, []
 
     def can_fill(self, capacity: int) -> bool:
         """Whether what ``take`` returns is settled, whatever else is written."""
@@ -41,13 +74,14 @@ class Sender:
 
     def hear(self, report: Report | None) -> None:
         self._slot += 1
-        # A later report repeats what a missed one said, until the frame drops out of its span.
-        overdue = ACK_DELAY_FRAMES + (REPORT_SPAN if report is None else 0)
         for frame, (slot, segment) in list(self._in_flight.items()):
+            passed = (
+                report is not None and report.heard and (report.newest - frame) % FRAME_MODULUS < FRAME_MODULUS // 2
+            )
             if report is not None and report.acknowledges(frame):
                 self.acknowledged_bytes += len(segment.data)
                 del self._in_flight[frame]
-            elif self._slot - slot >= overdue:
+            elif passed or self._slot - slot >= self._overdue:
                 heapq.heappush(self._lost, (segment.offset, segment))
                 del self._in_flight[frame]
 
@@ -55,14 +89,11 @@ class Sender:
         """The next unsent bytes, with no record kept of them."""
         if not self._unsent:
             return None
-        data = bytes(self._unsent[:capacity])
-        del self._unsent[:capacity]
-        self._offset += len(data)
-        return Segment(self._offset - len(data), data, self.closed and not self._unsent)
+        return Segment(self._unsent.taken, self._unsent.take(capacity), self.closed and not self._unsent)
 
     def take(self, frame: int, capacity: int) -> Segment | None:
         """Lost bytes first, then new ones; None while only acknowledgements are awaited."""
-        oldest = min((segment.offset for _, segment in self._in_flight.values()), default=self._offset)
+        oldest = min((segment.offset for _, segment in self._in_flight.values()), default=self._unsent.taken)
         segment: Segment | None = None
         if self._lost:
             _, segment = heapq.heappop(self._lost)
@@ -70,7 +101,7 @@ class Sender:
             if len(segment.data) > capacity:
                 segment, rest = segment.split(capacity)
                 heapq.heappush(self._lost, (rest.offset, rest))
-        elif self._offset - oldest <= payload.WINDOW_BYTES:
+        elif self._unsent.taken - oldest <= payload.WINDOW_BYTES:
             segment = self.take_new(capacity)
         if segment is not None:
             self._in_flight[frame] = self._slot, segment
@@ -87,9 +118,13 @@ class Reassembler:
         self._tail = b""  # the newest bytes may turn out to be the digest
         self._digest = payload.new_digest()
 
+    def out_of_reach(self, segment: Segment) -> bool:
+        """True of a segment that no sender gives a terminal that has been there from the start."""
+        return segment.offset > self._offset + payload.WINDOW_BYTES
+
     def add(self, segment: Segment) -> bytes:
         """The bytes that ``segment`` lets through."""
-        if segment.offset > self._offset + payload.WINDOW_BYTES:
+        if self.out_of_reach(segment):
             raise LinkError(f"a frame starts at byte {segment.offset}, but bytes from {self._offset} on never came")
         if segment.end > self._early.get(segment.offset, Segment(self._offset, b"")).end:
             self._early[segment.offset] = segment

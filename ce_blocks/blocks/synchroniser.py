@@ -5,6 +5,7 @@ and carrier offsets, the intersymbol interference and the gain. They lie on the 
 in units of R.
 """
 
+import math
 from collections import deque
 from collections.abc import Generator, Iterator
 from functools import lru_cache
@@ -46,12 +47,13 @@ class Synchroniser(BurstSearch):
         self._banks = [tracking.filter_bank(pulse, self._step) for pulse in PULSES]
         self._equaliser = Equaliser()
         self._frame, self._transfer = 0, -1
-        self._locked_until = 0
+        self._locked_until, self._noise = 0, 0.0
         self._noises: deque[float] = deque(maxlen=_NOISE_BURSTS)
         self._counts = {"bursts": 0, "beacons": 0, "bad_headers": 0, "unusable_bursts": 0}
 
     def status(self) -> dict[str, Any]:
-        return self._counts | {"carrier_offset": self._carrier.offset}
+        snr_db = -10 * math.log10(self._noise) if self._noise else None
+        return self._counts | {"carrier_offset": self._carrier.offset, "peak_snr_db": snr_db}
 
     def _receive(self) -> Iterator[Item | None]:
         position, next_tick = 0, self.layout.frame_samples
@@ -105,6 +107,7 @@ class Synchroniser(BurstSearch):
         return symbols, float(np.vdot(errors, errors).real) / (places.size - 1)
 
     def _measurements(self, tracker: tracking.Tracker, header: Header, body: int, noise: float) -> Iterator[Tag]:
+        self._noise += (noise - self._noise) / (_NOISE_BURSTS if self._noise else 1)
         if level := power_of(header.level):
             self._noises.append(noise * level)
             yield NoiseLevel(sum(self._noises) / len(self._noises))

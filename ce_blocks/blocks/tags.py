@@ -148,6 +148,18 @@ class BurstEnd(Tag):
 
 
 @dataclass(frozen=True)
+class Restart(Tag):
+    """The bytes so far belong to a transfer that will not be finished. A new one follows from its start."""
+
+
+@dataclass(frozen=True)
+class Finishing(Tag):
+    """The terminal needs nothing more: it has the ``whole`` stream, or else takes whatever comes."""
+
+    whole: bool
+
+
+@dataclass(frozen=True)
 class Verdict(Tag):
     """Whether the payload of ``frame`` passed its checksum."""
 

@@ -17,6 +17,7 @@ from ce_blocks.air.sequences import UPLINK_PILOT, bpsk
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.burst_search import CARRIER_RANGE, BurstSearch
 from ce_blocks.blocks.tags import Coupling, Feedback, SelfSounding, Slot, Tick
+from ce_blocks.maths import checks
 
 _TRACKING_SYMBOLS = 2
 _MOST_TRACKING_SYMBOLS = 16
@@ -32,14 +33,18 @@ _PLACES = np.arange(UPLINK_SYMBOLS)
 class UplinkReceiver(BurstSearch):
     """In: samples (M, n). Out, for each frame: a ``Slot``, any ``Feedback``, and the pilot symbols (M, L).
 
+    The slot lies ``answer_delay_frames`` after the pilot's own frame, to give a host time to fill it.
     While it hunts, it gives a ``Tick`` a frame. If the layout has ``self_sounding``, it also orders one antenna's
     tone each frame with a ``SelfSounding``, and gives a ``Coupling`` when it has heard it.
     """
 
-    def __init__(self, antennas: int, layout: FrameLayout, carrier_range: float = CARRIER_RANGE) -> None:
+    def __init__(
+        self, antennas: int, layout: FrameLayout, carrier_range: float = CARRIER_RANGE, answer_delay_frames: int = 0
+    ) -> None:
         super().__init__(antennas, UPLINK_PILOT, layout, carrier_range)
         self._tone = sounding.tone(self._step) * np.float32(antennas**-0.5)
         self._tones_ordered = 0
+        self._delay = checks.integer("answer_delay_frames", answer_delay_frames, 0) * layout.frame_samples
         self._counts = {"locks": 0, "reports": 0, "missed_reports": 0, "missed_feedback": 0}
 
     def status(self) -> dict[str, Any]:
@@ -75,7 +80,7 @@ class UplinkReceiver(BurstSearch):
             if self.layout.self_sounding and not misses:
                 tones.append(self._order_tone(position))
                 yield tones[-1]
-            time = position + self.layout.downlink_offset
+            time = position + self._delay + self.layout.downlink_offset
             yield Slot(time) if report is None else Slot(time, True, **vars(report))
             yield from (*feedback, pilot)
             position += self.layout.frame_samples
@@ -92,7 +97,7 @@ class UplinkReceiver(BurstSearch):
         return position
 
     def _order_tone(self, position: int) -> SelfSounding:
-        time = position + _TONE_LEAD_FRAMES * self.layout.frame_samples + self.layout.tone_offset
+        time = position + self._delay + _TONE_LEAD_FRAMES * self.layout.frame_samples + self.layout.tone_offset
         self._tones_ordered += 1
         return SelfSounding(time, (self._tones_ordered - 1) % self.antennas, self._tone)
 

@@ -1,5 +1,7 @@
 """Uplink sender: the terminal's pilot and acknowledgements, once a frame."""
 
+import math
+import secrets
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
@@ -7,29 +9,42 @@ from dataclasses import replace
 import numpy as np
 
 from ce_blocks.air import pulses, sounding
-from ce_blocks.air.control import Report, quantise_power
+from ce_blocks.air.control import BOOT_BITS, Report, quantise_power
 from ce_blocks.air.layout import ACK_DELAY_FRAMES, FrameLayout
 from ce_blocks.air.sequences import UPLINK_PILOT, bpsk
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.tags import BurstEnd, BurstStart, NoiseLevel, Sounded, Tick, Verdict
+from ce_blocks.blocks.tags import BurstEnd, BurstStart, Finishing, NoiseLevel, Sounded, Tick, Verdict
+from ce_blocks.maths import checks
+
+LINGER_FRAMES = 80
+"""Quiet frames before a finished terminal stops: well over the array's wait for an acknowledgement that it missed."""
 
 
 class UplinkSender(Block):
-    """In: ``Verdict``, ``NoiseLevel``, ``Sounded`` and ``Tick`` tags.
+    """In: the deframer's output. Out: a timed burst (1, n) of unit amplitude each frame.
 
-    Out: a timed burst (1, n) of unit amplitude each frame.
+    With a ``patience``, it stops by itself: soon after the stream is whole, or after that many frames without a burst.
+    A terminal that runs ``alone`` waits for the array for as long as it still needs data. It also draws a number by
+    which the array can tell that it has been restarted.
     """
 
-    def __init__(self, layout: FrameLayout) -> None:
+    def __init__(self, layout: FrameLayout, patience: int | None = None, alone: bool = False) -> None:
         self.layout = layout
-        self._report = Report()
-        self._frame = 0
+        self._patience = math.inf if patience is None else checks.integer("patience", patience, 1)
+        self._quiet_limit = math.inf if alone else self._patience
+        self._report = Report(boot=secrets.randbits(BOOT_BITS) if alone else 0)
+        self._frame = self._heard_at = 0
         self._feedback: deque[np.ndarray] = deque()
 
     def start(self) -> Iterable[Item]:
         return self._bursts_until(0)
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
+        if isinstance(item, Verdict | NoiseLevel | Sounded):
+            self._heard_at = self._frame
+        elif isinstance(item, Finishing) and self._patience < math.inf:
+            self._quiet_limit = LINGER_FRAMES if item.whole else min(self._patience, 3 * LINGER_FRAMES)
+        self.done = self._frame - self._heard_at > self._quiet_limit
         if isinstance(item, Verdict):
             self._report = self._report.after(item.frame, item.intact, item.transfer)
         elif isinstance(item, NoiseLevel):

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 import sys
 from typing import Annotated
 
@@ -13,14 +12,17 @@ from ce_blocks.cli.amplifier import amplifier
 from ce_blocks.cli.bench import bench
 from ce_blocks.cli.calibrate import calibrate
 from ce_blocks.cli.design import design
+from ce_blocks.cli.keys import keys
 from ce_blocks.cli.loopback import loopback
 from ce_blocks.cli.outcome import reported
 from ce_blocks.cli.paper import paper
+from ce_blocks.cli.probe import probe
 from ce_blocks.cli.run import run
 from ce_blocks.cli.sweep import sweep
+from ce_blocks.signals import signals_interrupt
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
-for command in (loopback, run, calibrate, sweep, design, paper, amplifier, bench):
+for command in (loopback, run, probe, calibrate, keys, sweep, design, paper, amplifier, bench):
     app.command()(command)
 
 
@@ -42,13 +44,10 @@ def _options(
 def main() -> None:
     """Run the command line and exit: 0 done, 1 the job failed, 2 bad usage or input, 130 interrupted."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its spinning threads would take the blocks' cores
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, signal.default_int_handler)  # so that staged files are removed
     log = logging.getLogger("ce_blocks")
     log.setLevel(logging.INFO)
     log.addHandler(logging.StreamHandler())
     arguments = sys.argv[1:] or ["--help"]
-    with reported(as_json="--json" in arguments):
+    with reported(as_json="--json" in arguments), signals_interrupt():
         status = typer.main.get_command(app).main(arguments, "ce-blocks", standalone_mode=False)
     sys.exit(status)

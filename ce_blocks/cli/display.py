@@ -22,12 +22,16 @@ def show_progress(total_bytes: int | None, sending_file: bool) -> Iterator[Calla
     """Yield the callback for ``run_loopback``."""
 
     def update(status: dict[str, Any]) -> None:
-        frames, delivered = status.get("frames_sent", 0), status.get("bytes_delivered", 0)
-        text = f"frame {frames:,}"
-        if status.get("symbols"):
-            text += f", {delivered:,} bytes delivered, SER {status['ser']:.2e}"
-        if status.get("frame_periods"):
-            show(text, *((delivered, total_bytes) if sending_file else (frames, status.get("frames_requested"))))
+        frames, delivered = status.get("frames_sent", status.get("frames_received")), status.get("bytes_delivered")
+        text = f"frame {frames or 0:,}" + (f", {delivered:,} bytes delivered" if delivered else "")
+        text += f", SER {status['ser']:.2e}" if status.get("symbols") else ""
+        if status.get("frame_periods", 0) > 1 and status["frame_periods"] == status["periods_without_uplink"]:
+            text = "waiting for the terminal's pilot"
+        elif "frames_sent" not in status and frames == 0:
+            text = "waiting for the array's bursts"
+        elif not status.get("frame_periods") and not frames:
+            return
+        show(text, *((delivered or 0, total_bytes) if sending_file else (frames or 0, status.get("frames_requested"))))
 
     with _progress() as show:
         yield update
@@ -82,13 +86,18 @@ def show_table(title: str, rows: Sequence[dict[str, str]], stderr: bool = False)
     console.print(table, "")
 
 
+def printable(text: str) -> str:
+    """With whatever would upset a terminal escaped."""
+    return "\n".join(line if line.isprintable() else ascii(line)[1:-1] for line in text.split("\n"))
+
+
 def show_lines(lines: dict[str, str], stderr: bool = False) -> None:
-    """Names beside their values. Text that would upset a terminal is escaped."""
+    """Names beside their values."""
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="bold", no_wrap=True)
     grid.add_column(overflow="fold")
     for name, text in lines.items():
-        grid.add_row(name, "\n".join(line if line.isprintable() else ascii(line)[1:-1] for line in text.split("\n")))
+        grid.add_row(name, printable(text))
     _console(stderr).print(grid, "")
 
 

@@ -5,6 +5,7 @@ import stat
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import IO, Any
 
 from ce_blocks.cli.display import show_progress
@@ -16,36 +17,67 @@ from ce_blocks.experiments.loopback import LinkResult, run_link
 from ce_blocks.flowgraphs.job import Job
 from ce_blocks.maths import checks
 from ce_blocks.profiles import Profile
+from ce_blocks.profiles.hosts import hosts_of
 from ce_blocks.runtime import Flowgraph
 
 Build = Callable[[Profile, Job], Flowgraph]
 
 
-def execute(build: Build, profile: Profile, frames: int | None, paths: dict[str, str | None], as_json: bool) -> None:
-    """``paths`` maps --config, --input, --output and --plot to their files, or to None."""
-    if frames is not None:
-        checks.integer("frames", frames, 1)
-    if paths["--plot"] is not None:
+@dataclass(frozen=True)
+class Request:
+    """The options of a run that are not in its profile."""
+
+    config: str
+    frames: int | None
+    input: str | None
+    output: str | None
+    plot: str | None
+    record: str | None
+    monitor: bool
+    as_json: bool
+    seconds: float | None = None
+    host: str | None = None
+
+
+def execute(build: Build, profile: Profile, request: Request) -> None:
+    if request.frames is not None:
+        checks.integer("frames", request.frames, 1)
+    if request.seconds is not None:
+        checks.number("seconds", request.seconds, 1e-3, 1e9)
+    if request.plot is not None:
         from ce_blocks.experiments.drawing import image_format, render
 
-        plot_format = image_format(paths["--plot"])
-    inputs = {option: paths[option] for option in ("--config", "--input")}
-    inputs |= {
+        plot_format = image_format(request.plot)
+    hosts = hosts_of(profile, request.host)
+
+    def here(block: str, path: str | None) -> str | None:
+        """Every host is given the same command, and only the one that holds a block opens its file."""
+        return path if path is None or hosts is None or hosts.home(block) == hosts.here else os.devnull
+
+    inputs = {
+        "--config": request.config,
+        "--input": request.input,
         "--channel": channel_file(profile.simulator.channel),
-        "--calibration-file": profile.link.calibration_file,
     }
+    inputs["--calibration-file"] = profile.link.calibration_file
+    paths = {"--plot": request.plot, "--output": here("sink", request.output)}
     with ExitStack() as stack:
-        source = None if paths["--input"] is None else stack.enter_context(_open_input(paths["--input"]))
-        outputs = stack.enter_context(staged({key: paths[key] for key in ("--plot", "--output")}, inputs, as_json))
-        job = Job(source, outputs["--output"].file if "--output" in outputs else None, frames)
+        source = None if (path := here("source", request.input)) is None else stack.enter_context(_open_input(path))
+        outputs = stack.enter_context(staged(paths, inputs, request.as_json))
+        job = Job(source, outputs["--output"].file if "--output" in outputs else None, request.frames, request.seconds)
         graph = build(profile, job)
+        if not isinstance(graph, Flowgraph):
+            raise ValueError(f"build(profile, job) must return a Flowgraph, got {type(graph).__name__}")
+        if request.plot is not None and "errors" not in graph.blocks:
+            raise ValueError("--plot needs both ends in the flowgraph; --monitor shows one end alone")
+        # EXTRAS
         with show_progress(_length(source), sending_file=job.reliable) as progress:
-            result = run_link(graph, job, progress)
+            result = run_link(graph, job, progress, hosts)
         summary, draw = _reciprocity(result, profile) if "reciprocity" in result.blocks else _link(result, profile)
         if "--plot" in outputs:
             outputs["--plot"].file.write(render(draw(), plot_format))
         outputs.commit()
-        if as_json:
+        if request.as_json:
             print_json(summary)
         elif "reciprocity" in result.blocks:
             show_reciprocity(summary, outputs.take_stdout)
@@ -70,7 +102,7 @@ def _reciprocity(result: LinkResult, profile: Profile) -> tuple[dict[str, Any], 
     from ce_blocks.experiments.reciprocity.figure import reciprocity_figure
 
     analysis = analyse(result.blocks["reciprocity"]["rows"], profile)
-    measured = {key: result.summary[key] for key in ("evm_db", "ser", "recalibrations")}
+    measured = {key: result.summary[key] for key in ("evm_db", "ser", "recalibrations", "radios")}
     return analysis.report | measured, lambda: reciprocity_figure(analysis, profile.limits)
 
 

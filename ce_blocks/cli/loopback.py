@@ -33,6 +33,8 @@ def loopback(
     input_path: options.Input = None,
     output_path: options.Output = None,
     plot_path: options.LinkPlot = None,
+    record: options.Record = None,
+    monitor: options.Monitor = False,
     as_json: options.AsJson = False,
     sizes: options.Sizes = options.SIZES,
     target_ser: options.TargetSer = 1e-3,
@@ -45,7 +47,7 @@ def loopback(
 ) -> None:
     """Send random data or a file across the whole link, through simulated RF, and count the errors."""
     with reported(as_json):
-        from ce_blocks.cli.link import execute
+        from ce_blocks.cli.link import Request, execute
         from ce_blocks.flowgraphs.loopback import build
         from ce_blocks.profiles import Profile
 
@@ -70,8 +72,9 @@ def loopback(
             transport=transport,
             processes=processes,
         )
-        paths = {"--config": impairments, "--input": input_path, "--output": output_path, "--plot": plot_path}
-        execute(build, profile, frames, paths, as_json)
+        execute(
+            build, profile, Request(impairments, frames, input_path, output_path, plot_path, record, monitor, as_json)
+        )
 
 
 def _impairments(name: str) -> dict[str, Any]:

@@ -31,6 +31,8 @@ Output = Annotated[
     str | None, Option("--output", metavar="FILE|-", help="Write the received file, once it is complete.")
 ]
 LinkPlot = Annotated[str | None, Option("--plot", metavar="FILE", help="Draw the result (.png, .svg, .pdf).")]
+Record = Annotated[str | None, Option(metavar="DIR", help="Write SigMF recordings of the samples to this folder.")]
+Monitor = Annotated[bool, Option("--monitor", help="Serve a live view of the run on a local page.")]
 AsJson = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
 
 

@@ -3,17 +3,14 @@
 import runpy
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 from ce_blocks.cli import options
-from ce_blocks.cli.outcome import reported
+from ce_blocks.cli.outcome import print_json, reported
 
-if TYPE_CHECKING:
-    from ce_blocks.cli.link import Build
-
-FLOWGRAPHS = ("loopback", "reciprocity")
+FLOWGRAPHS = ("loopback", "array", "terminal", "reciprocity", "air")
 
 
 def run(
@@ -22,29 +19,48 @@ def run(
     ] = "loopback",
     config: options.Config = "simulator",
     changes: options.Changes = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Print the plan and the frame timing, and touch no radio.")
+    ] = False,
     frames: options.Frames = None,
+    seconds: Annotated[float | None, Option(metavar="S", help="Stop after this long, by the radio's clock.")] = None,
     input_path: options.Input = None,
     output_path: options.Output = None,
     plot_path: options.LinkPlot = None,
+    record: options.Record = None,
+    monitor: options.Monitor = False,
+    host: Annotated[str | None, Option(metavar="NAME", help="Which of the profile's hosts this is.")] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Run a flowgraph on the radios, real or simulated, that a profile describes."""
+    """Run a flowgraph on the radios, real or simulated, that a profile describes. loopback is both ends on one host."""
     with reported(as_json):
-        from ce_blocks.cli.link import execute
+        from ce_blocks.cli.link import Request, execute
+        from ce_blocks.cli.summaries import show_plan
         from ce_blocks.profiles import load_profile
+        from ce_blocks.profiles.calibration_file import read_coefficients
+        from ce_blocks.profiles.plan import plan
+        from ce_blocks.profiles.radios import check
 
-        paths = {"--config": config, "--input": input_path, "--output": output_path, "--plot": plot_path}
-        execute(_find(flowgraph), load_profile(config, changes or ()), frames, paths, as_json)
+        module, profile = _find(flowgraph), load_profile(config, changes or ())
+        if dry_run:
+            ends = module.get("ENDS", ("array", "terminal"))
+            check(profile, ends)
+            if "array" in ends:
+                read_coefficients(profile)
+            (print_json if as_json else show_plan)(plan(profile, ends))
+            return
+        request = Request(config, frames, input_path, output_path, plot_path, record, monitor, as_json, seconds, host)
+        execute(module["build"], profile, request)
 
 
-def _find(name: str) -> "Build":
+def _find(name: str) -> dict[str, Any]:
     from ce_blocks.settings import suggestion
 
     if name in FLOWGRAPHS:
-        return import_module(f"ce_blocks.flowgraphs.{name}").build
+        return vars(import_module(f"ce_blocks.flowgraphs.{name}"))
     if not name.endswith(".py") or not Path(name).is_file():
         hint = suggestion(Path(name).stem, FLOWGRAPHS)
         raise ValueError(f"the flowgraph must be {', '.join(FLOWGRAPHS)} or a .py file, got {name!r}{hint}")
-    if not callable(build := runpy.run_path(name).get("build")):
+    if not callable((module := runpy.run_path(name)).get("build")):
         raise ValueError(f"{name} defines no function build(profile, job)")
-    return build
+    return module

@@ -12,7 +12,10 @@ def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, std
     """Only what the flowgraph measured: one end alone counts no errors."""
     link, simulator = profile.link, profile.simulator
     lines = {"Link": f"M = {link.antennas}, N = {link.size} {link.family}, {link.pulse} pulse"}
-    lines["Channel"] = f"{simulator.channel}, SNR {simulator.snr_db:g} dB"
+    if profile.simulated:
+        lines["Channel"] = f"{simulator.channel}, SNR {simulator.snr_db:g} dB"
+    elif summary.get("peak_snr_db") is not None:
+        lines["Peak SNR"] = f"{summary['peak_snr_db']:.1f} dB, measured on the outer circle"
     counts = [
         f"{summary[key]:,} {key[7:]}" for key in ("frames_sent", "frames_received", "frames_intact") if key in summary
     ]
@@ -37,7 +40,9 @@ def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, std
         lines["Delivered"] = whole + (
             "; retransmissions: {retransmissions:,}".format_map(summary) if "retransmissions" in summary else ""
         )
-    show_lines(lines, stderr)
+    if summary.get("restarts"):
+        lines["Restarts"] = "{restarts} of the other end".format_map(summary)
+    show_lines(lines | _radio_lines(summary), stderr)
     if uses := summary.get("constellations"):
         most = sorted(uses, key=lambda use: -use["frames"])[:_MOST_ROWS]
         title = (
@@ -73,7 +78,32 @@ def show_reciprocity(report: dict[str, Any], stderr: bool) -> None:
         "EVM": figure(report["evm_db"], ".1f", " dB on the running link, noise included"),
         "Result": "\n".join(["PASS" if report["passed"] else "FAIL", *report["failures"]]),
     }
-    show_lines(lines, stderr)
+    show_lines(_radio_lines(report) | lines, stderr)
+
+
+def show_plan(plan: dict[str, Any]) -> None:
+    lines = {end.capitalize(): text for end, text in plan["radios"].items()}
+    carrier = "not set" if plan["frequency_hz"] is None else f"{plan['frequency_hz'] / 1e6:.10g} MHz"
+    lines["Carrier"] = f"{carrier}, at {plan['sample_rate_hz'] / 1e6:g} MS/s"
+    lines["Calibration"] = plan["calibration"]
+    lines["Frame"] = f"{1e3 * plan['frame_s']:.3f} ms, for up to {plan['most_bits_per_s'] / 1e6:.3g} Mbit/s"
+    lines["Answer"] = (
+        f"{plan['answer_delay_frames']} frames after the pilot's, "
+        f"when the estimate is {1e3 * plan['estimate_age_s']:.3g} ms old"
+    )
+    show_lines(lines | ({"Warning": "\n".join(plan["warnings"])} if plan["warnings"] else {}))
+    rows = [
+        {"Part": p["part"], "Symbols": str(p["symbols"]), "Starts, us": f"{1e6 * p['start_s']:.1f}"}
+        for p in plan["timing"]
+    ]
+    show_table("Frame timing", rows)
+
+
+def _radio_lines(summary: dict[str, Any]) -> dict[str, str]:
+    return {
+        f"{end.capitalize()} events": ", ".join(f"{n:,} {name}" for name, n in radio["events"].items() if n) or "none"
+        for end, radio in summary["radios"].items()
+    }
 
 
 def _use(use: dict[str, Any], frames: int) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Measures the array's calibration, for saving."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,10 @@ from ce_blocks.air import sounding
 from ce_blocks.blocks import Calibrator, Coupling
 from ce_blocks.errors import LinkError
 from ce_blocks.experiments.loopback import Progress, run_link
-from ce_blocks.flowgraphs import loopback
+from ce_blocks.flowgraphs import array, loopback
 from ce_blocks.flowgraphs.job import Job
 from ce_blocks.profiles import Profile, calibration_file
-from ce_blocks.profiles.radios import simulated_air
+from ce_blocks.profiles.radios import one_radio, simulated_air
 
 
 def calibrate(profile: Profile, frames: int, progress: Progress | None = None) -> dict[str, Any]:
@@ -28,7 +29,7 @@ def calibrate(profile: Profile, frames: int, progress: Progress | None = None) -
         result = _without_terminal(profile, calibrator, frames)
     else:
         job = Job(frames=frames)
-        graph = loopback.build(profile, job)
+        graph = (array if profile.array and not profile.terminal else loopback).build(profile, job)
         graph.replace(calibrator=calibrator)
         result = run_link(graph, job, progress).blocks["calibrator"]
     if result["coefficients"] is None:
@@ -41,16 +42,25 @@ def calibrate(profile: Profile, frames: int, progress: Progress | None = None) -
 
 def _without_terminal(profile: Profile, calibrator: Calibrator, frames: int) -> dict[str, Any]:
     layout, antennas = profile.link.layout, profile.link.antennas
-    air = simulated_air(profile, layout)
-    air.terminal.silent_until((frames + 2) * layout.frame_samples)
-    radio, tone = air.array, sounding.tone(layout.samples_per_symbol) * np.float32(antennas**-0.5)
-    for frame in range(frames):
-        radio.transmit_alone(frame * layout.frame_samples, frame % antennas, tone)
-    held = np.empty((antennas, 0), np.complex64)
-    for frame in range(frames):
-        while held.shape[1] < layout.frame_samples:
-            if (samples := radio.receive()) is not None:
-                held = np.concatenate([held, samples], axis=1)
-        calibrator.work(Coupling(frame % antennas, sounding.hear_tone(held, layout.samples_per_symbol)))
-        held = held[:, layout.frame_samples :]
+    period, tone = layout.frame_samples, sounding.tone(layout.samples_per_symbol) * np.float32(antennas**-0.5)
+    if profile.simulated:
+        air = simulated_air(profile, layout)
+        air.terminal.silent_until((frames + 2) * period)
+    radio = air.array if profile.simulated else one_radio(profile, "array")
+    try:
+        radio.open()
+        for frame in range(frames):
+            radio.transmit_alone(frame * period, frame % antennas, tone)
+        radio.silent_until(frames * period)
+        held = np.empty((antennas, 0), np.complex64)
+        for frame in range(frames):
+            while held.shape[1] < period:
+                if (samples := radio.receive()) is None:
+                    time.sleep(0.002)
+                else:
+                    held = np.concatenate([held, samples], axis=1)
+            calibrator.work(Coupling(frame % antennas, sounding.hear_tone(held, layout.samples_per_symbol)))
+            held = held[:, period:]
+    finally:
+        radio.close()
     return calibrator.result()

@@ -11,7 +11,7 @@ from ce_blocks.profiles import Profile
 
 Progress = Callable[[dict[str, Any]], None]
 
-_SUMMED_UP = ("calibrator", "framer", "deframer", "errors", "envelope")
+_SUMMED_UP = ("synchroniser", "calibrator", "framer", "deframer", "errors", "envelope")
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,16 @@ def run_loopback(profile: Profile, job: Job, progress: Progress | None = None) -
     return run_link(loopback.build(profile, job), job, progress)
 
 
-def run_link(graph: runtime.Flowgraph, job: Job, progress: Progress | None = None) -> LinkResult:
+def run_link(
+    graph: runtime.Flowgraph, job: Job, progress: Progress | None = None, hosts: runtime.Hosts | None = None
+) -> LinkResult:
     def merge(figures: dict[str, dict[str, Any]]) -> dict[str, Any]:
         merged = {key: value for name in _SUMMED_UP for key, value in figures.get(name, {}).items()}
-        return merged | {"frames_requested": job.frame_limit}
+        merged.pop("runtime", None)
+        radios = {end: figures[f"{end}_rx"] for end in loopback.ENDS if "events" in figures.get(f"{end}_rx", {})}
+        return merged | {"frames_requested": job.frame_limit, "radios": radios}
 
-    run = runtime.run(graph, None if progress is None else lambda status: progress(merge(status)))
+    run = runtime.run(graph, None if progress is None else lambda status: progress(merge(status)), hosts)
     summary = merge(run.results) | {"seconds": run.seconds}
     if "symbols" in summary:
         summary["symbols_per_second"] = summary["symbols"] / run.seconds

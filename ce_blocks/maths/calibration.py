@@ -7,6 +7,8 @@ c = t / r. A factor common to all antennas does not matter, as the terminal meas
 import numpy as np
 from numpy.typing import NDArray
 
+from ce_blocks.maths.jit import kernel, sink, source
+
 Complex = NDArray[np.complex128]
 
 _TINY = 1e-300
@@ -22,13 +24,9 @@ def fit_pairs(pairs: Complex) -> Complex:
     array([1.+0.j, 0.-1.j])
     """
     uplink, downlink = _levelled(pairs)
-    products, powers = uplink.conj() * downlink, np.abs(uplink) ** 2
-    c = products[np.abs(products).min(axis=1).argmax()]
-    for _ in range(200):
-        common = products @ c.conj() / (powers @ np.abs(c) ** 2 + _TINY)
-        c, before = common.conj() @ products / (np.abs(common) ** 2 @ powers + _TINY), c
-        if np.abs(c - before).max() <= 1e-4 * np.abs(c).max():
-            break
+    products = np.ascontiguousarray(uplink.conj() * downlink)
+    c = products[np.abs(products).min(axis=1).argmax()].copy()
+    _alternate(products, np.ascontiguousarray(np.abs(uplink) ** 2), c)
     return normalised(c)
 
 
@@ -75,3 +73,25 @@ def _levelled(pairs: Complex) -> tuple[Complex, Complex]:
     """Each downlink estimate scaled to the length of its uplink estimate, so that strong frames count for more."""
     lengths = np.linalg.norm(pairs, axis=2, keepdims=True)
     return pairs[:, 0], pairs[:, 1] * (lengths[:, 0] / (lengths[:, 1] + _TINY))
+
+
+@kernel((source("complex128", 2), source("float64", 2), sink("complex128")))
+def _alternate(products: np.ndarray, powers: np.ndarray, c: np.ndarray) -> None:
+    sums, weights = np.empty_like(c), np.empty(c.size)
+    for _ in range(200):
+        sums[:], weights[:] = 0, _TINY
+        for k in range(len(products)):
+            common, power = 0j, _TINY
+            for m in range(c.size):
+                common += products[k, m] * c[m].conjugate()
+                power += powers[k, m] * (c[m].real ** 2 + c[m].imag ** 2)
+            common *= 1 / power
+            for m in range(c.size):
+                sums[m] += common.conjugate() * products[k, m]
+                weights[m] += (common.real**2 + common.imag**2) * powers[k, m]
+        moved = largest = 0.0
+        for m in range(c.size):
+            value = sums[m] * (1 / weights[m])
+            moved, largest, c[m] = max(moved, abs(value - c[m])), max(largest, abs(value)), value
+        if moved <= 1e-4 * largest:
+            return

@@ -17,16 +17,18 @@ FORMAT, VERSION = "ce-blocks calibration", 1
 
 def conditions(profile: Profile) -> dict[str, Any]:
     """All that the array's chains depend on, as far as a profile says."""
-    simulator, link = profile.simulator, profile.link
-    chains = simulator.impairments.model_dump_json(include={"chain_gain_db", "chain_phase_deg", "faults"})
-    device = f"simulator, seed {simulator.seed}, chains {hashlib.sha256(chains.encode()).hexdigest()[:8]}"
-    return {
-        "device": device,
-        "antennas": link.antennas,
-        "frequency_hz": link.carrier_hz,
-        "tx_gain_db": 0,
-        "rx_gain_db": 0,
-    }
+    simulator, link, radio = profile.simulator, profile.link, profile.array
+    if radio is None or radio.driver == "zmq":
+        chains = simulator.impairments.model_dump_json(include={"chain_gain_db", "chain_phase_deg", "faults"})
+        device = f"simulator, seed {simulator.seed}, chains {hashlib.sha256(chains.encode()).hexdigest()[:8]}"
+        gains = {"tx_gain_db": 0.0, "rx_gain_db": 0.0}
+    else:
+        device = (
+            f"{radio.driver} {'; '.join(radio.devices)}, channels {list(radio.channels)}, "
+            f"ports {radio.tx_antenna} and {radio.rx_antenna}"
+        )
+        gains = {"tx_gain_db": radio.tx_gain_db, "rx_gain_db": radio.rx_gain_db, "headroom_db": radio.headroom_db}
+    return {"device": device, "antennas": link.antennas, "frequency_hz": link.carrier_hz} | gains
 
 
 def to_json(profile: Profile, coefficients: NDArray[np.complex128], **remarks: Any) -> dict[str, Any]:

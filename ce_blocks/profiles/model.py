@@ -1,5 +1,7 @@
 """The tables of a profile. The manual describes each key."""
 
+import ipaddress
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
@@ -12,6 +14,7 @@ from ce_blocks.blocks.calibrator import METHODS as CALIBRATIONS
 from ce_blocks.blocks.estimator import METHODS as ESTIMATORS
 from ce_blocks.maths import FAMILIES, checks, rate
 from ce_blocks.radios.impairments import Impairments
+from ce_blocks.radios.settings import RadioSettings
 from ce_blocks.settings import Decibels, Section, checked, choice, number, whole
 
 SIMULATED_FREQUENCY_HZ = 2.4e9
@@ -97,16 +100,50 @@ class Limits(Section):
     evm_floor_db: Decibels = -28.0
 
 
+def _address(value: Any) -> str:
+    try:
+        if not (address := ipaddress.IPv4Address(str(value))).is_unspecified:
+            return str(address)
+    except ValueError:
+        pass
+    raise ValueError(f"must be the IPv4 address of that host, such as 10.0.0.2, got {value!r}")
+
+
+class Host(Section):
+    name: str
+    address: Annotated[str, checked(_address)]
+    blocks: tuple[str, ...] = ()
+
+
 class Runtime(Section):
+    hosts: tuple[Host, ...] = ()
+    first_port: Annotated[int, whole(1024, 65000)] = 5600
+    key_file: str | None = None
+    insecure: bool = False
     transport: Annotated[str, choice("ipc", "tcp")] = "ipc"
     processes: Annotated[int, whole(1, 3)] = 2
 
 
 class Profile(Section):
     link: Link = Link()
+    array: RadioSettings | None = None
+    terminal: RadioSettings | None = None
     simulator: Simulator = Simulator()
     limits: Limits = Limits()
     runtime: Runtime = Runtime()
+
+    @property
+    def simulated(self) -> bool:
+        return self.array is None and self.terminal is None
+
+    @property
+    def answer_delay_frames(self) -> int:
+        """A host cannot answer a pilot within the guard, so a real array answers in a later frame."""
+        latency_s = 0.0 if self.array is None or self.array.driver == "zmq" else self.array.latency_s
+        return math.ceil(latency_s * self.link.sample_rate_hz / self.link.layout.frame_samples)
+
+    def radiates(self, ends: tuple[str, ...]) -> bool:
+        return any(getattr(getattr(self, end), "driver", "zmq") != "zmq" for end in ends)
 
     @classmethod
     def of(cls, **keys: Any) -> Self:

@@ -1,9 +1,49 @@
 """The radios that a profile describes."""
 
-from ce_blocks.air.layout import FrameLayout
+import logging
+
+from ce_blocks.air.layout import ACK_DELAY_FRAMES, FrameLayout
+from ce_blocks.blocks.uplink_sender import LINGER_FRAMES
 from ce_blocks.profiles.model import Profile
-from ce_blocks.radios import Channel, SimulatedAir, open_channel
+from ce_blocks.profiles.refusals import FREQUENCY_UNSET, refusals
+from ce_blocks.radios import Channel, Radio, SimulatedAir, open_channel
 from ce_blocks.radios.fading import FadingChannel
+from ce_blocks.radios.hardware.bring_up import Note
+from ce_blocks.radios.hardware.radio import HardwareRadio
+from ce_blocks.radios.zeromq import ZmqRadio
+
+
+def check(profile: Profile, ends: tuple[str, ...]) -> None:
+    """Refuse, with every reason, what the radios of these ends cannot do."""
+    if profile.simulated and len(ends) < 2:
+        raise ValueError(
+            "simulated radios serve only both ends at once. For separate programs, use the profile virtual, "
+            "and start `ce-blocks run air --config virtual` between them"
+        )
+    if not profile.simulated and (reasons := list(refusals(profile, ends))):
+        raise ValueError("\n".join(reasons))
+
+
+def one_radio(profile: Profile, end: str, note: Note | None = None) -> Radio:
+    """The radio of "array" or "terminal". It is not opened yet."""
+    check(profile, (end,))
+    settings, link = getattr(profile, end), profile.link
+    if settings.driver == "zmq":
+        frame = link.layout.frame_samples
+        extra = {"tail": 2 * LINGER_FRAMES * frame} if end == "array" else {"nudge": ACK_DELAY_FRAMES * frame}
+        return ZmqRadio(settings.tx_endpoints, settings.rx_endpoints, **extra)
+    if link.frequency_hz is None:
+        raise ValueError(FREQUENCY_UNSET)
+    note = note or (lambda step, text: logging.getLogger("ce_blocks").info("%s, %s: %s", end, step, text))
+    return HardwareRadio(settings, link.frequency_hz, link.sample_rate_hz, end == "array", note)
+
+
+def both_radios(profile: Profile, layout: FrameLayout) -> tuple[Radio, Radio]:
+    check(profile, ("array", "terminal"))
+    if profile.simulated:
+        air = simulated_air(profile, layout)
+        return air.array, air.terminal
+    return one_radio(profile, "array"), one_radio(profile, "terminal")
 
 
 def simulated_air(profile: Profile, layout: FrameLayout) -> SimulatedAir:

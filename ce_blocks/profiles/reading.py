@@ -13,7 +13,7 @@ from ce_blocks.settings import suggestion
 SHIPPED = Path(__file__).parents[1] / "hw_config"
 
 _MOST_BYTES = 1 << 20
-_PATH_KEYS = (("simulator", "channel"), ("link", "calibration_file"))
+_PATH_KEYS = (("simulator", "channel"), ("link", "calibration_file"), ("runtime", "key_file"))
 
 
 def load_profile(name: str, changes: Sequence[str] = ()) -> Profile:

@@ -2,13 +2,14 @@
 
 from ce_blocks.radios.base import Radio
 from ce_blocks.radios.channels import Channel, MeasuredChannel, RayleighChannel, open_channel
-from ce_blocks.radios.ports import RadioSink, RadioSource
+from ce_blocks.radios.ports import RadioRelay, RadioSink, RadioSource
 from ce_blocks.radios.simulated import SimulatedAir
 
 __all__ = [
     "Channel",
     "MeasuredChannel",
     "Radio",
+    "RadioRelay",
     "RadioSink",
     "RadioSource",
     "RayleighChannel",

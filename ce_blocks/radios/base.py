@@ -1,6 +1,7 @@
 """What every radio is."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,20 @@ class Radio(ABC):
     """A transceiver with ``channels`` antennas on one sample clock. Time 0 is the first sample received."""
 
     channels: int
+
+    def open(self) -> None:  # noqa: B027
+        """Called, perhaps more than once, in the process that will use the radio."""
+
+    def close(self) -> None:  # noqa: B027
+        """Stop transmitting, and let go of the device. It is called however the run ends."""
+
+    def alarms(self) -> list[Any] | None:
+        """File descriptors or ZeroMQ sockets that become readable when ``receive`` may have more, if there are such."""
+        return None
+
+    def status(self) -> dict[str, Any]:
+        """Figures so far, fit for JSON. ``events`` counts faults by name."""
+        return {}
 
     @abstractmethod
     def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:

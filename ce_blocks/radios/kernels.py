@@ -1,4 +1,4 @@
-"""The simulator's hot loops. A sample's value depends on its time alone, never on the chunk that it is in.
+"""The simulator's hot loops. A noise sample depends on its time alone, never on the chunk that it is in.
 
 Noise is Box-Muller on Threefry-2x32 with 13 rounds, keyed by the antenna and counted by the sample. The
 logarithm, sine and cosine are polynomials, because calls to the maths library do not vectorise.
@@ -94,20 +94,13 @@ def fill_noise(keys: np.ndarray, start: int, deviation: float, out: np.ndarray) 
 @kernel((source("complex64", 2), source("complex64", 2), "int64", sink("complex64", 2)))
 def mix(gains: np.ndarray, samples: np.ndarray, start: int, out: np.ndarray) -> None:
     """``out = gains @ samples[:, start : start + n]``, where ``out`` has n columns."""
-    by_real, by_imag = np.empty(2 * _BLOCK), np.empty(2 * _BLOCK)
     for row in range(out.shape[0]):
-        for base in range(0, out.shape[1], _BLOCK):
-            count = min(_BLOCK, out.shape[1] - base)
-            by_real[:] = 0
-            by_imag[:] = 0
+        for base in range(0, out.shape[1], 4 * _BLOCK):
+            mixed = out[row, base : base + 4 * _BLOCK].view(np.float32)
+            mixed[:] = 0
             for column in range(samples.shape[0]):
-                # Products of singles are exact in double precision, so fusing them or not makes no difference.
-                real, imag = np.float64(gains[row, column].real), np.float64(gains[row, column].imag)
+                real, imag = gains[row, column].real, gains[row, column].imag
                 parts = samples[column].view(np.float32)[2 * (start + base) :]
-                for i in range(2 * count):
-                    by_real[i] += real * parts[i]
-                    by_imag[i] += imag * parts[i]
-            mixed = out[row].view(np.float32)[2 * base :]
-            for i in range(count):
-                mixed[2 * i] = by_real[2 * i] - by_imag[2 * i + 1]
-                mixed[2 * i + 1] = by_real[2 * i + 1] + by_imag[2 * i]
+                for i in range(mixed.size // 2):
+                    mixed[2 * i] += real * parts[2 * i] - imag * parts[2 * i + 1]
+                    mixed[2 * i + 1] += real * parts[2 * i + 1] + imag * parts[2 * i]

@@ -1,6 +1,8 @@
-"""The two blocks that join a flowgraph to a radio."""
+"""The blocks that join a flowgraph to a radio."""
 
+import math
 from collections.abc import Iterable
+from typing import Any
 
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.bursts import BurstCollector
@@ -8,13 +10,25 @@ from ce_blocks.blocks.tags import SelfSounding, Tick
 from ce_blocks.radios.base import Radio
 
 
-class RadioSink(Block):
+class _Port(Block):
+    def __init__(self, radio: Radio) -> None:
+        self.radio = radio
+
+    def start(self) -> Iterable[Item]:
+        self.radio.open()
+        return ()
+
+    def stop(self) -> None:
+        self.radio.close()
+
+
+class RadioSink(_Port):
     """In: ``BurstStart``, samples (channels, n) and ``BurstEnd`` for each burst; ``Tick`` for silence;
     ``SelfSounding``.
     """
 
     def __init__(self, radio: Radio) -> None:
-        self.radio = radio
+        super().__init__(radio)
         self._bursts = BurstCollector()
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
@@ -32,15 +46,40 @@ class RadioSink(Block):
         return ()
 
 
-class RadioSource(Block):
-    """Out: everything that the radio receives, (channels, n), complex64, from time 0."""
+class RadioRelay(_Port):
+    """In: samples (channels, n), which the radio sends as one unbroken stream from time 0."""
+
+    _time = 0
+
+    def work(self, item: Item, port: str = "in") -> Iterable[Item]:
+        self.radio.transmit(self._time, item)
+        self._time += item.shape[1]
+        return ()
+
+    def end_of(self, port: str) -> Iterable[Item]:
+        self.radio.end_transmit()
+        return ()
+
+
+class RadioSource(_Port):
+    """Out: everything that the radio receives, (channels, n), complex64, from time 0 to ``limit`` samples."""
 
     inputs = ()
 
-    def __init__(self, radio: Radio) -> None:
-        self.radio = radio
+    def __init__(self, radio: Radio, limit: int | None = None) -> None:
+        super().__init__(radio)
+        self._left = math.inf if limit is None else limit
 
     def produce(self) -> Iterable[Item]:
         samples = self.radio.receive()
-        self.done = self.radio.ended
+        if samples is not None:
+            samples = samples if samples.shape[1] <= self._left else samples[:, : int(self._left)]
+            self._left -= samples.shape[1]
+        self.done = self.radio.ended or not self._left
         return () if samples is None else (samples,)
+
+    def alarms(self) -> list[Any] | None:
+        return self.radio.alarms()
+
+    def status(self) -> dict[str, Any]:
+        return self.radio.status()

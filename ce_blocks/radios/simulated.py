@@ -4,6 +4,7 @@ import math
 import multiprocessing
 import os
 import threading
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -163,6 +164,9 @@ class _SimulatedRadio(Radio):
     def receive(self) -> NDArray[np.complex64] | None:
         self._owner.check()
         return self._incoming.receive()
+
+    def alarms(self) -> list[Any]:
+        return []  # only another block of this thread can bring more
 
     @property
     def ended(self) -> bool:

@@ -6,7 +6,7 @@ from itertools import pairwise
 from ce_blocks.blocks.base import Block
 from ce_blocks.maths import checks
 
-TRANSPORTS = ("inproc", "ipc", "tcp")
+TRANSPORTS = ("queue", "inproc", "ipc", "tcp")
 
 
 @dataclass(frozen=True)
@@ -18,13 +18,14 @@ class Link:
 
 
 class Flowgraph:
-    """Blocks in one process are joined by inproc sockets, and others by ``transport``, ipc or tcp.
+    """Blocks in different processes are joined by ZeroMQ's ``transport``, ipc or tcp, and blocks in different threads
+    by inproc. Those that take turns in one thread need only a queue.
 
     ``queue_messages`` bounds each end of each link; a full link holds its sender back.
     """
 
     def __init__(self, transport: str = "ipc", queue_messages: int = 8) -> None:
-        self.transport = checks.one_of("transport", transport, TRANSPORTS[1:])
+        self.transport = checks.one_of("transport", transport, TRANSPORTS[2:])
         self.queue_messages = checks.integer("queue_messages", queue_messages, 1)
         self.blocks: dict[str, Block] = {}
         self.processes: dict[str, str] = {}
@@ -43,8 +44,10 @@ class Flowgraph:
         """Swap blocks, named by keyword, for others with the same inputs. Their links stay."""
         for name, block in blocks.items():
             old = self.blocks[checks.one_of("block", name, tuple(self.blocks))]
-            if not isinstance(block, Block) or block.inputs != old.inputs:
-                raise ValueError(f"{name} must be a Block instance with the inputs {old.inputs}, got {block!r}")
+            if not isinstance(block, Block) or (block.inputs, block.waits) != (old.inputs, old.waits):
+                raise ValueError(
+                    f"{name} must be a Block instance with inputs = {old.inputs} and waits = {old.waits}, got {block!r}"
+                )
             self.blocks[name] = block
 
     def connect(self, *path: str, transport: str | None = None) -> None:
@@ -60,9 +63,12 @@ class Flowgraph:
             if any((link.target, link.port) == (target, port) for link in self.links):
                 raise ValueError(f"{target}.{port} is already connected")
             together = self.processes[source] == self.processes[target]
-            kind = checks.one_of("transport", transport or ("inproc" if together else self.transport), TRANSPORTS)
-            if kind == "inproc" and not together:
-                raise ValueError(f"{source} and {target} are in different processes, which inproc cannot join")
+            one_thread = together and not (self.blocks[source].waits or self.blocks[target].waits)
+            usual = "queue" if one_thread else "inproc" if together else self.transport
+            kind = checks.one_of("transport", transport or usual, TRANSPORTS)
+            if (kind == "inproc" and not together) or (kind == "queue" and not one_thread):
+                places = "threads" if together else "processes"
+                raise ValueError(f"{source} and {target} are in different {places}, which {kind} cannot join")
             self.links.append(Link(source, target, port, kind))
 
     def check(self) -> None:
@@ -71,6 +77,3 @@ class Flowgraph:
             for port in block.inputs:
                 if (name, port) not in connected:
                     raise ValueError(f"nothing is connected to {name}.{port}")
-
-    def members(self, process: str) -> list[str]:
-        return [name for name, home in self.processes.items() if home == process]

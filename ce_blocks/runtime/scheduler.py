@@ -2,50 +2,60 @@
 
 import traceback
 from collections.abc import Callable, Iterable
+from time import perf_counter, sleep
 from typing import Any
 
+import numpy as np
 import zmq
 
 from ce_blocks.blocks.base import Block, Item
+from ce_blocks.blocks.tags import Tag
 from ce_blocks.errors import BlockError, LinkError
 from ce_blocks.runtime import wire
+from ce_blocks.runtime.links import Batch, Inlet, Outlet, Queue
 
-# Plain integers: arithmetic on pyzmq's enums costs more than the calls themselves.
-_EVENTS, _READABLE, _WRITABLE, _MORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.POLLOUT), int(zmq.SNDMORE)
+_READABLE, _WRITABLE = int(zmq.POLLIN), int(zmq.POLLOUT)
 _SOURCE_POLL_MS, _POLL_MS = 2, 100
-_Socket: Any = zmq.backend.Socket
-_NO_WAIT = int(zmq.DONTWAIT)
 
 
 class Node:
-    """A block with its sockets. It takes no input while its last output waits for room: that is the back-pressure."""
+    """A block with its links. It takes no input while its last output waits for room: that is the back-pressure."""
 
     def __init__(self, name: str, block: Block) -> None:
         self.name, self.block = name, block
-        self.inputs: dict[str, Any] = {}
-        self.outputs: list[Any] = []
+        self.inputs: dict[str, Queue | Inlet] = {}
+        self.outputs: list[Queue | Outlet] = []
         self.items_after_done = 0
-        self._expected = dict.fromkeys(block.inputs, 0)
-        self._sequence = 0
-        self._parts: list[Any] = []
-        self._unsent: list[Any] = []
+        self.busy_seconds = 0.0
+        self.finished = False
+        self._open = list(block.inputs)
+        self._batch: Batch = ([], False)
+        self._unsent: list[Queue | Outlet] = []
         self._started = self._ended = False
-
-    @property
-    def finished(self) -> bool:
-        return self._ended and not self._unsent and not self.inputs
 
     def guarded(self, action: Callable[[], Any]) -> Any:
         """Call ``action``, and blame this block for whatever it raises."""
         try:
             return action()
-        except (ValueError, LinkError, OSError) as error:
-            raise BlockError(self.name, str(error), traceback.format_exc()) from error
         except BaseException as error:
-            raise BlockError(self.name, f"{type(error).__name__}: {error}", traceback.format_exc()) from error
+            raise self.blame(error) from error
+
+    def blame(self, error: BaseException) -> BlockError:
+        plain = isinstance(error, ValueError | LinkError | OSError)
+        return BlockError(
+            self.name, str(error) if plain else f"{type(error).__name__}: {error}", traceback.format_exc()
+        )
+
+    def figures(self) -> dict[str, Any]:
+        refused = sum(link.refused for link in self.inputs.values())
+        return {
+            "busy_seconds": self.busy_seconds,
+            "refused_messages": refused,
+            "items_after_done": self.items_after_done,
+        }
 
     def step(self) -> bool:
-        """Do what can be done without waiting on a socket; False if that is nothing."""
+        """Do what can be done without waiting on a link; False if that is nothing."""
         if self._unsent:
             return self._flush()
         if not self._started:
@@ -54,71 +64,72 @@ class Node:
         if not self.block.inputs:
             return not self._ended and self._emit(self.block.produce())
         moved = False
-        for port in self._wanted():
-            if not self._unsent and _Socket.get(self.inputs[port], _EVENTS) & _READABLE:
-                self._read(port)
+        for port in self._open if len(self._open) < 2 else self._wanted():
+            if not self._unsent and (batch := self.inputs[port].get()) is not None:
+                self._work(port, *batch)
                 moved = True
         return moved
 
-    def awaited(self) -> list[tuple[Any, int]]:
+    def awaited(self) -> list[tuple[Any, int]] | None:
+        """What to poll for before another step; None for a source that must be asked again and again."""
         if self._unsent:
-            return [(socket, _WRITABLE) for socket in self._unsent]
-        return [(self.inputs[port], _READABLE) for port in self._wanted()]
+            return [(link.socket, _WRITABLE) for link in self._unsent if link.socket]
+        if not self.block.inputs:
+            return None if (alarms := self.block.alarms()) is None else [(alarm, _READABLE) for alarm in alarms]
+        return [(socket, _READABLE) for port in self._wanted() if (socket := self.inputs[port].socket)]
 
     def _wanted(self) -> list[str]:
         wanted = () if self._ended else self.block.wanted()
-        return [port for port in wanted if port in self.inputs] or list(self.inputs)
+        return [port for port in wanted if port in self._open] or list(self._open)
 
-    def _read(self, port: str) -> None:
-        socket = self.inputs[port]
-        frames = [_Socket.recv(socket, 0, False)]
-        while frames[-1].more:
-            frames.append(_Socket.recv(socket, 0, False))
-        message = wire.decode(frames)
-        if message.sequence != self._expected[port]:
-            raise LinkError(f"input {port} expected message {self._expected[port]} and got {message.sequence}")
-        self._expected[port] += 1
-        items: list[Item] = []
-        for item in message.items:
-            if self.block.done:
+    def _work(self, port: str, given: list[Item], end: bool) -> None:
+        block, items = self.block, list[Item]()
+        for item in given:
+            if block.done:
                 self.items_after_done += 1
             else:
-                items += self.block.work(item, port)
-        if message.end:
-            del self.inputs[port]
-            if not self.block.done:
-                items += self.block.end_of(port)
-        if not self._ended:
+                items += block.work(item, port)
+        if end:
+            self._open = [other for other in self._open if other != port]
+            if not block.done:
+                items += block.end_of(port)
+        if self._ended:
+            self.finished = not self._open
+        else:
             self._emit(items)
 
     def _emit(self, output: Iterable[Item]) -> bool:
         items = list(output)
-        self._ended = self.block.done or bool(self.block.inputs and not self.inputs)
+        self._ended = self.block.done or bool(self.block.inputs and not self._open)
         if not items and not self._ended:
             return False
         if self.outputs:
-            self._parts, self._unsent = wire.encode(self._sequence, items, self._ended), self.outputs
-            self._sequence += 1
-            self._flush()
+            items = [item if isinstance(item, Tag) else wire.frozen(np.asarray(item)) for item in items]
+        self._batch, self._unsent = (items, self._ended), self.outputs
+        self._flush()
         return True
 
     def _flush(self) -> bool:
-        waiting = []
-        for socket in self._unsent:
-            try:  # only the first part can be refused: a message goes whole or not at all
-                for part in self._parts[:-1]:
-                    _Socket.send(socket, part, _MORE | _NO_WAIT, False)
-                _Socket.send(socket, self._parts[-1], _NO_WAIT, False)
-            except zmq.Again:
-                waiting.append(socket)
-        moved, self._unsent = len(waiting) < len(self._unsent), waiting
-        return moved
+        before, self._unsent = self._unsent, [link for link in self._unsent if not link.put(self._batch)]
+        self.finished = self._ended and not self._unsent and not self._open
+        return len(self._unsent) < len(before)
 
 
 def run_nodes(nodes: list[Node], each_turn: Callable[[], None]) -> None:
     while nodes := [node for node in nodes if not node.finished]:
-        moved = [node.guarded(node.step) for node in nodes]
-        if not any(moved):
+        moved, before = False, perf_counter()
+        for node in nodes:
+            try:
+                if node.step():
+                    moved, now = True, perf_counter()
+                    node.busy_seconds, before = node.busy_seconds + now - before, now
+            except BaseException as error:
+                raise node.blame(error) from error
+        if not moved:
             awaited = [node.guarded(node.awaited) for node in nodes]
-            zmq.zmq_poll([pair for pairs in awaited for pair in pairs], _POLL_MS if all(awaited) else _SOURCE_POLL_MS)
+            patience = _SOURCE_POLL_MS if None in awaited else _POLL_MS
+            if sockets := [pair for pairs in awaited for pair in pairs or ()]:
+                zmq.zmq_poll(sockets, patience)
+            else:
+                sleep(patience / 1000)
         each_turn()

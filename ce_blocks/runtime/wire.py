@@ -16,6 +16,8 @@ from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.tags import TAG_TYPES, Tag
 
 WIRE_VERSION = 1
+MOST_HEAD_BYTES = 1 << 22
+MOST_PART_BYTES = 1 << 29
 _PREFIX = struct.Struct("<4sHHQ")
 _MAGIC = b"CEBL"
 _END = 1
@@ -35,6 +37,14 @@ class Message(NamedTuple):
     end: bool
 
 
+def frozen(array: np.ndarray) -> np.ndarray:
+    """``array`` made read-only, or a copy if it is a view of a buffer that its owner may write again."""
+    if array.flags.writeable:
+        array = array if array.flags.owndata else array.copy()
+        array.flags.writeable = False
+    return array
+
+
 def encode(sequence: int, items: Sequence[Item], end: bool = False) -> list[Any]:
     """The parts of a message. Its arrays become read-only, because the receiver may share their memory."""
     arrays: list[np.ndarray] = []
@@ -45,10 +55,9 @@ def encode(sequence: int, items: Sequence[Item], end: bool = False) -> list[Any]
         if not isinstance(value, np.ndarray) or value.dtype not in _DTYPE_NAMES:
             kind = f"an array of {value.dtype}" if isinstance(value, np.ndarray) else type(value).__name__
             raise WireError(f"a link carries tags and little-endian numeric arrays, got {kind}")
-        if not (value.flags.c_contiguous and (value.flags.owndata or not value.flags.writeable)):
-            value = value.copy()  # a view of a buffer that its owner may write again
-        value.flags.writeable = False
-        arrays.append(value)
+        if value.nbytes > MOST_PART_BYTES:
+            raise WireError(f"a link carries arrays of up to {MOST_PART_BYTES} bytes, got {value.nbytes}")
+        arrays.append(frozen(value if value.flags.c_contiguous else value.copy()))
         return {"dtype": _DTYPE_NAMES[value.dtype], "shape": value.shape}
 
     entries = []
@@ -58,11 +67,16 @@ def encode(sequence: int, items: Sequence[Item], end: bool = False) -> list[Any]
             entries.append([type(item).__name__, fields])
         else:
             entries.append(describe(item if not isinstance(item, np.generic) else np.array(item)))
-    return [_PREFIX.pack(_MAGIC, WIRE_VERSION, _END * end, sequence) + _to_json(entries).encode(), *arrays]
+    head = _PREFIX.pack(_MAGIC, WIRE_VERSION, _END * end, sequence) + _to_json(entries).encode()
+    if len(head) > MOST_HEAD_BYTES:
+        raise WireError(f"one turn of a block may give {MOST_HEAD_BYTES} bytes of tags, got {len(head)}")
+    return [head, *arrays]
 
 
 def decode(parts: Sequence[Any]) -> Message:
     """The message in ``parts``, which are buffers. Its arrays are read-only views of them."""
+    if len(parts[0]) > MOST_HEAD_BYTES:
+        raise WireError(f"a message's first part may have {MOST_HEAD_BYTES} bytes, got {len(parts[0])}")
     head = bytes(parts[0])
     if len(head) < _PREFIX.size or not head.startswith(_MAGIC):
         raise WireError("not a ce-blocks message: it does not start with CEBL")

@@ -1,6 +1,7 @@
 """One process of a flowgraph. It talks to the launcher in JSON over a pipe, and ends when that pipe closes."""
 
 import contextlib
+import ctypes
 import json
 import os
 import shutil
@@ -13,73 +14,124 @@ from typing import Any, NoReturn
 import zmq
 
 from ce_blocks.errors import BlockError
-from ce_blocks.runtime.graph import Flowgraph
+from ce_blocks.runtime import wire
+from ce_blocks.runtime.graph import Flowgraph, Link
+from ce_blocks.runtime.hosts import Hosts
+from ce_blocks.runtime.links import Inlet, Outlet, Queue
 from ce_blocks.runtime.scheduler import Node, run_nodes
+from ce_blocks.signals import STOP_SIGNALS
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+STOP_SECONDS = 3.0
+"""How long the blocks have to stop before the process ends regardless."""
+
 _STATUS_SECONDS = 0.2
 
 
 class Worker:
-    def __init__(self, graph: Flowgraph, process: str, folder: str, pipe: Connection) -> None:
-        self._graph, self._process, self._folder, self._pipe = graph, process, folder, pipe
-        self._nodes = {name: Node(name, graph.blocks[name]) for name in graph.members(process)}
+    def __init__(
+        self, graph: Flowgraph, members: list[str], hosts: Hosts | None, folder: str, pipe: Connection
+    ) -> None:
+        self._graph, self._hosts, self._folder, self._pipe = graph, hosts, folder, pipe
+        self._nodes = {name: Node(name, graph.blocks[name]) for name in members}
         self._lock = threading.Lock()
+        self._threads: list[threading.Thread] = []
+        self._stopping = False
 
     def run(self) -> NoReturn:
-        # The launcher alone answers these, so that one process does the cleaning up.
+        # Ctrl-C reaches the whole group. The launcher alone answers it, so that one process does the cleaning up.
         for number in STOP_SIGNALS:
-            signal.signal(number, signal.SIG_DFL if number == signal.SIGTERM else signal.SIG_IGN)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+            signal.signal(number, signal.default_int_handler if number == signal.SIGTERM else signal.SIG_IGN)
+        _keep_freed_memory()
+        terminated = False
         try:
-            context = zmq.Context()
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+            context = zmq.Context() if self._hosts is None else self._hosts.context()
             self._tell("bound", self._bind(context))
             self._connect(context, json.loads(self._pipe.recv_bytes()))
             shared = [node for node in self._nodes.values() if not node.block.waits]
             for nodes in [shared, *([node] for node in self._nodes.values() if node.block.waits)]:
-                threading.Thread(target=self._run_thread, args=(nodes,), daemon=True).start()
+                self._threads.append(threading.Thread(target=self._run_thread, args=(nodes,), daemon=True))
+                self._threads[-1].start()
             self._pipe.recv_bytes()
+        except BlockError as error:
+            self._tell("failed", [error.block, error.cause, ""])
         except (zmq.ZMQError, MemoryError) as error:
-            self._tell("failed", [f"process {self._process}", f"cannot open its sockets: {error}", ""])
+            self._tell("failed", [", ".join(self._nodes), f"cannot open the sockets: {error}", ""])
         except (EOFError, OSError):
             shutil.rmtree(self._folder, ignore_errors=True)  # the launcher is gone, and cannot
+        except KeyboardInterrupt:
+            terminated = True
+        finally:
+            self._stop(terminated)
+
+    def _stop(self, terminated: bool) -> NoReturn:
+        try:
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
+            signal.setitimer(signal.ITIMER_REAL, STOP_SECONDS)
+            self._stopping = True
+            for thread in self._threads[:1]:  # the others may be waiting on the outside world
+                thread.join(0.5)
+            for node in self._nodes.values():
+                with contextlib.suppress(Exception):
+                    node.block.stop()
+            if terminated:
+                signal.signal(signal.SIGTERM, signal.SIG_DFL)
+                signal.raise_signal(signal.SIGTERM)
         finally:
             os._exit(0)
 
+    def _crosses_hosts(self, link: Link) -> bool:
+        return self._hosts is not None and self._hosts.home(link.source) != self._hosts.home(link.target)
+
     def _socket(self, context: zmq.Context, kind: int) -> zmq.Socket:
         socket = context.socket(kind)
-        socket.hwm = self._graph.queue_messages
+        socket.hwm, socket.maxmsgsize = self._graph.queue_messages, wire.MOST_PART_BYTES
         return socket
 
     def _bind(self, context: zmq.Context) -> dict[int, str]:
         addresses = {}
         for index, link in enumerate(self._graph.links):
-            if link.target in self._nodes:
-                socket = self._nodes[link.target].inputs[link.port] = self._socket(context, zmq.PULL)
-                place = {"inproc": str(index), "ipc": f"{self._folder}/{index}", "tcp": "127.0.0.1:*"}[link.transport]
-                socket.bind(f"{link.transport}://{place}")
-                addresses[index] = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+            if (node := self._nodes.get(link.target)) is None:
+                continue
+            if link.transport == "queue" and link.source in self._nodes:
+                queue = node.inputs[link.port] = Queue(self._graph.queue_messages)
+                self._nodes[link.source].outputs.append(queue)
+                continue
+            socket = self._socket(context, zmq.PULL)
+            node.inputs[link.port] = Inlet(socket, f"{link.target}.{link.port}")
+            if self._hosts is not None and self._crosses_hosts(link):
+                self._hosts.open(socket, self._hosts.link_endpoint(index, link.target), bind=True)
+                continue
+            place = {"inproc": str(index), "ipc": f"{self._folder}/{index}", "tcp": "127.0.0.1:*"}[link.transport]
+            socket.bind(f"{link.transport}://{place}")
+            addresses[index] = socket.getsockopt_string(zmq.LAST_ENDPOINT)
         return addresses
 
     def _connect(self, context: zmq.Context, addresses: dict[str, str]) -> None:
         for index, link in enumerate(self._graph.links):
-            if link.source in self._nodes:
+            if link.source in self._nodes and (str(index) in addresses or self._crosses_hosts(link)):
                 socket = self._socket(context, zmq.PUSH)
-                socket.connect(addresses[str(index)])
-                self._nodes[link.source].outputs.append(socket)
+                if self._hosts is not None and self._crosses_hosts(link):
+                    self._hosts.open(socket, self._hosts.link_endpoint(index, link.target), bind=False)
+                else:
+                    socket.connect(addresses[str(index)])
+                self._nodes[link.source].outputs.append(Outlet(socket))
 
     def _run_thread(self, nodes: list[Node]) -> None:
         due = 0.0
 
         def send_status() -> None:
             nonlocal due
+            if self._stopping:
+                raise SystemExit
             if time.monotonic() >= due:
                 due = time.monotonic() + _STATUS_SECONDS
-                self._tell("status", {node.name: node.guarded(node.block.status) for node in nodes})
+                self._tell("status", {n.name: n.guarded(n.block.status) | {"runtime": n.figures()} for n in nodes})
 
         try:
             run_nodes(nodes, send_status)
-            self._tell("results", {n.name: [n.guarded(n.block.result), n.items_after_done] for n in nodes})
+            self._tell("results", {node.name: [node.guarded(node.block.result), node.figures()] for node in nodes})
         except BlockError as error:
             self._tell("failed", [error.block, error.cause, error.trace])
         except Exception as error:
@@ -87,5 +139,13 @@ class Worker:
 
     def _tell(self, kind: str, content: Any) -> None:
         message = json.dumps([kind, content], default=lambda value: value.tolist()).encode()
-        with self._lock, contextlib.suppress(BrokenPipeError):
+        with self._lock, contextlib.suppress(OSError):
             self._pipe.send_bytes(message)
+
+
+def _keep_freed_memory() -> None:
+    """Every frame allocates the same large arrays. glibc would hand each back to the kernel, and fault it in again."""
+    trim_threshold, mmap_threshold, arena_max = -1, -3, -8
+    with contextlib.suppress(AttributeError, OSError):
+        for option, value in ((arena_max, 1), (mmap_threshold, 32 << 20), (trim_threshold, 128 << 20)):
+            ctypes.CDLL(None).mallopt(option, value)

@@ -19,7 +19,6 @@ from .running import finish, names
 def run(tmp_path, monkeypatch, capfd):
     """Runs the command in this process, which is quicker, and returns its exit status and output."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
 
     def run(line, status=0):
         monkeypatch.setattr("sys.argv", ["ce-blocks", *line.split()])

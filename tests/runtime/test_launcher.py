@@ -11,6 +11,7 @@ import zmq
 from ce_blocks.blocks import Block
 from ce_blocks.errors import BlockError
 from ce_blocks.runtime import Flowgraph, run, wire
+from ce_blocks.runtime.links import Inlet, Outlet
 from ce_blocks.runtime.scheduler import Node
 
 
@@ -110,7 +111,7 @@ def test_items_that_come_after_a_block_is_done_are_counted():
             self.done = True
             return ()
 
-    assert run(chain(TakeOne(), chunks=50)).items_after_done == {"last": 49}
+    assert run(chain(TakeOne(), chunks=50)).runtime["last"]["items_after_done"] == 49
 
 
 @pytest.fixture
@@ -125,7 +126,7 @@ def link():
 
 def test_a_full_link_holds_its_source_back(link):
     node = Node("source", Count(None))
-    node.outputs.append(link[0])
+    node.outputs.append(Outlet(link[0]))
     for _ in range(1000):
         node.step()
     assert node.block.sent == 4 + 4 + 1
@@ -133,7 +134,7 @@ def test_a_full_link_holds_its_source_back(link):
 
 def test_a_gap_in_the_sequence_is_a_failure(link):
     node = Node("sink", Checksum())
-    node.inputs["in"] = link[1]
+    node.inputs["in"] = Inlet(link[1], "input in")
     link[0].send_multipart(wire.encode(1, []))
     node.step()
     with pytest.raises(BlockError, match="sink: input in expected message 0 and got 1"):

@@ -15,7 +15,7 @@ _DAC_HEADROOM_DB = 3.0
 
 
 def transmitter(settings: Impairments, chains: int, rng: np.random.Generator) -> list[Circuit]:
-    """For samples of amplitude sqrt(1 / chains), which leave with that amplitude: the SNR counts the power that leaves."""
+    """For samples of amplitude sqrt(1 / chains). They leave with it too, so the SNR counts the amplifiers' output."""
     amplitude = math.sqrt(1 / chains)
     circuits = [*_converter(settings, amplitude * _ratio(_DAC_HEADROOM_DB)), *_mixer(settings, chains, amplitude, rng)]
     if settings.amplifier_backoff_db is not None:

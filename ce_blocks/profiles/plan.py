@@ -1,0 +1,58 @@
+"""What a run would do, without touching a radio."""
+
+from typing import Any
+
+from ce_blocks.air import payload, sounding
+from ce_blocks.air.layout import GUARD_SYMBOLS, LEAD_IN_SYMBOLS, UPLINK_SYMBOLS
+from ce_blocks.profiles.model import Profile
+from ce_blocks.profiles.refusals import FREQUENCY_UNSET
+from ce_blocks.radios.settings import RadioSettings
+
+
+def plan(profile: Profile, ends: tuple[str, ...]) -> dict[str, Any]:
+    link, layout = profile.link, profile.link.layout
+    frame_s = layout.frame_samples / link.sample_rate_hz
+    parts = [
+        ("uplink pilot and report", UPLINK_SYMBOLS),
+        ("feedback", layout.feedback.symbols),
+        ("guard", GUARD_SYMBOLS),
+        ("preamble and header", LEAD_IN_SYMBOLS),
+        ("sounding", layout.sounding_symbols),
+        ("payload and pilots", payload.length_with_pilots(layout.payload_symbols)),
+        ("guard", GUARD_SYMBOLS),
+        ("tone and guard", layout.self_sounding * (sounding.TONE_SYMBOLS + GUARD_SYMBOLS)),
+    ]
+    timing, start = [], 0
+    for name, symbols in parts:
+        if symbols:
+            timing.append({"part": name, "symbols": symbols, "start_s": start / link.symbol_rate_hz})
+            start += symbols
+    bits = (max(link.sizes) if link.size == "auto" else link.size).bit_length() - 1
+    return {
+        "radios": {end: _radio(getattr(profile, end), link.sample_rate_hz) for end in ends},
+        "frequency_hz": link.frequency_hz,
+        "sample_rate_hz": link.sample_rate_hz,
+        "calibration": link.calibration,
+        "frame_s": frame_s,
+        "timing": timing,
+        "answer_delay_frames": profile.answer_delay_frames,
+        "estimate_age_s": profile.answer_delay_frames * frame_s + layout.downlink_offset / link.sample_rate_hz,
+        "most_bits_per_s": 8 * layout.data_capacity(bits) / frame_s,
+        "warnings": [FREQUENCY_UNSET] if link.frequency_hz is None and profile.radiates(ends) else [],
+    }
+
+
+def _radio(radio: RadioSettings | None, rate_hz: float) -> str:
+    if radio is None:
+        return "simulated"
+    if radio.driver == "zmq":
+        return f"ZeroMQ, serving {', '.join(radio.tx_endpoints)} and asking {', '.join(radio.rx_endpoints)}"
+    return (
+        f"{radio.model} through {radio.driver}: {'; '.join(radio.devices)}, channels {list(radio.channels)}\n"
+        f"TX {radio.tx_antenna or 'default port'} at {radio.tx_gain_db:g} dB, "
+        f"{radio.headroom_db:g} dB below full scale; "
+        f"RX {radio.rx_antenna or 'default port'} at {radio.rx_gain_db:g} dB\n"
+        f"reference {radio.clock_source or 'its own'}, PPS {radio.time_source or 'none'}, "
+        f"{'timed bursts' if radio.timestamps else 'no timestamps'}, "
+        f"{32e-6 * rate_hz * radio.antennas:g} Mbit/s each way"
+    )

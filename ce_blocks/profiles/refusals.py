@@ -1,0 +1,97 @@
+"""What a profile asks of a device that it cannot do."""
+
+import re
+from collections.abc import Iterator
+
+from ce_blocks.profiles.model import Profile
+from ce_blocks.radios.hardware.models import MODELS
+from ce_blocks.radios.settings import RadioSettings
+from ce_blocks.settings import suggestion
+
+FREQUENCY_UNSET = (
+    "link.frequency_hz is not set. Choose a frequency that you may transmit on; nothing is sent until then"
+)
+
+
+def refusals(profile: Profile, ends: tuple[str, ...]) -> Iterator[str]:
+    """A reason for each thing that keeps these ends, "array" and "terminal", from running.
+
+    An unset frequency is not one.
+    """
+    link, array, terminal = profile.link, profile.array, profile.terminal
+    for end in ends:
+        if (radio := getattr(profile, end)) is None:
+            yield f"the profile has no [{end}] table"
+            continue
+        if radio.antennas != (wanted := link.antennas if end == "array" else 1):
+            yield f"{end} has {radio.antennas} antennas over its devices and channels, and the link needs {wanted}"
+        if radio.driver != "zmq":
+            yield from (f"{end}: {reason}" for reason in _of_device(profile, radio, end))
+        elif link.calibration == "internal":
+            yield f"{end}: the antennas of a zmq radio cannot hear one another, which internal calibration needs"
+    real = {end: radio for end, radio in (("array", array), ("terminal", terminal)) if radio and radio.driver != "zmq"}
+    if link.antennas > 1 and link.calibration != "feedback":
+        for end, radio in real.items():
+            if not radio.shares_port and not radio.external_switch:
+                port = MODELS[radio.model].shared_port
+                advice = (
+                    f"set rx_antenna and tx_antenna to {port[0]!r}" if port else "fit a switch and set external_switch"
+                )
+                yield (
+                    f"{end}: it transmits and receives on different ports, "
+                    "so the two directions are different channels: "
+                    f'{advice}, or set link.calibration = "feedback"'
+                )
+    if len(ends) == len(real) == 2 and set(real["array"].devices) & set(real["terminal"].devices):
+        yield "the array and the terminal name the same device, and each needs its own"
+
+
+def _of_device(profile: Profile, radio: RadioSettings, end: str) -> Iterator[str]:
+    link, model, name = profile.link, MODELS[radio.model], radio.model
+    if radio.driver not in model.drivers:
+        yield f"a {name} takes the {' or '.join(model.drivers)} driver"
+    boards = max(
+        len(re.findall(r"(?:^|,)\s*(?:addr|serial|resource|name)\d+=", device)) or 1 for device in radio.devices
+    )
+    if boards > 1 and not model.joins_boards:
+        yield f"UHD cannot join several of {name}: give each its own entry in devices"
+    if max(radio.channels) >= boards * model.channels:
+        yield f"a {name} has {model.channels} channels, counted from 0, and channels asks for {max(radio.channels)}"
+    spans = {"tx_gain_db": radio.tx_gain_db, "rx_gain_db": radio.rx_gain_db, "frequency_hz": link.frequency_hz}
+    for key, value in spans.items():
+        low, high = getattr(model, key)
+        if value is not None and not low <= value <= high:
+            yield f"a {name} takes a {key} from {low:g} to {high:g}, got {value:g}"
+    if link.sample_rate_hz > model.most_rate_hz:
+        yield (
+            f"a {name} streams up to {model.most_rate_hz / 1e6:g} MS/s, "
+            f"and the link needs {link.sample_rate_hz / 1e6:g}"
+        )
+    if radio.master_clock_hz and abs((ratio := radio.master_clock_hz / link.sample_rate_hz) - round(ratio)) > 1e-6:
+        nearest = radio.master_clock_hz / max(round(ratio), 1) / link.layout.samples_per_symbol
+        yield f"the sample rate must divide master_clock_hz: the nearest link.symbol_rate_hz is {nearest:.10g}"
+    for side in ("tx", "rx"):
+        port, ports = getattr(radio, f"{side}_antenna"), getattr(model, f"{side}_antennas")
+        if port is not None and ports is not None and port not in ports:
+            yield f"a {name} has the {side}_antenna {' or '.join(ports)}, got {port!r}{suggestion(port, ports)}"
+    if radio.timestamps and len(radio.channels) > model.timed_channels:
+        yield (
+            f"a {name} has no timestamps on {len(radio.channels)} channel(s): it can be a terminal, "
+            "with timestamps = false"
+        )
+    if not radio.timestamps and end == "array":
+        yield "the array needs timestamps, to answer on time"
+    if not radio.timestamps and (radio.shares_port or radio.external_switch):
+        yield "without timestamps it transmits all the time, so it must receive on a port of its own"
+    if radio.time_source is not None and not model.takes_pps:
+        yield f"a {name} has no PPS input, so it takes no time_source"
+    if boards * len(radio.devices) > 1 and {radio.clock_source, radio.time_source} & {None, "internal"}:
+        yield (
+            "several boards are coherent only on one reference and one PPS: "
+            "set clock_source and time_source to external"
+        )
+    if end == "array" and link.calibration == "internal" and len(radio.channels) > 1:
+        yield (
+            "internal calibration needs one antenna to transmit while the rest receive, and a device switches all its "
+            'channels together: use one channel of each device, or link.calibration = "terminal"'
+        )

@@ -1,0 +1,1 @@
+"""Real radios, through UHD and SoapySDR."""

@@ -1,0 +1,90 @@
+"""What each kind of device can do, so that a profile can be refused before a device is opened.
+
+The figures are the drivers' limits. A host may not sustain the top sample rate.
+"""
+
+import math
+from typing import NamedTuple
+
+_ANY = (-math.inf, math.inf)
+
+
+class Model(NamedTuple):
+    """``channels`` is for one board, and ``shared_port`` names the connector that can both transmit and receive."""
+
+    drivers: tuple[str, ...] = ("uhd", "soapy")
+    channels: int = 1024
+    frequency_hz: tuple[float, float] = _ANY
+    most_rate_hz: float = math.inf
+    tx_gain_db: tuple[float, float] = _ANY
+    rx_gain_db: tuple[float, float] = _ANY
+    tx_antennas: tuple[str, ...] | None = None
+    rx_antennas: tuple[str, ...] | None = None
+    shared_port: tuple[str, ...] | None = None
+    timed_channels: int = 1024
+    timed_tuning: bool = False
+    takes_pps: bool = True
+    joins_boards: bool = False
+
+
+_USRP = Model(tx_antennas=("TX/RX",), rx_antennas=("TX/RX", "RX2"), shared_port=("TX/RX",), joins_boards=True)
+_SOAPY = Model(drivers=("soapy",), channels=2, most_rate_hz=61.44e6, shared_port=(), takes_pps=False)
+_X410_PORT = ("TX/RX0", "TX/RX")
+
+MODELS = {
+    "other": Model(timed_tuning=True, joins_boards=True),
+    "b210": _USRP._replace(
+        channels=2,
+        frequency_hz=(70e6, 6e9),
+        most_rate_hz=30.72e6,
+        tx_gain_db=(0, 89.75),
+        rx_gain_db=(0, 76),
+        joins_boards=False,
+    ),
+    "x310": _USRP._replace(
+        channels=2,
+        frequency_hz=(10e6, 6e9),
+        most_rate_hz=200e6,
+        tx_gain_db=(0, 31.5),
+        rx_gain_db=(0, 31.5),
+        timed_tuning=True,
+    ),
+    "n310": _USRP._replace(
+        channels=4, frequency_hz=(10e6, 6e9), most_rate_hz=153.6e6, tx_gain_db=(0, 65), rx_gain_db=(0, 75)
+    ),
+    "x410": _USRP._replace(
+        channels=4,
+        frequency_hz=(1e6, 7.2e9),
+        most_rate_hz=500e6,
+        tx_gain_db=(0, 60),
+        rx_gain_db=(0, 60),
+        tx_antennas=_X410_PORT,
+        rx_antennas=(*_X410_PORT, "RX1", "RX2"),
+        shared_port=_X410_PORT,
+    ),
+    "limesdr": _SOAPY._replace(
+        frequency_hz=(1e5, 3.8e9),
+        tx_gain_db=(-12, 64),
+        rx_gain_db=(-12, 61),
+        tx_antennas=("BAND1", "BAND2"),
+        rx_antennas=("LNAH", "LNAL", "LNAW"),
+    ),
+    "bladerf": _SOAPY._replace(
+        frequency_hz=(70e6, 6e9),
+        tx_gain_db=(-23.75, 66),
+        rx_gain_db=(-12, 60),
+        tx_antennas=("TX",),
+        rx_antennas=("RX",),
+        timed_channels=1,
+    ),
+    "pluto": _SOAPY._replace(
+        channels=1,
+        frequency_hz=(70e6, 6e9),
+        most_rate_hz=5e6,  # what USB 2 carries without gaps
+        tx_gain_db=(0, 89),
+        rx_gain_db=(0, 73),
+        tx_antennas=("A",),
+        rx_antennas=("A_BALANCED",),
+        timed_channels=0,
+    ),
+}

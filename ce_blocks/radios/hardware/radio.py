@@ -1,0 +1,171 @@
+"""One radio made of one or more real devices."""
+
+import os
+import time as clock
+from collections import Counter, deque
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.air.sequences import bpsk, known_bits
+from ce_blocks.maths import checks
+from ce_blocks.radios.base import Radio
+from ce_blocks.radios.hardware.bring_up import LEAD_S, Note, blamed, bring_up, open_device
+from ce_blocks.radios.hardware.device import Device
+from ce_blocks.radios.hardware.streams import Receiver, Transmitter
+from ce_blocks.radios.settings import RadioSettings
+
+EVENTS = ("late", "underflow", "overflow", "host_overflow", "stream_error", "lost_samples")
+
+_MOST_VALUES = 1 << 19
+_DELAY_REACH = 1024
+
+
+class HardwareRadio(Radio):
+    """Nothing is touched until ``open``, which runs in the flowgraph's own process.
+
+    A sample of amplitude sqrt(1 / channels) goes out ``headroom_db`` below full scale, as the interpolation filters
+    overshoot. Only the array has to answer on time, so only with ``answers`` is the delay through the radio made up
+    for.
+    """
+
+    def __init__(self, settings: RadioSettings, frequency_hz: float, rate_hz: float, answers: bool, note: Note) -> None:
+        self.settings, self.channels = settings, settings.antennas
+        self.tx_rx_delay: int | None = None
+        self._frequency_hz, self._rate_hz, self._answers = frequency_hz, rate_hz, answers
+        self._note = note
+        self._scale = np.float32(10 ** (-settings.headroom_db / 20) * self.channels**0.5)
+        self._devices: list[Device] = []
+        self._receivers: list[Receiver] = []
+        self._transmitters: list[Transmitter] = []
+        self._events: Counter[str] = Counter(dict.fromkeys(EVENTS, 0))
+        self._tones: deque[tuple[int, int, NDArray[np.complex64]]] = deque()
+        self._origin = self._received = self._committed = 0
+        self._alarm: tuple[int, int] | None = None
+        self._ending = False
+
+    def open(self) -> None:
+        if self._alarm is not None:
+            return
+        self._alarm = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+        for name in self.settings.devices:
+            self._devices.append(open_device(name, self.settings))
+            self._note("device", f"{name}: {self._devices[-1].describe()}")
+        bring_up(self._devices, self._frequency_hz, self._rate_hz, self._note)
+        lead = round(LEAD_S * self._rate_hz) * self.settings.timestamps
+        with blamed(self._devices[0].name, "starting its streams"):
+            start = self._devices[0].now() + lead if lead else None
+            for device in self._devices:
+                device.start_receiving(start)
+        self._receivers = [Receiver(device, self._events, self._wake) for device in self._devices]
+        self._transmitters = [Transmitter(receiver, self._events, self._wake) for receiver in self._receivers]
+        for stream in (*self._receivers, *self._transmitters):
+            stream.start()
+        if self._answers:
+            given = self.settings.tx_rx_delay
+            self.tx_rx_delay = self._measure_delay() if given == "measure" else given
+        # Not every driver's clock agrees with its timestamps, so time 0 is set from those.
+        self._origin = self._received = self._wait_for(0) + lead
+
+    def close(self) -> None:
+        streams = [*self._transmitters, *self._receivers]
+        for stream in streams:
+            stream.stopping = True
+        for stream in streams:
+            stream.join(0.6)
+        while self._devices:
+            self._devices.pop().close()
+
+    def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
+        samples = checks.antenna_streams("samples", samples, self.channels)
+        self._release_tones(time)
+        self._send(time, samples, range(len(self._devices)))
+        self._committed = time + samples.shape[1]
+
+    def transmit_alone(self, time: int, antenna: int, samples: NDArray[np.complex64]) -> None:
+        if len(self.settings.channels) > 1:
+            super().transmit_alone(time, antenna, samples)
+        self._tones.append((time, antenna, samples))
+
+    def silent_until(self, time: int) -> None:
+        if time > self._committed:
+            self.transmit(time, np.empty((self.channels, 0), np.complex64))
+
+    def end_transmit(self) -> None:
+        self._ending = True
+        for transmitter in self._transmitters:
+            transmitter.queue.put(None)
+
+    def receive(self) -> NDArray[np.complex64] | None:
+        with suppress(BlockingIOError):
+            os.read(self.alarms()[0], 1 << 16)
+        newest = self._newest()
+        if newest is None or newest <= self._received:
+            return None
+        start, self._received = self._received, min(newest, self._received + _MOST_VALUES // self.channels)
+        parts = [receiver.take(start, self._received) for receiver in self._receivers]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    @property
+    def ended(self) -> bool:
+        sending = any(transmitter.is_alive() for transmitter in self._transmitters)
+        return self._ending and not sending and self._received >= self._origin + self._committed
+
+    def alarms(self) -> list[Any]:
+        return [] if self._alarm is None else [self._alarm[0]]
+
+    def status(self) -> dict[str, Any]:
+        return {"events": dict(self._events), "tx_rx_delay": self.tx_rx_delay}
+
+    def _send(self, time: int, samples: np.ndarray, devices: range) -> None:
+        scaled = np.multiply(samples, self._scale, dtype=np.complex64)
+        parts = scaled.view(np.float32)
+        if parts.size and not -1 < parts.min() <= parts.max() < 1:
+            raise ValueError("a burst is not finite, or reaches full scale: its amplitude must be sqrt(1 / antennas)")
+        tick = self._origin + time - (self.tx_rx_delay or 0)
+        for index, rows in zip(devices, np.split(scaled, len(devices)), strict=True):
+            self._transmitters[index].queue.put((tick, rows))
+
+    def _release_tones(self, before: int) -> None:
+        while self._tones and self._tones[0][0] < before:
+            time, antenna, samples = self._tones.popleft()
+            self._send(time, samples[np.newaxis], range(antenna, antenna + 1))
+
+    def _newest(self) -> int | None:
+        for stream in (*self._receivers, *self._transmitters):
+            if stream.failure is not None:
+                raise stream.failure
+        ticks = [receiver.newest for receiver in self._receivers if receiver.newest is not None]
+        return min(ticks) if len(ticks) == len(self._receivers) else None
+
+    def _wait_for(self, tick: int) -> int:
+        while (newest := self._newest()) is None or newest < tick:
+            clock.sleep(0.005)
+        return newest
+
+    def _wake(self) -> None:
+        with suppress(BlockingIOError):
+            os.write(self._alarm[1] if self._alarm else -1, b"!")
+
+    def _measure_delay(self) -> int | None:
+        """Timestamps refer to the FPGA, not the antenna.
+
+        The first transmitter's leak into its receiver shows by how much.
+        """
+        pattern = np.repeat(bpsk(known_bits("delay", 1024)), 4)
+        burst = np.zeros((len(self.settings.channels), pattern.size), np.complex64)
+        burst[0] = pattern * self.channels**-0.5
+        tick = self._wait_for(0) + round(LEAD_S * self._rate_hz)
+        self._send(tick, burst, range(1))
+        self._wait_for(tick + pattern.size + _DELAY_REACH)
+        windows = [r.take(tick - _DELAY_REACH, tick + pattern.size + _DELAY_REACH) for r in self._receivers]
+        fit = np.abs(np.correlate(windows[0][0], pattern.astype(np.complex64))) ** 2
+        if not fit.max() > 40 * np.median(fit):
+            self._note(
+                "TX-to-RX delay", "no leak to measure it by, so none is made up for; set tx_rx_delay if it is known"
+            )
+            return None
+        self._note("TX-to-RX delay", f"{fit.argmax() - _DELAY_REACH} samples")
+        return int(fit.argmax()) - _DELAY_REACH

@@ -1,0 +1,157 @@
+"""A device through the ``SoapySDR`` binding, which reports stream faults as return codes and checks no buffer."""
+
+from contextlib import suppress
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.radios.hardware import bindings
+from ce_blocks.radios.hardware.device import DIRECTIONS, TIMEOUT_S, Device, Direction, Read
+from ce_blocks.radios.settings import RadioSettings
+
+_DIRECTION = {"tx": 0, "rx": 1}
+_END_BURST, _HAS_TIME = 2, 4
+_TIMEOUT, _NOT_SUPPORTED = -1, -5
+_EVENTS = {_TIMEOUT: None, -4: "overflow", -6: "late", -7: "underflow"}
+_NAMES = {
+    "clock_source": "ClockSource",
+    "time_source": "TimeSource",
+    "master_clock_hz": "MasterClockRate",
+    "rate": "SampleRate",
+    "antenna": "Antenna",
+    "gain": "Gain",
+    "frequency": "Frequency",
+}
+_TIMEOUT_US = int(TIMEOUT_S * 1e6)
+
+
+class SoapyDevice(Device):
+    def __init__(self, name: str, settings: RadioSettings) -> None:
+        super().__init__(name, settings)
+        self._soapy = bindings.load("soapy")
+        self._device = self._soapy.Device(name)
+        self._streams: dict[str, Any] = {}
+        self._events: list[str] = []
+        self._has_status = True
+
+    def describe(self) -> str:
+        return f"{self._device.getDriverKey()} {self._device.getHardwareKey()}"
+
+    def channel_count(self) -> int:
+        return min(self._device.getNumChannels(side) for side in _DIRECTION.values())
+
+    def put(self, setting: str, value: Any) -> list[Any]:
+        getattr(self._device, f"set{_NAMES[setting]}")(value)
+        return [getattr(self._device, f"get{_NAMES[setting]}")()]
+
+    def put_channels(self, direction: Direction, setting: str, value: Any) -> None:
+        for channel in self.channels:
+            getattr(self._device, f"set{_NAMES[setting]}")(_DIRECTION[direction], channel, value)
+
+    def get_channels(self, direction: Direction, setting: str) -> list[Any]:
+        side = _DIRECTION[direction]
+        if setting == "shift":
+            return [self._device.getFrequency(side, c, "BB") for c in self.channels if self._has_shift(side, c)]
+        return [getattr(self._device, f"get{_NAMES[setting]}")(side, channel) for channel in self.channels]
+
+    def disable_agc(self) -> None:
+        for channel in self.channels:
+            if self._device.hasGainMode(_DIRECTION["rx"], channel):
+                self._device.setGainMode(_DIRECTION["rx"], channel, False)
+
+    def locked(self, sensor: Literal["ref_locked", "lo_locked"]) -> bool | None:
+        places = [(side, c) for side in _DIRECTION.values() for c in self.channels] if sensor == "lo_locked" else [()]
+        readings = [self._device.readSensor(*at, sensor) for at in places if sensor in self._device.listSensors(*at)]
+        return all(reading.lower() in ("true", "1") for reading in readings) if readings else None
+
+    def tune(self, frequency_hz: float, tick: int | None) -> None:
+        # A driver that does not know "CMD" may take it to mean now, and set its clock.
+        timed = tick is not None and self._device.hasHardwareTime("CMD")
+        if timed:
+            self._device.setHardwareTime(self._nanoseconds(tick), "CMD")
+        try:
+            for side in _DIRECTION.values():
+                for channel in self.channels:
+                    self._device.setFrequency(
+                        side, channel, frequency_hz, {"BB": "0"} if self._has_shift(side, channel) else {}
+                    )
+        finally:
+            if timed:
+                self._device.setHardwareTime(0, "CMD")
+
+    def has_time(self) -> bool:
+        return self._device.hasHardwareTime()
+
+    def now(self) -> int:
+        return self._soapy.timeNsToTicks(self._device.getHardwareTime(), self.rate)
+
+    def last_pps(self) -> list[int]:
+        if not self._device.hasHardwareTime("PPS"):
+            raise RuntimeError("its driver cannot set the time by PPS")
+        return [self._soapy.timeNsToTicks(self._device.getHardwareTime("PPS"), self.rate)]
+
+    def zero_time_at_next_pps(self) -> None:
+        self._device.setHardwareTime(0, "PPS")
+
+    def open_streams(self) -> None:
+        for direction in DIRECTIONS:
+            arguments = dict(self.settings.stream_args)
+            self._streams[direction] = self._device.setupStream(_DIRECTION[direction], "CF32", self.channels, arguments)
+        self._most_write = self._device.getStreamMTU(self._streams["tx"])
+
+    def start_receiving(self, tick: int | None) -> None:
+        for direction, when in (("rx", tick), ("tx", None)):
+            code = self._device.activateStream(
+                self._streams[direction], _HAS_TIME * (when is not None), self._nanoseconds(when)
+            )
+            if code:
+                raise RuntimeError(f"its {direction} stream did not start: {self._soapy.errToStr(code)}")
+
+    def read(self, count: int) -> Read:
+        samples = np.empty((len(self.channels), count), np.complex64)
+        result = self._device.readStream(self._streams["rx"], list(samples), count, timeoutUs=_TIMEOUT_US)
+        if result.ret < 0:
+            return Read(samples[:, :0], None, _EVENTS.get(result.ret, "stream_error"))
+        tick = self._soapy.timeNsToTicks(result.timeNs, self.rate) if result.flags & _HAS_TIME else None
+        return Read(samples[:, : result.ret], tick, None)
+
+    def write(self, samples: NDArray[np.complex64], tick: int | None, end_burst: bool) -> int:
+        # Some drivers cut a write at the MTU and lose its flags, so none is longer.
+        rows = [np.ascontiguousarray(row[: self._most_write], np.complex64) for row in samples]
+        flags = _HAS_TIME * (tick is not None) | _END_BURST * (end_burst and samples.shape[1] <= self._most_write)
+        when = self._nanoseconds(tick)
+        code = self._device.writeStream(self._streams["tx"], rows, rows[0].size, flags, when, _TIMEOUT_US).ret
+        if code >= 0 or code == _TIMEOUT:
+            return max(code, 0)
+        self._events.append(_EVENTS.get(code) or "stream_error")
+        return rows[0].size  # these samples are lost, and the rest keep their times
+
+    def tx_events(self) -> list[str]:
+        events, self._events = self._events, []
+        for _ in range(1000 * self._has_status):
+            code = self._device.readStreamStatus(self._streams["tx"], timeoutUs=0).ret
+            if code in (_TIMEOUT, _NOT_SUPPORTED):
+                self._has_status = code == _TIMEOUT
+                break
+            if code:
+                events.append(_EVENTS.get(code) or "stream_error")
+        return events
+
+    def close(self) -> None:
+        with suppress(RuntimeError):
+            for channel in self.channels:
+                self._device.setGain(
+                    _DIRECTION["tx"], channel, self._device.getGainRange(_DIRECTION["tx"], channel).minimum()
+                )
+        for stream in self._streams.values():
+            with suppress(RuntimeError):
+                self._device.deactivateStream(stream)
+                self._device.closeStream(stream)
+        del self._device
+
+    def _has_shift(self, side: int, channel: int) -> bool:
+        return "BB" in self._device.listFrequencies(side, channel)
+
+    def _nanoseconds(self, tick: int | None) -> int:
+        return self._soapy.ticksToTimeNs(tick or 0, self.rate)

@@ -1,0 +1,177 @@
+"""The threads that keep one device's streams going, whatever the flowgraph is doing."""
+
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from queue import Empty, SimpleQueue
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.errors import LinkError
+from ce_blocks.radios.hardware.bring_up import blamed
+from ce_blocks.radios.hardware.device import TIMEOUT_S, Device
+
+_READ_S = 0.001
+_BACKLOG_S = 0.5
+"""Received samples that wait longer than this for the flowgraph are dropped, and become zeros."""
+
+_DEAD_S = 2.0
+_MOST_GAP_S = 60.0
+_MOST_TAKE = 1 << 17
+
+
+class _Stream(threading.Thread):
+    """A failure is kept for the flowgraph's thread to raise."""
+
+    def __init__(self, device: Device, events: Counter[str], wake: Callable[[], None]) -> None:
+        super().__init__(daemon=True)
+        self.device, self.stopping = device, False
+        self.failure: LinkError | None = None
+        self._events, self._wake = events, wake
+
+    def run(self) -> None:
+        try:
+            with blamed(self.device.name, "streaming"):
+                self._stream()
+        except Exception as error:
+            self.failure = error if isinstance(error, LinkError) else LinkError(f"{type(error).__name__}: {error}")
+        self._wake()
+
+    def _stream(self) -> None:
+        raise NotImplementedError
+
+    def _gone(self, doing: str) -> LinkError:
+        return LinkError(
+            f"device {self.device.name!r} has {doing} no samples for {_DEAD_S:g} s: is it still plugged in?"
+        )
+
+
+class Receiver(_Stream):
+    """Keeps what is received by its ticks, so that a gap costs its own samples and moves no others.
+
+    ``newest`` is the tick after the last sample received.
+    """
+
+    newest: int | None = None
+
+    def __init__(self, device: Device, events: Counter[str], wake: Callable[[], None]) -> None:
+        super().__init__(device, events, wake)
+        self._chunks: deque[tuple[int, NDArray[np.complex64]]] = deque()
+        self._stored = self._taken = 0
+
+    def take(self, start: int, stop: int) -> NDArray[np.complex64]:
+        """The samples from tick ``start`` to ``stop``, with zeros for those that were lost.
+
+        Earlier ones are dropped.
+        """
+        samples = np.zeros((len(self.device.channels), stop - start), np.complex64)
+        while self._chunks and self._chunks[0][0] < stop:
+            tick, chunk = self._chunks[0]
+            low, high = max(tick, start), min(tick + chunk.shape[1], stop)
+            if low < high:
+                samples[:, low - start : high - start] = chunk[:, low - tick : high - tick]
+            if tick + chunk.shape[1] > stop:
+                break
+            self._taken += self._chunks.popleft()[1].shape[1]
+        return samples
+
+    def _stream(self) -> None:
+        device, heard_at = self.device, time.monotonic()
+        count, dropping, told = min(max(round(_READ_S * device.rate), 512), _MOST_TAKE), False, False
+        while not self.stopping:
+            samples, tick, event = device.read(count)
+            if event is not None and not (event == "overflow" and told):
+                self._events[event] += 1
+            told |= event == "overflow"
+            if not samples.size:
+                if time.monotonic() - heard_at > _DEAD_S:
+                    raise self._gone("given")
+                time.sleep(0.005 * (event == "stream_error"))
+                continue
+            heard_at, tick = time.monotonic(), self._place(tick, told)
+            told = event == "overflow"
+            full = self._stored - self._taken > _BACKLOG_S * device.rate
+            if full:
+                self._events["host_overflow"] += not dropping
+                self._events["lost_samples"] += samples.shape[1]
+            else:
+                self._chunks.append((tick, samples))
+                self._stored += samples.shape[1]
+            self.newest, dropping = tick + samples.shape[1], full
+            self._wake()
+
+    def _place(self, tick: int | None, told: bool) -> int:
+        """The tick of samples that have just come.
+
+        ``told`` is whether the driver has reported an overflow before them.
+        """
+        if not self.device.settings.timestamps:
+            return self.newest or 0
+        if tick is None:
+            raise LinkError(
+                f"device {self.device.name!r} gives no timestamps: it can be a terminal, with timestamps = false"
+            )
+        gap = 0 if self.newest is None else tick - self.newest
+        if not -1 <= gap <= _MOST_GAP_S * self.device.rate:
+            raise LinkError(f"the time of device {self.device.name!r} jumped by {gap / self.device.rate:.3g} s")
+        if gap <= 1:  # nanoseconds round to either neighbour
+            return tick - gap
+        self._events["overflow"] += not told  # some drivers show one only by its timestamps
+        self._events["lost_samples"] += gap
+        return tick
+
+
+class Transmitter(_Stream):
+    """Sends each burst at its tick. Without timestamps it sends one unbroken stream, with zeros between the bursts."""
+
+    def __init__(self, receiver: Receiver, events: Counter[str], wake: Callable[[], None]) -> None:
+        super().__init__(receiver.device, events, wake)
+        self.queue: SimpleQueue[tuple[int, NDArray[np.complex64]] | None] = SimpleQueue()
+        """Ticks with their bursts, and None after the last. An empty burst says that there is none before its tick."""
+        self._receiver, self._sent_until, self._open = receiver, 0, False
+
+    def _stream(self) -> None:
+        try:
+            while not self.stopping:
+                try:
+                    burst = self.queue.get(timeout=TIMEOUT_S)
+                except Empty:
+                    self._count_events()
+                    continue
+                if burst is None:
+                    break
+                (self._timed if self.device.settings.timestamps else self._untimed)(*burst)
+                self._count_events()
+        finally:
+            if self._open:  # or the port would stay switched to the amplifier
+                self.device.write(np.zeros((len(self.device.channels), 1), np.complex64), None, end_burst=True)
+
+    def _timed(self, tick: int, samples: NDArray[np.complex64]) -> None:
+        # A device drops only the late packets, and would send the rest. So a burst known to be late stays here.
+        if samples.size and tick < max(self._receiver.newest or 0, self._sent_until):
+            self._events["late"] += 1
+        elif samples.size:
+            self._write(samples, tick, end_burst=True)
+            self._sent_until = tick + samples.shape[1]
+
+    def _untimed(self, tick: int, samples: NDArray[np.complex64]) -> None:
+        self._write(np.pad(samples, ((0, 0), (max(tick - (self._sent_until or tick), 0), 0))), None, end_burst=False)
+        self._sent_until = max(tick, self._sent_until) + samples.shape[1]
+
+    def _write(self, samples: NDArray[np.complex64], tick: int | None, end_burst: bool) -> None:
+        done, moved_at = 0, time.monotonic()
+        while done < samples.shape[1] and not self.stopping:
+            # Every piece has its own time: one without would go out at once if the piece before it was late.
+            taken = self.device.write(samples[:, done:], None if tick is None else tick + done, end_burst)
+            done, self._open = done + taken, self._open or taken > 0
+            if taken or (tick or 0) > (self._receiver.newest or 0):
+                moved_at = time.monotonic()
+            elif time.monotonic() - moved_at > _DEAD_S:
+                raise self._gone("taken")
+        self._open &= not (end_burst and done == samples.shape[1])
+
+    def _count_events(self) -> None:
+        # One late burst is reported once for each of its packets.
+        self._events.update(set(self.device.tx_events()))

@@ -1,0 +1,140 @@
+"""A USRP, or several that UHD joins, through the ``uhd`` binding."""
+
+from contextlib import suppress
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.radios.hardware import bindings
+from ce_blocks.radios.hardware.device import DIRECTIONS, TIMEOUT_S, Device, Direction, Read
+from ce_blocks.radios.settings import RadioSettings
+
+_TX_EVENTS = {0x02: "underflow", 0x04: "stream_error", 0x08: "late", 0x10: "underflow", 0x20: "stream_error"}
+_RX_EVENTS = {0x0: None, 0x1: None, 0x2: "late", 0x8: "overflow"}
+_MOST_WRITE = 1 << 15
+
+
+class UhdDevice(Device):
+    def __init__(self, name: str, settings: RadioSettings) -> None:
+        super().__init__(name, settings)
+        self._uhd = bindings.load("uhd")
+        self._types = self._uhd.types
+        # RFNoC devices take their master clock only as they open.
+        clock = "" if settings.master_clock_hz is None else f",master_clock_rate={settings.master_clock_hz:f}"
+        self._usrp = self._uhd.usrp.MultiUSRP(name + clock)
+        self._boards = range(self._usrp.get_num_mboards())
+        self._shifts: dict[str, list[float]] = {}
+        self._rx: Any = None
+        self._tx: Any = None
+
+    def describe(self) -> str:
+        return ", ".join(self._usrp.get_mboard_name(board) for board in self._boards)
+
+    def channel_count(self) -> int:
+        return min(self._usrp.get_tx_num_channels(), self._usrp.get_rx_num_channels())
+
+    def put(self, setting: str, value: Any) -> list[Any]:
+        name = "master_clock_rate" if setting == "master_clock_hz" else setting
+        for board in self._boards:
+            if getattr(self._usrp, f"get_{name}")(board) != value:
+                getattr(self._usrp, f"set_{name}")(value, board)
+        return [getattr(self._usrp, f"get_{name}")(board) for board in self._boards]
+
+    def put_channels(self, direction: Direction, setting: str, value: Any) -> None:
+        for channel in self.channels:
+            getattr(self._usrp, f"set_{direction}_{setting}")(value, channel)
+
+    def get_channels(self, direction: Direction, setting: str) -> list[Any]:
+        if setting == "shift":
+            return self._shifts[direction]
+        getter = getattr(self._usrp, f"get_{direction}_{'freq' if setting == 'frequency' else setting}")
+        return [getter(channel) for channel in self.channels]
+
+    def disable_agc(self) -> None:
+        for channel in self.channels:
+            with suppress(RuntimeError):  # most USRPs have none, and RFNoC ones say so by raising
+                self._usrp.set_rx_agc(False, channel)
+
+    def locked(self, sensor: Literal["ref_locked", "lo_locked"]) -> bool | None:
+        places = [("mboard", board) for board in self._boards]
+        if sensor == "lo_locked":
+            places = [(direction, channel) for direction in DIRECTIONS for channel in self.channels]
+        readings = [
+            getattr(self._usrp, f"get_{kind}_sensor")(sensor, index).to_bool()
+            for kind, index in places
+            if sensor in getattr(self._usrp, f"get_{kind}_sensor_names")(index)
+        ]
+        return all(readings) if readings else None
+
+    def tune(self, frequency_hz: float, tick: int | None) -> None:
+        request = self._types.TuneRequest(frequency_hz)
+        request.dsp_freq_policy, request.dsp_freq = self._types.TuneRequestPolicy.manual, 0.0
+        if tick is not None:
+            self._usrp.set_command_time(self._time(tick))
+        try:
+            for direction in DIRECTIONS:
+                results = [getattr(self._usrp, f"set_{direction}_freq")(request, channel) for channel in self.channels]
+                self._shifts[direction] = [result.actual_dsp_freq for result in results]
+        finally:
+            if tick is not None:
+                self._usrp.clear_command_time()
+
+    def has_time(self) -> bool:
+        return True
+
+    def now(self) -> int:
+        return self._usrp.get_time_now(0).to_ticks(self.rate)
+
+    def last_pps(self) -> list[int]:
+        return [self._usrp.get_time_last_pps(board).to_ticks(self.rate) for board in self._boards]
+
+    def zero_time_at_next_pps(self) -> None:
+        self._usrp.set_time_next_pps(self._time(0))
+
+    def open_streams(self) -> None:
+        arguments = self._uhd.usrp.StreamArgs("fc32", "sc16")
+        arguments.channels = self.channels
+        arguments.args = self._types.DeviceAddr(",".join(map("=".join, self.settings.stream_args.items())))
+        self._rx, self._tx = self._usrp.get_rx_stream(arguments), self._usrp.get_tx_stream(arguments)
+
+    def start_receiving(self, tick: int | None) -> None:
+        command = self._types.StreamCMD(self._types.StreamMode.start_cont)
+        command.stream_now, command.time_spec = tick is None, self._time(tick or 0)
+        self._rx.issue_stream_cmd(command)
+
+    def read(self, count: int) -> Read:
+        # Only a whole contiguous array is filled in place by every version of the binding.
+        samples, metadata = np.empty((len(self.channels), count), np.complex64), self._types.RXMetadata()
+        got = self._rx.recv(samples, metadata, TIMEOUT_S)
+        tick = metadata.time_spec.to_ticks(self.rate) if got and metadata.has_time_spec else None
+        return Read(samples[:, :got], tick, _RX_EVENTS.get(int(metadata.error_code), "stream_error"))
+
+    def write(self, samples: NDArray[np.complex64], tick: int | None, end_burst: bool) -> int:
+        metadata = self._types.TXMetadata()
+        metadata.has_time_spec, metadata.time_spec = tick is not None, self._time(tick or 0)
+        metadata.end_of_burst = end_burst and samples.shape[1] <= _MOST_WRITE
+        return self._tx.send(np.ascontiguousarray(samples[:, :_MOST_WRITE], np.complex64), metadata, TIMEOUT_S)
+
+    def tx_events(self) -> list[str]:
+        events, metadata = [], self._types.TXAsyncMetadata()
+        for _ in range(1000):
+            if not self._tx.recv_async_msg(metadata, 0.0):
+                break
+            # Each channel reports the same fault, so one stands for all.
+            if metadata.channel == 0 and int(metadata.event_code) in _TX_EVENTS:
+                events.append(_TX_EVENTS[int(metadata.event_code)])
+        return events
+
+    def close(self) -> None:
+        with suppress(RuntimeError):
+            for channel in self.channels:
+                self._usrp.set_tx_gain(self._usrp.get_tx_gain_range(channel).start(), channel)
+        with suppress(RuntimeError):
+            if self._rx is not None:
+                self._rx.issue_stream_cmd(self._types.StreamCMD(self._types.StreamMode.stop_cont))
+        self._rx = self._tx = None
+        del self._usrp
+
+    def _time(self, tick: int) -> Any:
+        return self._types.TimeSpec.from_ticks(tick, self.rate)

@@ -1,0 +1,194 @@
+"""A virtual radio over ZeroMQ, as srsRAN has it: a REP and a REQ socket for each antenna, and raw complex64.
+
+There are no timestamps. Time is the sample count, so silence is sent as zeros. ROUTER and DEALER sockets stand in for
+REP and REQ, because they can go on when the other side restarts.
+"""
+
+import logging
+import time as clock
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import zmq
+from numpy.typing import NDArray
+
+from ce_blocks.errors import LinkError
+from ce_blocks.maths import checks
+from ce_blocks.radios.base import Radio
+
+_MOST_REPLY = 1 << 16
+_MOST_WAITING = 1 << 22
+"""Samples at one antenna, in either direction, beyond which no more are asked for."""
+
+_MOST_MESSAGE_BYTES = 1 << 25
+_RETRY_S = 1.0
+_STALL_S = 2.0
+_log = logging.getLogger("ce_blocks")
+
+
+class _Buffer:
+    def __init__(self) -> None:
+        self.size = 0
+        self._chunks: deque[NDArray[np.complex64]] = deque()
+
+    def add(self, samples: NDArray[np.complex64]) -> None:
+        if samples.size:
+            self._chunks.append(samples)
+            self.size += samples.size
+
+    def peek(self, count: int) -> NDArray[np.complex64]:
+        parts = []
+        for chunk in self._chunks:
+            parts.append(chunk[:count])
+            if not (count := count - parts[-1].size):
+                break
+        return np.concatenate(parts)
+
+    def drop(self, count: int) -> None:
+        self.size -= count
+        while count:
+            chunk = self._chunks.popleft()
+            if chunk.size > count:
+                self._chunks.appendleft(chunk[count:])
+            count -= min(chunk.size, count)
+
+
+class _Server:
+    """One antenna's transmitter. A request is srsRAN's one byte, or GNU Radio's 32-bit count."""
+
+    def __init__(self, endpoint: str) -> None:
+        self.endpoint, self.samples, self.asked_at = endpoint, _Buffer(), clock.monotonic()
+        self.socket = _open(zmq.ROUTER, endpoint)
+        self._request: list[bytes] | None = None
+
+    def serve(self) -> None:
+        with suppress(zmq.Again):
+            while True:
+                self._request, self.asked_at = self.socket.recv_multipart(zmq.DONTWAIT), clock.monotonic()
+                self._answer()
+        self._answer()
+
+    def _answer(self) -> None:
+        if self._request is None or not self.samples.size:
+            return
+        (*envelope, body), self._request = self._request, None
+        count = min(
+            self.samples.size,
+            _MOST_REPLY,
+            max(int.from_bytes(body[:4], "little"), 1) if len(body) >= 4 else _MOST_REPLY,
+        )
+        with suppress(zmq.ZMQError):  # whoever asked has gone, and the samples wait for the next to ask
+            self.socket.send_multipart([*envelope, self.samples.peek(count).data], zmq.DONTWAIT)
+            self.samples.drop(count)
+
+
+class _Client:
+    """One antenna's receiver."""
+
+    def __init__(self, endpoint: str) -> None:
+        self.endpoint, self.samples = endpoint, _Buffer()
+        self.socket = _open(zmq.DEALER, endpoint)
+        self._asked_at: float | None = None
+
+    def fetch(self, more: bool) -> None:
+        with suppress(zmq.Again):
+            while True:
+                reply, self._asked_at = self.socket.recv_multipart(zmq.DONTWAIT)[-1], None
+                if len(reply) % 8:
+                    raise LinkError(
+                        f"{self.endpoint} sent {len(reply)} bytes, which is not whole complex64 samples: "
+                        "set it to fc32, without tags"
+                    )
+                self.samples.add(np.frombuffer(reply, np.complex64))
+        due = self._asked_at is None or clock.monotonic() - self._asked_at > _RETRY_S
+        if more and due and self.samples.size < _MOST_WAITING:
+            with suppress(zmq.Again):
+                self.socket.send_multipart([b"", b"\xff"], zmq.DONTWAIT)
+                self._asked_at = clock.monotonic()
+
+
+class ZmqRadio(Radio):
+    """It binds ``tx_endpoints`` and connects to ``rx_endpoints``.
+
+    ``tail`` zeros follow its last burst, for the other end to finish on. Both ends wait for each other's samples, so
+    those that a restarted peer took with it would stall the link: after a stall, ``nudge`` zeros are received, once.
+    """
+
+    def __init__(self, tx_endpoints: Sequence[str], rx_endpoints: Sequence[str], tail: int = 0, nudge: int = 0) -> None:
+        self.channels = len(tx_endpoints)
+        self._endpoints, self._tail, self._nudge = (tx_endpoints, rx_endpoints), tail, nudge
+        self._servers: list[_Server] = []
+        self._clients: list[_Client] = []
+        self._committed = self._stalls = 0
+        self._moved_at: float | None = None
+        self._heard = self._ending = False
+
+    def open(self) -> None:
+        if not self._servers:
+            self._servers = [_Server(endpoint) for endpoint in self._endpoints[0]]
+            self._clients = [_Client(endpoint) for endpoint in self._endpoints[1]]
+            self._moved_at = clock.monotonic()
+
+    def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
+        samples = np.array(checks.antenna_streams("samples", samples, self.channels), np.complex64)
+        if time < self._committed:
+            raise ValueError(f"the burst at time {time} is in the past: the radio has sent up to {self._committed}")
+        for server, row in zip(self._servers, samples, strict=True):
+            server.samples.add(np.broadcast_to(np.complex64(0), time - self._committed))
+            server.samples.add(row)
+            server.serve()
+        self._committed = time + samples.shape[1]
+
+    def silent_until(self, time: int) -> None:
+        if time > self._committed:
+            self.transmit(time, np.empty((self.channels, 0), np.complex64))
+
+    def end_transmit(self) -> None:
+        self.silent_until(self._committed + self._tail)
+        self._ending = True
+
+    def receive(self) -> NDArray[np.complex64] | None:
+        for server in self._servers:
+            server.serve()
+        for client in self._clients:
+            client.fetch(more=max(server.samples.size for server in self._servers) < _MOST_WAITING)
+        if count := min(_MOST_REPLY, *(client.samples.size for client in self._clients)):
+            samples = np.stack([client.samples.peek(count) for client in self._clients])
+            for client in self._clients:
+                client.samples.drop(count)
+            self._moved_at, self._heard = clock.monotonic(), True
+            return samples
+        if self._moved_at is None or self._ending or clock.monotonic() - self._moved_at < _STALL_S:
+            return None
+        self._moved_at, self._stalls = None, self._stalls + self._heard
+        _log.info("waiting for samples from %s", ", ".join(c.endpoint for c in self._clients if not c.samples.size))
+        return np.zeros((self.channels, self._nudge), np.complex64) if self._nudge and self._heard else None
+
+    @property
+    def ended(self) -> bool:
+        now = clock.monotonic()
+        return self._ending and all(not s.samples.size or now - s.asked_at > _STALL_S for s in self._servers)
+
+    def alarms(self) -> list[Any]:
+        return [server.socket for server in self._servers] + [client.socket for client in self._clients]
+
+    def status(self) -> dict[str, Any]:
+        return {"events": {"stalls": self._stalls}}
+
+
+def _open(kind: int, endpoint: str) -> zmq.Socket:
+    socket: zmq.Socket = zmq.Context.instance().socket(kind)
+    socket.linger, socket.maxmsgsize, socket.hwm = 0, _MOST_MESSAGE_BYTES, 16
+    try:
+        if kind == zmq.ROUTER:
+            socket.router_mandatory = True
+            socket.bind(endpoint)
+        else:
+            socket.immediate = True
+            socket.connect(endpoint)
+    except zmq.ZMQError as error:
+        raise LinkError(f"cannot use the endpoint {endpoint}: {zmq.strerror(error.errno or 0)}") from None
+    return socket

@@ -1,0 +1,91 @@
+"""The two kinds of link: a queue within one thread, and a ZeroMQ socket to anywhere else."""
+
+import logging
+from collections import deque
+from typing import Any
+
+import zmq
+
+from ce_blocks.blocks.base import Item
+from ce_blocks.errors import LinkError
+from ce_blocks.runtime import wire
+
+# Plain integers and the bare back end: pyzmq's enums and wrappers cost more than the calls themselves.
+_EVENTS, _READABLE, _MORE, _NO_WAIT = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.SNDMORE), int(zmq.DONTWAIT)
+_Socket: Any = zmq.backend.Socket
+
+Batch = tuple[list[Item], bool]
+"""Items, and whether the stream ends after them."""
+
+
+class Queue:
+    """Both ends of a link between blocks that take turns in one thread. Items pass as they are."""
+
+    socket = None
+    refused = 0
+
+    def __init__(self, capacity: int) -> None:
+        self._batches: deque[Batch] = deque()
+        self._capacity = capacity
+
+    def put(self, batch: Batch) -> bool:
+        """False if the link is full."""
+        if len(self._batches) >= self._capacity:
+            return False
+        self._batches.append(batch)
+        return True
+
+    def get(self) -> Batch | None:
+        return self._batches.popleft() if self._batches else None
+
+
+class Outlet:
+    def __init__(self, socket: zmq.Socket) -> None:
+        self.socket = socket
+        self._sequence = 0
+        self._parts: list[Any] = []
+
+    def put(self, batch: Batch) -> bool:
+        """False if the link is full; the same batch must then be offered again."""
+        *first, last = self._parts = self._parts or wire.encode(self._sequence, *batch)
+        try:  # only the first part can be refused: a message goes whole or not at all
+            for part in first:
+                _Socket.send(self.socket, part, _MORE | _NO_WAIT, False)
+            _Socket.send(self.socket, last, _NO_WAIT, False)
+        except zmq.Again:
+            return False
+        self._sequence, self._parts = self._sequence + 1, []
+        return True
+
+
+class Inlet:
+    """A message that is malformed, or is not the sender's next, is refused and counted.
+
+    One that is missing is a failure.
+    """
+
+    def __init__(self, socket: zmq.Socket, name: str) -> None:
+        self.socket, self.refused = socket, 0
+        self._name, self._expected = name, 0
+
+    def get(self) -> Batch | None:
+        if not _Socket.get(self.socket, _EVENTS) & _READABLE:
+            return None
+        frames = [_Socket.recv(self.socket, 0, False)]
+        while frames[-1].more:
+            frames.append(_Socket.recv(self.socket, 0, False))
+        try:
+            message = wire.decode(frames)
+            if message.sequence < self._expected:
+                raise wire.WireError(f"message {message.sequence} has been seen before")
+        except wire.WireError as error:
+            self.refused += 1
+            if self.refused.bit_count() == 1:
+                logging.getLogger("ce_blocks").warning(
+                    "%s refused a message, %d so far: %s", self._name, self.refused, error
+                )
+            return [], False
+        if message.sequence > self._expected:
+            raise LinkError(f"{self._name} expected message {self._expected} and got {message.sequence}")
+        self._expected += 1
+        return message.items, message.end
