@@ -4,7 +4,7 @@ from ce_blocks.flowgraphs.job import Job
 from ce_blocks.profiles import Profile
 from ce_blocks.profiles.radios import check, simulated_air
 from ce_blocks.radios import RadioRelay, RadioSource
-from ce_blocks.radios.zeromq import ZmqRadio
+from ce_blocks.radios.zeromq import ZmqRadio, is_local
 from ce_blocks.runtime import Flowgraph
 
 ENDS = ("array", "terminal")
@@ -17,6 +17,10 @@ def build(profile: Profile, job: Job) -> Flowgraph:
     air, graph = simulated_air(profile, profile.link.layout), Flowgraph()
     for end in ENDS:
         settings, simulated = getattr(profile, end), getattr(air, end)
+        if not profile.runtime.insecure and not all(map(is_local, settings.rx_endpoints)):
+            raise ValueError(
+                f"the air binds {end}.rx_endpoints, and beyond loopback that needs runtime.insecure = true"
+            )
         peer = ZmqRadio(tx_endpoints=settings.rx_endpoints, rx_endpoints=settings.tx_endpoints)
         graph.add(
             "air", **{f"from_{end}": RadioSource(peer, job.samples(profile)), f"{end}_sends": RadioRelay(simulated)}

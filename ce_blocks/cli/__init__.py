@@ -10,10 +10,14 @@ import typer
 from ce_blocks import __version__
 from ce_blocks.cli.amplifier import amplifier
 from ce_blocks.cli.bench import bench
+from ce_blocks.cli.block import block
 from ce_blocks.cli.calibrate import calibrate
+from ce_blocks.cli.decode import decode
 from ce_blocks.cli.design import design
+from ce_blocks.cli.gnuradio import install_gnuradio
 from ce_blocks.cli.keys import keys
 from ce_blocks.cli.loopback import loopback
+from ce_blocks.cli.monitor import monitor
 from ce_blocks.cli.outcome import reported
 from ce_blocks.cli.paper import paper
 from ce_blocks.cli.probe import probe
@@ -22,8 +26,23 @@ from ce_blocks.cli.sweep import sweep
 from ce_blocks.signals import signals_interrupt
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
-for command in (loopback, run, probe, calibrate, keys, sweep, design, paper, amplifier, bench):
+for command in (
+    loopback,
+    run,
+    probe,
+    calibrate,
+    decode,
+    monitor,
+    install_gnuradio,
+    keys,
+    sweep,
+    design,
+    paper,
+    amplifier,
+    bench,
+):
     app.command()(command)
+app.command(add_help_option=False)(block)
 
 
 def _show_version(asked: bool) -> None:

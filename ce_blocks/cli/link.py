@@ -16,8 +16,10 @@ from ce_blocks.cli.summaries import show_reciprocity, show_summary
 from ce_blocks.experiments.loopback import LinkResult, run_link
 from ce_blocks.flowgraphs.job import Job
 from ce_blocks.maths import checks
+from ce_blocks.monitor.feed import watched
 from ce_blocks.profiles import Profile
 from ce_blocks.profiles.hosts import hosts_of
+from ce_blocks.recordings.taps import recorded
 from ce_blocks.runtime import Flowgraph
 
 Build = Callable[[Profile, Job], Flowgraph]
@@ -70,9 +72,11 @@ def execute(build: Build, profile: Profile, request: Request) -> None:
             raise ValueError(f"build(profile, job) must return a Flowgraph, got {type(graph).__name__}")
         if request.plot is not None and "errors" not in graph.blocks:
             raise ValueError("--plot needs both ends in the flowgraph; --monitor shows one end alone")
-        # EXTRAS
+        if request.record is not None:
+            stack.enter_context(recorded(graph, profile, request.record))
+        watcher = stack.enter_context(watched(graph, profile, serve=request.monitor))
         with show_progress(_length(source), sending_file=job.reliable) as progress:
-            result = run_link(graph, job, progress, hosts)
+            result = run_link(graph, job, progress, hosts, watcher)
         summary, draw = _reciprocity(result, profile) if "reciprocity" in result.blocks else _link(result, profile)
         if "--plot" in outputs:
             outputs["--plot"].file.write(render(draw(), plot_format))

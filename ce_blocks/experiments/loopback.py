@@ -29,7 +29,11 @@ def run_loopback(profile: Profile, job: Job, progress: Progress | None = None) -
 
 
 def run_link(
-    graph: runtime.Flowgraph, job: Job, progress: Progress | None = None, hosts: runtime.Hosts | None = None
+    graph: runtime.Flowgraph,
+    job: Job,
+    progress: Progress | None = None,
+    hosts: runtime.Hosts | None = None,
+    watcher: Progress | None = None,
 ) -> LinkResult:
     def merge(figures: dict[str, dict[str, Any]]) -> dict[str, Any]:
         merged = {key: value for name in _SUMMED_UP for key, value in figures.get(name, {}).items()}
@@ -37,7 +41,13 @@ def run_link(
         radios = {end: figures[f"{end}_rx"] for end in loopback.ENDS if "events" in figures.get(f"{end}_rx", {})}
         return merged | {"frames_requested": job.frame_limit, "radios": radios}
 
-    run = runtime.run(graph, None if progress is None else lambda status: progress(merge(status)), hosts)
+    def report(status: dict[str, dict[str, Any]]) -> None:
+        if progress is not None:
+            progress(merge(status))
+        if watcher is not None:
+            watcher(status)
+
+    run = runtime.run(graph, report, hosts)
     summary = merge(run.results) | {"seconds": run.seconds}
     if "symbols" in summary:
         summary["symbols_per_second"] = summary["symbols"] / run.seconds

@@ -34,7 +34,7 @@ def load_profile(name: str, changes: Sequence[str] = ()) -> Profile:
         if isinstance(tables.get(table), dict) and isinstance(value := tables[table].get(key), str):
             tables[table][key] = value if value == "rayleigh" else str(path.parent / os.path.expanduser(value))
     for change in changes:
-        _apply(change, tables)
+        apply_change(change, tables)
     return Profile.parse(tables, f"{name} with --set" if changes else name)
 
 
@@ -69,7 +69,7 @@ def _find(name: str) -> Path:
     return SHIPPED / f"{stem}.toml"
 
 
-def _apply(change: str, tables: dict[str, Any]) -> None:
+def apply_change(change: str, tables: dict[str, Any]) -> None:
     key, equals, text = change.partition("=")
     if not equals:
         raise ValueError(f"--set takes table.key=value, got {change!r}")

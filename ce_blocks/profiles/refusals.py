@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from ce_blocks.profiles.model import Profile
 from ce_blocks.radios.hardware.models import MODELS
 from ce_blocks.radios.settings import RadioSettings
+from ce_blocks.radios.zeromq import is_local
 from ce_blocks.settings import suggestion
 
 FREQUENCY_UNSET = (
@@ -27,7 +28,10 @@ def refusals(profile: Profile, ends: tuple[str, ...]) -> Iterator[str]:
             yield f"{end} has {radio.antennas} antennas over its devices and channels, and the link needs {wanted}"
         if radio.driver != "zmq":
             yield from (f"{end}: {reason}" for reason in _of_device(profile, radio, end))
-        elif link.calibration == "internal":
+            continue
+        if not profile.runtime.insecure and (wide := [e for e in radio.tx_endpoints if not is_local(e)]):
+            yield f"{end}: anyone who can reach {wide[0]} could use it. Set runtime.insecure = true to allow that"
+        if link.calibration == "internal":
             yield f"{end}: the antennas of a zmq radio cannot hear one another, which internal calibration needs"
     real = {end: radio for end, radio in (("array", array), ("terminal", terminal)) if radio and radio.driver != "zmq"}
     if link.antennas > 1 and link.calibration != "feedback":

@@ -5,6 +5,7 @@ REP and REQ, because they can go on when the other side restarts.
 """
 
 import logging
+import re
 import time as clock
 from collections import deque
 from collections.abc import Sequence
@@ -27,6 +28,15 @@ _MOST_MESSAGE_BYTES = 1 << 25
 _RETRY_S = 1.0
 _STALL_S = 2.0
 _log = logging.getLogger("ce_blocks")
+
+
+def is_local(endpoint: str) -> bool:
+    """Whether only this machine can reach a socket that is bound there.
+
+    >>> is_local("tcp://127.0.0.1:2000"), is_local("tcp://*:2000")
+    (True, False)
+    """
+    return re.fullmatch(r"ipc://.*|tcp://(127\.\d+\.\d+\.\d+|localhost|lo|\[::1\]):[^;]*", endpoint) is not None
 
 
 class _Buffer:

@@ -30,6 +30,7 @@ class Flowgraph:
         self.blocks: dict[str, Block] = {}
         self.processes: dict[str, str] = {}
         self.links: list[Link] = []
+        self.taps: dict[str, str] = {}
 
     def add(self, process: str = "main", /, **blocks: Block) -> None:
         """Put blocks, named by keyword, in a process."""
@@ -39,6 +40,12 @@ class Flowgraph:
             if name in self.blocks or any(block is other for other in self.blocks.values()):
                 raise ValueError(f"block {name} is already in the graph")
             self.blocks[name], self.processes[name] = block, process
+
+    def tap(self, source: str, name: str, block: Block) -> None:
+        """Have ``block`` listen to ``source``, in the same process and on the same host."""
+        self.add(self.processes[source], **{name: block})
+        self.connect(source, name)
+        self.taps[name] = source
 
     def replace(self, **blocks: Block) -> None:
         """Swap blocks, named by keyword, for others with the same inputs. Their links stay."""

@@ -7,7 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
@@ -43,6 +43,8 @@ def run(graph: Flowgraph, progress: Callable[[Figures], None] | None = None, hos
         raise ValueError(
             f"a host is given {', '.join(sorted(strangers))}, but the blocks are {', '.join(graph.blocks)}"
         )
+    if hosts is not None:
+        hosts = replace(hosts, homes={tap: hosts.home(source) for tap, source in graph.taps.items()} | hosts.homes)
     members: dict[str, list[str]] = {}
     for name, process in graph.processes.items():
         if hosts is None or hosts.home(name) == hosts.here:

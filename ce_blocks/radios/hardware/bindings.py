@@ -9,7 +9,11 @@ import numpy as np
 
 from ce_blocks.errors import LinkError
 
-_BINDINGS = {"uhd": ("uhd", "python3-uhd uhd-host"), "soapy": ("SoapySDR", "python3-soapysdr soapysdr-module-all")}
+_BINDINGS = {
+    "gnuradio": ("gnuradio.gr", "gnuradio"),
+    "uhd": ("uhd", "python3-uhd uhd-host"),
+    "soapy": ("SoapySDR", "python3-soapysdr soapysdr-module-all"),
+}
 
 
 def load(driver: str) -> ModuleType:
@@ -23,7 +27,11 @@ def load(driver: str) -> ModuleType:
             raise ImportError("numpy")
         return module
     except ModuleNotFoundError as error:
-        cause = f"the {name} binding is not installed for this Python" if error.name == name else f"{name}: {error}"
+        cause = (
+            f"the {name} binding is not installed for this Python"
+            if name.startswith(error.name or "")
+            else f"{name}: {error}"
+        )
     except (ImportError, AttributeError, SystemError, ValueError) as error:
         numpy = any(word in str(error).lower() for word in ("numpy", "_array_api", "multiarray"))
         cause = f"the {name} binding was built for another NumPy than {np.__version__}" if numpy else f"{name}: {error}"
@@ -31,7 +39,7 @@ def load(driver: str) -> ModuleType:
         f"{cause}. On Debian or Ubuntu, from a clone:\n"
         f"    sudo apt install {packages} python3-venv\n"
         f"    make hardware    # /usr/bin/python3 -m venv --system-site-packages, then pip install . 'numpy<2'\n"
-        f"    .venv-hardware/bin/ce-blocks probe --config PROFILE"
+        f"    .venv-hardware/bin/ce-blocks    # is then the command to use"
     )
 
 

@@ -1,0 +1,140 @@
+"""The payload of a recording, from the terminal's samples alone."""
+
+import os
+import tempfile
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import IO, Any
+
+from ce_blocks.air import payload
+from ce_blocks.air.acquisition import MOST_OFFSET
+from ce_blocks.air.control import FRAME_MODULUS
+from ce_blocks.air.layout import FrameLayout
+from ce_blocks.blocks import MLDemapper, Synchroniser, Tick
+from ce_blocks.blocks.base import Item
+from ce_blocks.blocks.bursts import BurstCollector
+from ce_blocks.recordings.reader import Source
+
+_USUAL_STEPS = (4, 8)
+_PIECE = 1 << 20
+_MOST_LISTED = 1000
+
+
+class _Stream:
+    """One transfer's bytes, each at its offset in a temporary file.
+
+    ``edges`` are the starts and stops of what it has.
+    """
+
+    def __init__(self, file: IO[bytes], transfer: int | None) -> None:
+        file.truncate(0)
+        self.transfer, self._file = transfer, file
+        self.edges: list[int] = []
+        self.length: int | None = None
+
+    @property
+    def whole(self) -> bool:
+        return self.edges == [0, self.length]
+
+    def add(self, segment: payload.Segment) -> bool:
+        """False if it brings nothing new."""
+        low, high = bisect_left(self.edges, segment.offset), bisect_left(self.edges, segment.end + 1)
+        before = self.edges[low:high]
+        self.edges[low:high] = after = [segment.offset] * (low % 2 == 0) + [segment.end] * (high % 2 == 0)
+        self.length = segment.end if segment.last else self.length
+        self._file.seek(segment.offset)
+        self._file.write(segment.data)
+        return before != after
+
+    def data_length(self) -> int:
+        """Without the digest, as far as it is known where that starts."""
+        return max(self.length - payload.DIGEST_BYTES, 0) if self.length else self.edges[-1] if self.edges else 0
+
+    def missing(self) -> list[list[int]]:
+        marks, end = [0, *self.edges], self.data_length()
+        return [
+            [start, min(stop, end)]
+            for start, stop in zip(marks[::2], marks[1::2], strict=False)
+            if start < min(stop, end)
+        ]
+
+    def pieces(self) -> Iterator[bytes]:
+        self._file.seek(0)
+        for start in range(0, end := self.data_length(), _PIECE):
+            yield self._file.read(min(_PIECE, end - start))
+
+    def matches_digest(self) -> bool:
+        digest = payload.new_digest()
+        for piece in self.pieces():
+            digest.update(piece)
+        return digest.digest() == os.pread(self._file.fileno(), payload.DIGEST_BYTES, self.data_length())
+
+
+def decode(
+    source: Source,
+    sink: IO[bytes] | None = None,
+    partial: bool = False,
+    samples_per_symbol: int | None = None,
+    channel: int = 0,
+    progress: Callable[[str, float], None] = lambda *_: None,
+) -> dict[str, Any]:
+    """Write the payload to ``sink`` if it is whole; with ``partial``, write what there is, with zeros in the gaps."""
+    link = source.settings.get("link")
+    known = (
+        samples_per_symbol
+        if samples_per_symbol is not None
+        else link.get("samples_per_symbol")
+        if isinstance(link, dict)
+        else None
+    )
+    counts = Counter(dict.fromkeys(("frames_received", "frames_intact", "frames_repeated", "transfers"), 0))
+    demapper, bursts = MLDemapper(), BurstCollector()
+    with tempfile.TemporaryFile() as file:
+        stream = _Stream(file, None)
+        for item in _synchronised(source, channel, _USUAL_STEPS if known is None else (known,), progress):
+            if (burst := bursts.add(next(iter(demapper.work(item))))) is None:
+                continue
+            counts["frames_received"] += 1
+            segment = payload.unpack(
+                burst.values, burst.frame % FRAME_MODULUS, burst.choice.constellation.bits_per_symbol
+            )
+            if segment is None:
+                continue
+            counts["frames_intact"] += 1
+            if burst.transfer != stream.transfer and not stream.whole:
+                stream, counts["transfers"] = _Stream(file, burst.transfer), counts["transfers"] + 1
+            if burst.transfer != stream.transfer:
+                counts["frames_of_later_transfers"] += 1
+            else:
+                counts["frames_repeated"] += not stream.add(segment)
+        file.flush()
+        complete, missing = stream.whole and stream.matches_digest(), stream.missing()
+        if sink is not None and (complete or partial):
+            sink.writelines(stream.pieces())
+    lost = sum(stop - start for start, stop in missing)
+    return dict(counts) | {
+        "samples": source.samples,
+        "stray_bytes": source.stray_bytes,
+        "complete": complete,
+        "end_seen": stream.length is not None,
+        "bytes_recovered": stream.data_length() - lost,
+        "bytes_missing": lost,
+        "missing": missing[:_MOST_LISTED],
+    }
+
+
+def _synchronised(
+    source: Source, channel: int, steps: tuple[int, ...], progress: Callable[[str, float], None]
+) -> Iterator[Item]:
+    """A synchroniser listens for each number of samples a symbol, until one of them reads a burst."""
+    rivals, done = [Synchroniser(FrameLayout(samples_per_symbol=step), MOST_OFFSET) for step in steps], 0
+    for chunk in source.chunks(channel):
+        progress("decoding", (done := done + chunk.size) / source.samples)
+        for rival in rivals:
+            if items := [item for item in rival.work(chunk) if not isinstance(item, Tick)]:
+                rivals = [rival]
+                yield from items
+                break
+    for rival in rivals:
+        yield from rival.end_of("in")

@@ -1,0 +1,184 @@
+"""The blocks that can run alone: their ports and settings, declared once for the command and its help."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from ce_blocks import blocks
+from ce_blocks.air.sequences import REFERENCE_POINTS
+from ce_blocks.interop.ports import Port
+from ce_blocks.interop.standalone import ScaledDemapper, SingleEstimator, SteeredPrecoder
+from ce_blocks.maths import design
+from ce_blocks.profiles.model import Link
+from ce_blocks.settings import checked, number, suggestion
+
+
+def _complex_values(value: Any) -> Any:
+    try:
+        parts = value if isinstance(value, list | tuple) else str(value).strip("[] ").split(",")
+        return None if value is None else [complex(str(part).replace(" ", "").replace("i", "j")) for part in parts]
+    except ValueError:
+        raise ValueError(f"must be complex numbers with commas between, such as 1,0.5j, got {value!r}") from None
+
+
+Positive = Annotated[float, number(1e-30, 1e30)]
+
+
+class Settings(Link):
+    channel: Annotated[Any, checked(_complex_values)] = None
+    pilot: Annotated[Any, checked(_complex_values)] = None
+    power: Positive = 1.0
+    ratio: Annotated[float, number(0, 1)] = 0.0
+    outer_radius: Positive = 1.0
+    noise_variance: Positive | None = None
+    framed: bool = False
+    reliable: bool = True
+
+    def selector(self) -> blocks.ConstellationSelector:
+        choice = self.size, self.family, self.sizes, self.target_ser
+        return blocks.ConstellationSelector(*choice, self.noise_variance, self.power)
+
+
+MEANINGS = {
+    "antennas": "M",
+    "size": "N, a power of two; the selector also takes auto",
+    "family": "the constellation family",
+    "sizes": "what auto may choose from",
+    "target_ser": "what auto stays under",
+    "noise_variance": "the terminal's noise, for auto",
+    "power": "total over the antennas",
+    "channel": "the channel to start with, such as 1,0.5j",
+    "pilot": "the known symbols, which repeat without a gap; by default the air format's 64",
+    "estimator": "mmse or ls",
+    "ratio": "r/R of the constellation to start with",
+    "outer_radius": "the amplitude at which the outer circle arrives",
+    "framed": "true after our framer, whose port is then native",
+    "reliable": "resend until acknowledged",
+    "pulse": "hold, glide or shaped",
+    "shaping_loss_db": "the gain that shaped gives up",
+    "samples_per_symbol": "by default 4 for hold, else 8",
+    "payload_symbols": "the most in a frame",
+    "calibration": "terminal, internal, feedback or none",
+    "symbol_rate_hz": "for tx_time, and the carrier search",
+    "frequency_hz": "for the carrier search; by default 2.4 GHz",
+    "carrier_tolerance_ppm": "how far the carrier search goes",
+    "patience": "frames without progress before it fails",
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """``inputs`` are by option. What comes on ``control`` goes in with the stream, at once."""
+
+    about: str
+    make: Callable[[Settings], blocks.Block]
+    inputs: dict[str, Port]
+    output: Port
+    settings: tuple[str, ...]
+
+
+def _precoder(s: Settings) -> blocks.Block:
+    if s.framed:
+        return blocks.PhasePrecoder(s.power, REFERENCE_POINTS)
+    return SteeredPrecoder(s.antennas, s.selector(), s.channel)
+
+
+def _native(about: str) -> Port:
+    return Port(about, native_only=True)
+
+
+_LAYOUT = ("antennas", "payload_symbols", "pulse", "samples_per_symbol", "calibration", "symbol_rate_hz")
+_CONTROL = Port("optional: a channel, a constellation, noise_variance or outer_radius")
+_ANTENNAS = "complex64", True
+
+CATALOGUE = {
+    "estimator": Entry(
+        "Estimates the channel from each pilot",
+        lambda s: SingleEstimator(s.antennas, s.estimator, s.pilot),
+        {"in": Port("received pilot symbols", *_ANTENNAS)},
+        Port("a PDU for each channel vector"),
+        ("antennas", "estimator", "pilot"),
+    ),
+    "selector": Entry(
+        "Chooses the constellation for each channel vector",
+        Settings.selector,
+        {"in": Port("channel vectors, and noise_variance")},
+        Port("each as a PDU, with the constellation in its metadata"),
+        ("size", "family", "sizes", "target_ser", "noise_variance", "power"),
+    ),
+    "precoder": Entry(
+        "Turns labels into constant-envelope symbols",
+        _precoder,
+        {"in": Port("labels; tags channel and constellation", "uint8"), "control": _CONTROL},
+        Port("symbols, tagged with each new channel and constellation", *_ANTENNAS),
+        ("antennas", "channel", "size", "family", "power", "framed", "symbol_rate_hz", "samples_per_symbol"),
+    ),
+    "demapper": Entry(
+        "Gives the label of the nearest point",
+        lambda s: ScaledDemapper(design(s.size, s.ratio, s.family), s.outer_radius),  # type: ignore[arg-type]
+        {"in": Port("symbols; tags constellation and outer_radius", "complex64"), "control": _CONTROL},
+        Port("labels", "uint8"),
+        ("size", "family", "ratio", "outer_radius"),
+    ),
+    "pulse": Entry(
+        "Takes one sample a symbol to several",
+        lambda s: blocks.PulseShaper(s.layout, s.shaping_loss_db),
+        {"in": Port("symbols; glide and shaped need tx_sob and tx_eob, and shaped a channel tag", *_ANTENNAS)},
+        Port("samples, with tx_sob, tx_time and tx_eob for a USRP sink", *_ANTENNAS),
+        ("antennas", "pulse", "samples_per_symbol", "shaping_loss_db", "symbol_rate_hz"),
+    ),
+    "synchroniser": Entry(
+        "Finds our bursts in the terminal's samples",
+        lambda s: blocks.Synchroniser(s.layout, s.carrier_range),
+        {"in": Port("received samples", "complex64")},
+        Port("payload symbols in units of R, tagged with their constellation", "complex64"),
+        (*_LAYOUT, "frequency_hz", "carrier_tolerance_ppm"),
+    ),
+    "deframer": Entry(
+        "Checks each burst, and puts the bytes in order",
+        lambda s: blocks.Deframer(s.reliable),
+        {"in": _native("the demapper's output")},
+        Port("bytes; when native, also what the uplink sender needs", "uint8"),
+        ("reliable",),
+    ),
+    "uplink-sender": Entry(
+        "Sends the terminal's pilot and report",
+        lambda s: blocks.UplinkSender(s.layout),
+        {"in": _native("the deframer's output")},
+        Port("bursts, with tx_sob, tx_time and tx_eob", "complex64"),
+        _LAYOUT,
+    ),
+    "uplink-receiver": Entry(
+        "Finds the terminal's bursts in the array's samples",
+        lambda s: blocks.UplinkReceiver(s.antennas, s.layout, s.carrier_range),
+        {"in": Port("received samples", *_ANTENNAS)},
+        Port("pilot symbols; when native, also the slots and the feedback", *_ANTENNAS),
+        (*_LAYOUT, "frequency_hz", "carrier_tolerance_ppm"),
+    ),
+    "calibrator": Entry(
+        "Turns uplink estimates into downlink ones",
+        lambda s: blocks.Calibrator(s.antennas, s.calibration),
+        {"in": _native("the estimator's output")},
+        _native("calibrated estimates"),
+        ("antennas", "calibration"),
+    ),
+    "framer": Entry(
+        "Makes a burst of labels for each slot",
+        lambda s: blocks.Framer(s.layout, s.reliable, None, s.patience),
+        {"in": _native("the selector's output"), "data": Port("bytes", "uint8")},
+        _native("bursts of labels"),
+        (*_LAYOUT, "reliable", "patience"),
+    ),
+}
+
+_CLASS_NAMES = {"channelestimator": "estimator", "constellationselector": "selector", "phaseprecoder": "precoder"}
+_CLASS_NAMES |= {"mldemapper": "demapper", "pulseshaper": "pulse"} | {name.replace("-", ""): name for name in CATALOGUE}
+
+
+def find(name: str) -> str:
+    """The catalogue's name for a block, which may be given by its class."""
+    if (key := name.lower().replace("-", "").replace("_", "")) not in _CLASS_NAMES:
+        raise ValueError(
+            f"the block must be one of {', '.join(CATALOGUE)}, got {name!r}{suggestion(name, tuple(CATALOGUE))}"
+        )
+    return _CLASS_NAMES[key]

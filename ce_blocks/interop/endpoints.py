@@ -1,0 +1,165 @@
+"""An endpoint as a user writes it, ADDRESS[,OPTION...], and the socket behind it."""
+
+import logging
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+
+import zmq
+
+from ce_blocks.errors import LinkError
+from ce_blocks.radios.zeromq import is_local
+from ce_blocks.runtime.keys import read_key
+from ce_blocks.settings import suggestion
+
+MOST_MESSAGE_BYTES = 1 << 26
+
+# A DEALER and a ROUTER stand in for REQ and REP, as they can go on when the other side restarts.
+_RECEIVERS = {"pull": zmq.PULL, "sub": zmq.SUB, "req": zmq.DEALER}
+_SENDERS = {"push": zmq.PUSH, "pub": zmq.XPUB, "rep": zmq.ROUTER}
+_PARTNERS = {"pull": "PUSH", "sub": "PUB", "req": "REP", "push": "PULL", "pub": "SUB", "rep": "REQ"}
+_FLAGS = ("bind", "connect", "tags", "messages", "native", "old-pmt", "insecure")
+_RETRY_S = 1.0
+_COMPLAIN_S = (2.0, 30.0)
+_log = logging.getLogger("ce_blocks")
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    address: str
+    pattern: str
+    flags: frozenset[str]
+    key: bytes
+    curve: str | None
+
+    @classmethod
+    def parse(cls, text: str, sends: bool) -> "Endpoint":
+        """As in GNU Radio, what sends binds, what receives connects, and tags are off.
+
+        >>> Endpoint.parse("tcp://127.0.0.1:5555,sub,key=rx,tags", sends=False).pattern
+        'sub'
+        """
+        address, *options = (part.strip() for part in text.split(","))
+        patterns = tuple(_SENDERS if sends else _RECEIVERS)
+        named = dict(option.split("=", 1) for option in options if "=" in option)
+        words = [option for option in options if "=" not in option]
+        if not address.startswith(("tcp://", "ipc://")):
+            raise ValueError(f"an endpoint starts with tcp:// or ipc://, as in tcp://127.0.0.1:5555, got {text!r}")
+        for word, choices in [
+            *((word, patterns + _FLAGS) for word in words),
+            *((name, ("key", "curve")) for name in named),
+        ]:
+            if word not in choices:
+                raise ValueError(
+                    f"{text!r}: this end takes {', '.join(choices)}, got {word!r}{suggestion(word, choices)}"
+                )
+        for rivals in (patterns, ("bind", "connect"), ("tags", "messages", "native")):
+            if len(both := [word for word in rivals if word in words]) > 1:
+                raise ValueError(f"{text!r} has both {both[0]} and {both[1]}")
+        pattern = next((word for word in words if word in patterns), patterns[0])
+        flags = frozenset(words) | ({"bind"} if sends and "connect" not in words else set())
+        if "key" in named and pattern not in ("pub", "sub"):
+            raise ValueError(f"{text!r}: only pub and sub have a key")
+        if "native" in flags and pattern != patterns[0]:
+            raise ValueError(f"{text!r}: native goes over push and pull")
+        if "bind" in flags and not is_local(address) and "insecure" not in flags and "curve" not in named:
+            raise ValueError(f"{address} is beyond loopback: add ,curve=KEY_FILE, or ,insecure to let anyone in")
+        return cls(address, pattern, flags, named.get("key", "").encode(), named.get("curve"))
+
+
+class _Socket:
+    def __init__(self, name: str, endpoint: Endpoint) -> None:
+        self.name, self.endpoint = name, endpoint
+        self._context = zmq.Context()
+        self.socket: zmq.Socket = self._context.socket((_RECEIVERS | _SENDERS)[endpoint.pattern])
+        self.socket.maxmsgsize, self.socket.hwm = MOST_MESSAGE_BYTES, 64
+        binds = "bind" in endpoint.flags
+        if endpoint.curve is not None:
+            key = read_key(endpoint.curve)
+            key.admit_only_this(self._context)
+            key.secure(self.socket, server=binds)
+        if endpoint.pattern == "sub":
+            self.socket.subscribe(endpoint.key)
+        elif endpoint.pattern == "pub":
+            self.socket.xpub_nodrop = True  # so that what is dropped can be counted
+        elif endpoint.pattern == "rep":
+            self.socket.router_mandatory = True
+        self.socket.immediate = endpoint.pattern != "sub"
+        try:
+            (self.socket.bind if binds else self.socket.connect)(endpoint.address)
+        except zmq.ZMQError as error:
+            self.close()
+            raise LinkError(f"{name} cannot use {endpoint.address}: {zmq.strerror(error.errno or 0)}") from None
+        self.moved()
+
+    def moved(self) -> None:
+        self._complain_at = time.monotonic() + _COMPLAIN_S[0]
+
+    def say_if_waiting(self) -> None:
+        if time.monotonic() >= self._complain_at:
+            self._complain_at, endpoint = time.monotonic() + _COMPLAIN_S[1], self.endpoint
+            keyed = f" with the key {endpoint.key.decode()!r}" if endpoint.key else ""
+            verb = "connects to" if "bind" in endpoint.flags else "binds"
+            _log.info(
+                "%s is waiting for a %s%s that %s %s",
+                self.name,
+                _PARTNERS[endpoint.pattern],
+                keyed,
+                verb,
+                endpoint.address,
+            )
+
+    def close(self) -> None:
+        self.socket.close(linger=1000 if self.endpoint.pattern in _SENDERS else 0)
+        self._context.term()
+
+
+class Receiver(_Socket):
+    _asked_at = -_RETRY_S
+
+    def receive(self, request: int) -> list[bytes] | None:
+        """The parts of the next message, if there is one. A REQ asks for ``request`` items."""
+        if self.endpoint.pattern == "req" and time.monotonic() - self._asked_at > _RETRY_S:
+            with suppress(zmq.Again):
+                self.socket.send_multipart([b"", request.to_bytes(4, "little")], zmq.DONTWAIT)
+                self._asked_at = time.monotonic()
+        if not self.socket.poll(0):
+            return None
+        parts, self._asked_at = self.socket.recv_multipart(), -_RETRY_S
+        self.moved()
+        if self.endpoint.key and len(parts) < 2:
+            raise ValueError("it has no key part: give the sender the same key, or take key= off this endpoint")
+        if self.endpoint.pattern == "sub" and not self.endpoint.key and len(parts) > 1:
+            raise ValueError(f"it starts with a key part, {parts[0][:40]!r}: add ,key= with that key to this endpoint")
+        return parts[1:] if self.endpoint.key or self.endpoint.pattern == "req" else parts
+
+
+class Sender(_Socket):
+    _subscribed = False
+
+    def __init__(self, name: str, endpoint: Endpoint) -> None:
+        super().__init__(name, endpoint)
+        self._envelope: list[bytes] = []
+
+    def room(self) -> int:
+        """How many items may be sent now. A PUB waits for its first subscriber, and never after."""
+        pattern, most = self.endpoint.pattern, 1 << 16
+        if pattern == "push":
+            return most * bool(self.socket.poll(0, zmq.POLLOUT))
+        if pattern == "pub":
+            while self.socket.poll(0):
+                self._subscribed |= self.socket.recv()[:1] == b"\x01"
+            return most * self._subscribed
+        if not self.socket.poll(0):
+            return 0
+        *self._envelope, request = self.socket.recv_multipart()
+        return min(max(int.from_bytes(request[:4], "little"), 1), most) if len(request) >= 4 else most
+
+    def send(self, parts: list[bytes]) -> bool:
+        """After ``room``. False if it did not go: a PUB's subscriber is behind, or whoever asked a REP has gone."""
+        try:
+            self.socket.send_multipart([*self._envelope, *filter(None, [self.endpoint.key]), *parts], zmq.DONTWAIT)
+        except zmq.ZMQError:
+            return False
+        self.moved()
+        return True

@@ -1,0 +1,151 @@
+"""A block's ports as sockets: our items on one side, and a stream, messages or our own wire format on the other."""
+
+from collections import Counter, deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ce_blocks.blocks.base import Item
+from ce_blocks.blocks.tags import Tag
+from ce_blocks.interop import pmt, streams, translation
+from ce_blocks.interop.endpoints import Endpoint, Receiver, Sender
+from ce_blocks.runtime import wire
+
+_REQUEST_ITEMS = 8192
+
+
+@dataclass(frozen=True)
+class Port:
+    """``dtype`` is None for a port with no samples.
+
+    With ``antennas``, an item has a value for each, and our arrays a row.
+    """
+
+    about: str
+    dtype: str | None = None
+    antennas: bool = False
+    native_only: bool = False
+
+
+class _Sockets:
+    def __init__(self, name: str, port: Port, texts: list[str], antennas: int, rate_hz: float, sends: bool) -> None:
+        self.name, self.counts, self._rate_hz, self._port = name, Counter[str](), rate_hz, port
+        self._endpoints = [Endpoint.parse(text, sends) for text in texts]
+        flags = self._endpoints[0].flags
+        self._native = "native" in flags or port.native_only
+        self._messages = not self._native and ("messages" in flags or port.dtype is None)
+        self._dtype, self._swap = np.dtype(port.dtype), "old-pmt" in flags
+        allowed = {1, antennas} if port.antennas and not (self._native or self._messages) else {1}
+        if len(texts) not in allowed:
+            raise ValueError(f"{name} takes {' or '.join(map(str, sorted(allowed)))} endpoints here, got {len(texts)}")
+        if port.native_only and (flags & {"tags", "messages"} or self._endpoints[0].pattern not in ("push", "pull")):
+            raise ValueError(
+                f"{name} carries tags that only our blocks understand, so it is native, over push and pull"
+            )
+        self._width = antennas // len(texts) if port.antennas else 1
+
+
+class Input(_Sockets):
+    def __init__(self, name: str, port: Port, texts: list[str], antennas: int, rate_hz: float) -> None:
+        super().__init__(name, port, texts, antennas, rate_hz, sends=False)
+        self.sockets = [Receiver(name, endpoint) for endpoint in self._endpoints]
+        self.ended = False
+        self._held: list[streams.Chunk | None] = [None] * len(texts)
+        self._offsets = [0] * len(texts)
+
+    def awaited(self) -> list[Receiver]:
+        return [socket for socket, held in zip(self.sockets, self._held, strict=True) if held is None]
+
+    def read(self) -> list[Item] | None:
+        """None if nothing has come. A ``ValueError`` refuses one message."""
+        if not (self._native or self._messages):
+            return self._read_stream()
+        if (parts := self.sockets[0].receive(1)) is None:
+            return None
+        if self._messages:
+            try:
+                return list(translation.from_message(pmt.loads(parts[0], self._swap)))
+            except pmt.PmtError as error:
+                raise ValueError(
+                    f"it is not a PMT ({error}): the sender must be a message sink, not a stream sink"
+                ) from None
+        message = wire.decode(parts)
+        self._follow(0, message.sequence, 1, "messages")
+        self.ended = message.end
+        return message.items
+
+    def _read_stream(self) -> list[Item] | None:
+        for index, socket in enumerate(self.sockets):
+            if self._held[index] is None and (parts := socket.receive(_REQUEST_ITEMS)) is not None:
+                tagged = "tags" in socket.endpoint.flags
+                chunk, offset = streams.unpack(b"".join(parts), self._dtype, self._width, tagged, self._swap)
+                self._held[index] = chunk
+                if offset is not None:
+                    self._follow(index, offset, len(chunk.values), "items")
+        chunks = [chunk for chunk in self._held if chunk is not None]
+        if len(chunks) < len(self._held):
+            return None
+        count = min(len(chunk.values) for chunk in chunks)
+        now, later = zip(*(chunk.split(count) for chunk in chunks), strict=True)
+        self._held = [chunk if len(chunk.values) else None for chunk in later]
+        self.counts["items"] += count
+        # Every antenna's socket may repeat the tags, so the first one's count.
+        joined = streams.Chunk(np.hstack([chunk.values for chunk in now]), now[0].tags)
+        return streams.to_items(joined, self._port.antennas, self._rate_hz)
+
+    def _follow(self, index: int, offset: int, count: int, unit: str) -> None:
+        expected, self._offsets[index] = self._offsets[index], offset + count
+        if offset < expected:
+            self.counts["sender_restarts"] += 1
+        elif offset > expected:
+            self.counts.update({"gaps": 1, f"missing_{unit}": offset - expected})
+
+
+class Output(_Sockets):
+    def __init__(self, name: str, port: Port, texts: list[str], antennas: int, rate_hz: float) -> None:
+        super().__init__(name, port, texts, antennas, rate_hz, sends=True)
+        self.sockets = [Sender(name, endpoint) for endpoint in self._endpoints]
+        self._queues: list[deque[Any]] = [deque() for _ in texts]
+        self._offsets = [0] * len(texts)
+        self._chunker = streams.Chunker(self._dtype, rate_hz)
+
+    def awaited(self) -> list[Sender]:
+        return [socket for socket, queue in zip(self.sockets, self._queues, strict=True) if queue]
+
+    def write(self, items: list[Item], end: bool = False) -> None:
+        tags = [item for item in items if isinstance(item, Tag)]
+        if self._native:
+            if items or end:
+                self._queues[0].append(wire.encode(self._offsets[0], items, end))
+                self._offsets[0] += 1
+        elif self._messages:
+            arrays = [pmt.Pair(None, item.T.ravel()) for item in items if not isinstance(item, Tag) and item.size]
+            self._queues[0] += ([pmt.dumps(message, self._swap)] for message in arrays or translation.to_messages(tags))
+        else:
+            for chunk in self._chunker.chunks(items):
+                self.counts["items"] += len(chunk.values)
+                if "tags" not in self._endpoints[0].flags:
+                    self.counts["tags_left_out"] += len(chunk.tags)
+                for queue, values in zip(self._queues, np.hsplit(chunk.values, len(self._queues)), strict=True):
+                    queue.append(streams.Chunk(values, chunk.tags))
+
+    def flush(self) -> bool:
+        """Send what there is room for; False if that is nothing."""
+        moved = False
+        for index, (socket, queue) in enumerate(zip(self.sockets, self._queues, strict=True)):
+            while queue and (room := socket.room()):
+                moved, parts, rest, count = True, queue[0], None, 0
+                if isinstance(parts, streams.Chunk):
+                    now, rest = parts.split(room)
+                    offset = self._offsets[index] if "tags" in socket.endpoint.flags else None
+                    parts, count = [streams.pack(now, offset, self._swap)], len(now.values)
+                if not socket.send(parts):
+                    if socket.endpoint.pattern != "pub":
+                        break
+                    self.counts["dropped_messages"] += 1
+                self._offsets[index] += count
+                queue.popleft()
+                if rest is not None and len(rest.values):
+                    queue.appendleft(rest)
+        return moved

@@ -1,0 +1,133 @@
+"""Our tags as GNU Radio's stream tags and messages, and back. Values are PMTs in the form that ``pmt`` gives."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ce_blocks.air.control import quantise_ratio
+from ce_blocks.blocks.tags import BurstEnd, BurstStart, ChannelEstimate, NoiseLevel, Selection, Tag
+from ce_blocks.interop import pmt
+from ce_blocks.maths import FAMILIES, Constellation, checks
+
+UNTIMED = -1
+"""The time of a burst that came with no ``tx_time``."""
+
+Entry = tuple[str, Any]
+_ORDER = {"noise_variance": 0, "channel": 1, "constellation": 2}
+
+
+@dataclass(frozen=True, eq=False)
+class Points(Tag):
+    """A constellation of the user's own, by label and in units of R."""
+
+    points: np.ndarray
+
+
+@dataclass(frozen=True)
+class OuterRadius(Tag):
+    """The amplitude at which the constellation's outer circle arrives."""
+
+    radius: float
+
+
+@dataclass(frozen=True, eq=False)
+class Foreign(Tag):
+    """Somebody else's stream tag, which keeps its place. ``value`` is the serialised PMT."""
+
+    key: str
+    value: np.ndarray
+
+
+def to_tags(entries: Iterable[Entry], sample_rate_hz: float = 1.0) -> list[Tag]:
+    """The stream tags on one sample, except ``tx_eob``, which belongs after it.
+
+    A channel comes before its constellation.
+    """
+    tags: list[Tag] = []
+    start = None
+    for key, value in sorted(entries, key=lambda entry: _ORDER.get(entry[0], 3)):
+        if key == "channel":
+            tags.append(ChannelEstimate(checks.channel_vector(value)))
+        elif key == "constellation":
+            tags.append(_constellation(value))
+        elif key in ("noise_variance", "outer_radius"):
+            tags.append((NoiseLevel if key == "noise_variance" else OuterRadius)(checks.positive(key, value)))
+        elif key == "tx_time":
+            if not isinstance(value, tuple) or len(value) != 2:
+                raise ValueError(f"tx_time must be a tuple of seconds and their fraction, got {value!r}")
+            seconds, fraction = checks.integer(key, value[0], 0), checks.number(key, value[1], 0, 1)
+            start = round(seconds * sample_rate_hz) + round(fraction * sample_rate_hz)
+        elif key == "tx_sob":
+            start = UNTIMED if start is None else start
+        elif key != "tx_eob":
+            tags.append(Foreign(key, np.frombuffer(pmt.dumps(value), np.uint8)))
+    return tags if start is None else [*tags, BurstStart(start, 0)]
+
+
+def to_entries(tag: Tag, sample_rate_hz: float = 1.0) -> Iterator[Entry]:
+    """None for a tag that only our own blocks understand."""
+    if isinstance(tag, ChannelEstimate):
+        single = tag.h.astype(np.complex64)
+        # Rounding could take r/R past that of the constellation that was chosen for it.
+        yield "channel", single if np.array_equal(single, tag.h) else tag.h
+    elif isinstance(tag, Selection):
+        points = {} if tag.silent else {"points": tag.constellation.points.astype(np.complex64)}
+        yield "constellation", vars(tag) | {"ratio": tag.ratio} | points
+    elif isinstance(tag, Points):
+        yield "constellation", tag.points
+    elif isinstance(tag, NoiseLevel):
+        yield "noise_variance", float(tag.variance)
+    elif isinstance(tag, OuterRadius):
+        yield "outer_radius", tag.radius
+    elif isinstance(tag, BurstStart):
+        yield "tx_sob", True
+        if tag.time != UNTIMED:
+            seconds, rest = divmod(tag.time, sample_rate_hz)
+            yield "tx_time", (pmt.UInt64(seconds), rest / sample_rate_hz)
+    elif isinstance(tag, BurstEnd):
+        yield "tx_eob", True
+    elif isinstance(tag, Foreign):
+        yield tag.key, pmt.loads(tag.value.tobytes())
+
+
+def from_message(message: Any) -> list[Tag]:
+    """A vector is a channel. A dict, or a pair of a name and a value, is as stream tags. A PDU is both."""
+    if isinstance(message, np.ndarray):
+        entries: dict[Any, Any] = {"channel": message}
+    elif isinstance(message, pmt.Pair) and isinstance(message.car, str):
+        entries = {message.car: message.cdr}
+    elif isinstance(message, pmt.Pair) and isinstance(message.car, dict | None):
+        entries = (message.car or {}) | {"channel": message.cdr}
+    elif isinstance(message, dict):
+        entries = {"constellation": message} if "size" in message else message
+    else:
+        raise ValueError(f"a message must be a PDU, a vector, a dict or a named pair, got {type(message).__name__}")
+    if not (known := [(key, entries[key]) for key in (*_ORDER, "outer_radius") if key in entries]):
+        raise ValueError(
+            f"a message must give channel, constellation, noise_variance or outer_radius, got {list(entries)}"
+        )
+    return to_tags(known)
+
+
+def to_messages(tags: Iterable[Tag]) -> list[pmt.Pair]:
+    """A PDU for each channel vector, whose metadata holds the constellation chosen for it, if one follows."""
+    messages: list[pmt.Pair] = []
+    for key, value in (entry for tag in tags for entry in to_entries(tag)):
+        if key == "channel":
+            messages.append(pmt.Pair({}, value))
+        elif key == "constellation" and messages:
+            messages[-1].car[key] = value
+    return messages
+
+
+def _constellation(value: Any) -> Selection | Points:
+    if isinstance(value, np.ndarray):
+        return Points(Constellation(value).points)
+    if not isinstance(value, dict) or "size" not in value:
+        raise ValueError("constellation must be a vector of points, or a dict with size, and perhaps family and ratio")
+    family = checks.one_of("family", value.get("family", "two-ring"), FAMILIES)
+    size = 1 if type(value["size"]) is int and value["size"] == 1 else checks.constellation_size(value["size"])
+    code = value.get("ratio_code", int(quantise_ratio(checks.number("ratio", value.get("ratio", 0), 0, 1))))
+    return Selection(family, size, checks.integer("ratio_code", code, 0, 1023))

@@ -1,0 +1,1 @@
+"""The live view: taps in a flowgraph, a feed of snapshots, and a local page that shows them."""

@@ -1,0 +1,90 @@
+"""From a running flowgraph to a monitor: the launcher turns the blocks' status into snapshots, and never waits for a
+reader.
+"""
+
+import json
+import os
+import stat
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import zmq
+
+from ce_blocks.monitor.server import Monitor
+from ce_blocks.profiles import Profile
+from ce_blocks.runtime import Flowgraph
+from ce_blocks.runtime.launcher import Figures
+
+_PERIOD_S = 0.2
+_MOST_SNAPSHOT_BYTES = 1 << 22
+
+
+def meeting_place() -> Path:
+    """The socket at which ``ce-blocks monitor`` listens, in a folder of this user's alone."""
+    return Path(os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir(), f"ce-blocks-{os.getuid()}", "monitor")
+
+
+def listen(monitor: Monitor) -> None:
+    """Feed ``monitor`` from this user's runs, for ever."""
+    place = meeting_place()
+    place.parent.mkdir(0o700, exist_ok=True)
+    if not _is_private(place.parent):
+        raise ValueError(f"{place.parent} is not this user's alone: remove it, or set XDG_RUNTIME_DIR")
+    with zmq.Context() as context, context.socket(zmq.SUB) as socket:
+        socket.maxmsgsize = _MOST_SNAPSHOT_BYTES
+        socket.subscribe(b"")
+        socket.bind(f"ipc://{place}")
+        try:
+            monitor.serve()
+            while True:
+                monitor.take(socket.recv())
+        finally:
+            place.unlink(missing_ok=True)
+
+
+@contextmanager
+def watched(graph: Flowgraph, profile: Profile, serve: bool) -> Iterator[Callable[[Figures], None] | None]:
+    """Tap ``graph`` and yield its progress callback, if it is to ``serve`` a page or a monitor is already listening."""
+    place = meeting_place()
+    listening = place.exists() and _is_private(place.parent)
+    if not (serve or listening):
+        yield None
+        return
+    from ce_blocks.monitor.taps import ArrayTap, TerminalTap
+
+    for source, tap in (("synchroniser", TerminalTap()), ("pulse", ArrayTap(profile.link.layout.samples_per_symbol))):
+        if source in graph.blocks:
+            graph.tap(source, f"watch_{source}", tap)
+    link, readers, due = profile.link, list[Callable[[bytes], Any]](), 0.0
+    title = f"M = {link.antennas} · N = {link.size} {link.family} · {link.pulse} pulse · {link.calibration} calibration"
+    title += " · simulated RF" * profile.simulated
+
+    def publish(status: Figures) -> None:
+        nonlocal due
+        if not readers:  # threads and sockets must wait until the workers have been forked
+            if monitor is not None:
+                monitor.serve()
+                readers.append(monitor.take)
+            if listening:
+                socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.PUB))
+                socket.linger, socket.hwm = 0, 4
+                socket.connect(f"ipc://{place}")
+                readers.append(socket.send)
+        if time.monotonic() >= due:
+            due = time.monotonic() + _PERIOD_S
+            snapshot = json.dumps({"run": os.getpid(), "title": title, "blocks": status}).encode()
+            for reader in readers:
+                reader(snapshot)
+
+    with ExitStack() as stack:
+        monitor = stack.enter_context(Monitor(None)) if serve else None
+        yield publish
+
+
+def _is_private(folder: Path) -> bool:
+    status = folder.lstat()
+    return stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o077

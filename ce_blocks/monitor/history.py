@@ -1,0 +1,63 @@
+"""The newest snapshots and a minute of their past, as the page wants them."""
+
+import cmath
+import math
+import time
+from collections import deque
+from typing import Any
+
+_KEPT = 300
+_STALE_S = 3.0
+_MOST_ANTENNAS = 8
+
+
+class History:
+    """An array and a terminal that run as two programs make one view. A new run replaces one with the same blocks."""
+
+    def __init__(self) -> None:
+        self._reset()
+
+    def _reset(self) -> None:
+        self._runs: dict[int, tuple[float, dict[str, Any]]] = {}
+        self._loads: dict[str, float] = {}
+        self._series: dict[str, deque[list[Any]]] = {
+            name: deque(maxlen=_KEPT) for name in ("ratio", "evm", "ser", "drift")
+        }
+        self._phases: list[complex] = []
+        self._started, self._title = time.monotonic(), ""
+
+    def add(self, snapshot: dict[str, Any]) -> None:
+        run, blocks, now = snapshot["run"], snapshot["blocks"], time.monotonic()
+        if any(blocks.keys() & old.keys() for other, (_, old) in self._runs.items() if other != run):
+            self._reset()
+        then, before = self._runs.get(run, (now, {}))
+        self._runs[run], self._title, seconds = (now, blocks), str(snapshot["title"]), round(now - self._started, 2)
+        for name, status in blocks.items():
+            if "runtime" in status and "runtime" in before.get(name, {}) and now > then:
+                load = (status["runtime"]["busy_seconds"] - before[name]["runtime"]["busy_seconds"]) / (now - then)
+                self._loads[name] = 0.8 * self._loads.get(name, load) + 0.2 * load
+        view = blocks.get("watch_synchroniser") or blocks.get("watch_pulse") or {}
+        if view.get("ratios"):
+            self._series["ratio"].append([seconds, view["ratios"]])
+            if "evm_db" in view:
+                self._series["evm"].append([seconds, view["evm_db"]])
+        errors, earlier = blocks.get("errors", {}), before.get("errors", {})
+        if (symbols := errors.get("symbols", 0) - earlier.get("symbols", 0)) > 0:
+            self._series["ser"].append([seconds, (errors["symbol_errors"] - earlier.get("symbol_errors", 0)) / symbols])
+        if pairs := blocks.get("calibrator", {}).get("coefficients"):
+            values = [complex(*pair) for pair in pairs[:_MOST_ANTENNAS]]
+            self._phases = self._phases or values
+            turns = [
+                math.degrees(cmath.phase(c * first.conjugate())) for c, first in zip(values, self._phases, strict=True)
+            ]
+            self._series["drift"].append([seconds, [round(turn, 2) for turn in turns]])
+
+    def state(self) -> dict[str, Any]:
+        blocks = {name: status for _, run in self._runs.values() for name, status in run.items()}
+        return {
+            "title": self._title,
+            "live": any(time.monotonic() - then < _STALE_S for then, _ in self._runs.values()),
+            "blocks": blocks,
+            "loads": {name: round(self._loads[name], 4) for name in blocks if name in self._loads},
+            "series": {name: list(values) for name, values in self._series.items()},
+        }

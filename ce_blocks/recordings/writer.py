@@ -1,0 +1,144 @@
+"""Writing SigMF so that the files open at every moment, however the run ends."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ce_blocks import __version__
+from ce_blocks.blocks.base import Block, Item
+from ce_blocks.blocks.bursts import BurstCollector
+from ce_blocks.blocks.tags import Tag
+
+SIGMF_VERSION = "1.2.0"
+FORMAT_VERSION = 1
+COLLECTION = "link.sigmf-collection"
+
+_PAGE = 4096
+_CLOSING = b"\n]}\n"
+
+
+class Recording:
+    """One cf32_le stream. Annotations overwrite blanks inside the metadata's last list, so it is always whole JSON."""
+
+    def __init__(
+        self, folder: Path, name: str, description: str, sample_rate_hz: float, frequency_hz: float, settings: Any
+    ) -> None:
+        self._meta_path = folder / f"{name}.sigmf-meta"
+        self._data = os.open(folder / f"{name}.sigmf-data", os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+        os.ftruncate(self._data, 8)  # readers map the file, and an empty one cannot be mapped
+        now = datetime.now(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+        meta = {
+            "global": {
+                "core:datatype": "cf32_le",
+                "core:version": SIGMF_VERSION,
+                "core:sample_rate": sample_rate_hz,
+                "core:description": description,
+                "core:recorder": f"ce-blocks {__version__}",
+                "core:extensions": [{"name": "ce_blocks", "version": f"{FORMAT_VERSION}.0.0", "optional": True}],
+                "ce_blocks:settings": settings,
+            },
+            "captures": [{"core:sample_start": 0, "core:frequency": frequency_hz, "core:datetime": now}],
+            "annotations": [],
+        }
+        self._separator, self._used, self._room = b"\n", 0, 0
+        self._rewrite(json.dumps(meta, indent=1).encode().rpartition(b"]")[0], _PAGE)
+
+    def write(self, start: int, samples: np.ndarray) -> None:
+        """What is skipped reads as zeros."""
+        data = np.ascontiguousarray(samples, "<c8").view(np.uint8).data
+        done = 0
+        while done < len(data):
+            done += os.pwrite(self._data, data[done:], 8 * start + done)
+
+    def annotate(self, start: int, count: int, label: str) -> None:
+        text = (
+            self._separator
+            + json.dumps({"core:sample_start": start, "core:sample_count": count, "core:label": label}).encode()
+        )
+        if self._used + 2 * len(text) > self._room:
+            self._rewrite(None, self._used)
+        # Only a write within one page is sure to happen whole or not at all.
+        if self._used % _PAGE + len(text) > _PAGE:
+            self._used += -self._used % _PAGE
+        with self._meta_path.open("r+b", buffering=0) as file:
+            self._used += os.pwrite(file.fileno(), text, self._used)
+        self._separator = b",\n"
+
+    def close(self) -> None:
+        os.close(self._data)
+        self._rewrite(None, 0)
+
+    def _rewrite(self, content: bytes | None, blanks: int) -> None:
+        """Replace the metadata, with ``content`` or else its own, and with room for more."""
+        staged = self._meta_path.with_name(f".{self._meta_path.name}.partial")
+        try:
+            with staged.open("wb") as file:
+                if content is None:
+                    with self._meta_path.open("rb") as old:
+                        for start in range(0, self._used, 1 << 20):
+                            file.write(old.read(min(1 << 20, self._used - start)))
+                else:
+                    self._used = file.write(content)
+                for start in range(0, blanks, 1 << 20):
+                    file.write(b" " * min(1 << 20, blanks - start))
+                file.write(_CLOSING)
+            staged.replace(self._meta_path)
+        finally:
+            staged.unlink(missing_ok=True)
+        self._room = self._used + blanks
+
+
+class Recorder(Block):
+    """In: an unbroken stream of samples (M, n), or with ``bursts`` timed bursts. It writes a recording for each of
+    ``names``.
+
+    A burst is annotated as "burst", or as "beacon" if it has no payload.
+    """
+
+    def __init__(self, folder: Path, names: dict[str, str], bursts: bool, *details: Any) -> None:
+        """``names`` maps each to its description, and ``details`` are the rest of a ``Recording``'s arguments."""
+        self._folder, self._names, self._details = folder, names, details
+        self._bursts = BurstCollector() if bursts else None
+        self._recordings: list[Recording] = []
+        self._time = 0
+
+    def start(self) -> Iterable[Item]:
+        self._recordings = [Recording(self._folder, *named, *self._details) for named in self._names.items()]
+        return ()
+
+    def work(self, item: Item, port: str = "in") -> Iterable[Item]:
+        try:
+            if self._bursts is None and not isinstance(item, Tag):
+                for recording, row in zip(self._recordings, item, strict=True):
+                    recording.write(self._time, row)
+                self._time += item.shape[1]
+            elif self._bursts is not None and (burst := self._bursts.add(item)) is not None:
+                for recording, row in zip(self._recordings, burst.values, strict=True):
+                    recording.write(burst.time, row)
+                    recording.annotate(burst.time, row.size, "beacon" if burst.choice.silent else "burst")
+        except OSError as error:
+            raise OSError(f"cannot write to {str(self._folder)!r}: {error.strerror}") from error
+        return ()
+
+    def stop(self) -> None:
+        while self._recordings:
+            with suppress(OSError):  # untrimmed metadata is still whole
+                self._recordings.pop().close()
+
+
+def write_collection(folder: Path, names: Iterable[str]) -> None:
+    """Of those that exist. It holds their hashes, so it is written once they are closed."""
+    streams = []
+    for name in names:
+        with suppress(FileNotFoundError), (folder / f"{name}.sigmf-meta").open("rb") as file:
+            streams.append({"name": name, "hash": hashlib.file_digest(file, "sha512").hexdigest()})
+    if streams:
+        content = {"collection": {"core:version": SIGMF_VERSION, "core:streams": streams}}
+        (folder / COLLECTION).write_text(json.dumps(content, indent=1) + "\n")
