@@ -20,12 +20,14 @@ class Job:
     source: IO[bytes] | None = None
     sink: IO[bytes] | None = None
     frames: int | None = None
+    random_bytes: int | None = None
+    """Deliver this many, in place of a file."""
     seconds: float | None = None
     """A limit on the time, by the radio's clock."""
 
     @property
     def reliable(self) -> bool:
-        return self.source is not None or self.sink is not None
+        return self.source is not None or self.sink is not None or self.random_bytes is not None
 
     @property
     def frame_limit(self) -> int | None:
@@ -37,6 +39,8 @@ class Job:
     def data(self, profile: Profile) -> Block:
         if self.source is not None:
             return FileSource(self.source)
+        if self.random_bytes is not None:
+            return RandomSource(self.random_bytes, profile.simulator.seed)
         link = profile.link
         capacity = link.layout.data_capacity((max(link.sizes) if link.size == "auto" else link.size).bit_length() - 1)
         frames = self.frame_limit or (self.samples(profile) or 0) // link.layout.frame_samples + 1

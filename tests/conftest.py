@@ -8,27 +8,70 @@ from pathlib import Path
 import pytest
 
 import ce_blocks
-from ce_blocks.experiments.bench import find_gnuradio
+from ce_blocks.experiments.bench.peers import find_gnuradio
+
+ROOT = Path(ce_blocks.__file__).parents[1]
+
+
+def lacking(what):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+@pytest.fixture(scope="session")
+def require():
+    """Runs a command that shows whether something is there. If it is not, the test is skipped, or in CI fails."""
+
+    def require(command, what):
+        try:
+            subprocess.run(command, check=True, capture_output=True, cwd=ROOT)
+        except (OSError, subprocess.CalledProcessError) as error:
+            lacking(f"{what}: {getattr(error, 'stderr', error)!r:.300}")
+
+    return require
 
 
 @pytest.fixture(scope="session")
 def gnuradio_python():
-    return find_gnuradio() or (pytest.fail if os.environ.get("CI") else pytest.skip)("no Python here imports GNU Radio")
+    return find_gnuradio() or lacking("GNU Radio")
+
+
+@pytest.fixture(scope="session")
+def system_python(require):
+    """One that sees both this package and the system's bindings."""
+    python = os.environ.get("CE_BLOCKS_SYSTEM_PYTHON", str(ROOT / ".venv-hardware/bin/python"))
+    require([python, "-c", "import ce_blocks.cli.link, gnuradio.gr"], "`make hardware`, and GNU Radio")
+    return python
+
+
+@pytest.fixture(scope="session")
+def isolated(require):
+    """The start of a command that runs the rest with no network but loopback, as drivers broadcast to find devices."""
+    command = [
+        "unshare",
+        "--net",
+        *["--map-root-user"] * (os.geteuid() != 0),
+        "sh",
+        "-c",
+        'ip link set lo up && exec "$@"',
+        "-",
+    ]
+    require([*command, "true"], "network namespaces, and ip")
+    return command
 
 
 @pytest.fixture
 def start(tmp_path, tmp_path_factory):
     """Starts the command in ``tmp_path``, in its own process group, with ``start.scratch`` as TMPDIR."""
     scratch, started = tmp_path_factory.mktemp("t"), []
-    environment = os.environ | {"TMPDIR": str(scratch), "PYTHONPATH": str(Path(ce_blocks.__file__).parents[1])}
+    environment = os.environ | {"TMPDIR": str(scratch), "PYTHONPATH": str(ROOT), "XDG_RUNTIME_DIR": str(scratch)}
     for name in ("FORCE_COLOR", "CE_BLOCKS_TRACEBACK"):
         environment.pop(name, None)
 
-    def start(line):
+    def start(line, python=(sys.executable,), more=None):
         process = subprocess.Popen(
-            [sys.executable, "-m", "ce_blocks", *line.split()],
+            [*python, "-m", "ce_blocks", *line.split()],
             cwd=tmp_path,
-            env=environment,
+            env=environment | (more or {}),
             start_new_session=True,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
             **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE),
@@ -39,6 +82,6 @@ def start(tmp_path, tmp_path_factory):
     start.scratch = scratch
     yield start
     for process in started:
-        if process.poll() is None:
-            with suppress(ProcessLookupError), process:
+        with suppress(ProcessLookupError, BrokenPipeError), process:
+            if process.poll() is None:
                 os.killpg(process.pid, signal.SIGKILL)

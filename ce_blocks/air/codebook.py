@@ -5,18 +5,16 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ce_blocks.air.control import RATIO_STEPS
+from ce_blocks.air.control import RATIOS
 from ce_blocks.maths import Constellation, design
 from ce_blocks.maths.phases import ROUNDING
-
-_RATIOS = np.arange(RATIO_STEPS + 1) / RATIO_STEPS
 
 
 class Codebook:
     """``by_code[ratio_code]`` is a constellation, and ``points[rows[ratio_code]]`` holds its points."""
 
     def __init__(self, size: int, family: str) -> None:
-        self.by_code: tuple[Constellation, ...] = tuple(design(size, ratio, family) for ratio in _RATIOS.tolist())
+        self.by_code: tuple[Constellation, ...] = tuple(design(size, ratio, family) for ratio in RATIOS.tolist())
         distinct = {constellation: row for row, constellation in enumerate(dict.fromkeys(self.by_code))}
         self.rows = np.array([distinct[constellation] for constellation in self.by_code], np.uint16)
         self.points = np.array([constellation.points for constellation in distinct])
@@ -26,7 +24,7 @@ class Codebook:
     def distances(self) -> NDArray[np.float64]:
         """The minimum distance by code; 0 where the constellation does not fit the annulus."""
         distance, inner = np.array([(c.min_distance, c.inner_radius) for c in self.by_code]).T
-        return np.where(inner + ROUNDING >= _RATIOS, distance, 0.0)
+        return np.where(inner + ROUNDING >= RATIOS, distance, 0.0)
 
 
 codebook = cache(Codebook)

@@ -8,8 +8,9 @@ import math
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import repeat
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,8 @@ REPORT_SPAN = 24
 TRANSFER_BITS = 11
 BOOT_BITS = 13
 
+RATIOS = np.arange(RATIO_STEPS + 1) / RATIO_STEPS
+
 _VERSION_BITS = 4
 _CRC_BYTES = 4
 _WHITENING = known_bits("control", 512)
@@ -34,10 +37,9 @@ class AirVersionError(ValueError):
     """A control word with a good checksum came from another version of the air format."""
 
 
-def quantise_ratio(ratio: float | np.ndarray) -> NDArray[np.int64]:
+def quantise_ratio(ratio: float | np.ndarray) -> Any:
     """The header's code for each r/R. It rounds up, so that the constellation is always feasible."""
-    code = np.ceil(np.multiply(ratio, RATIO_STEPS))
-    return (code + (code / RATIO_STEPS < ratio)).astype(np.int64)
+    return RATIOS.searchsorted(ratio)
 
 
 def quantise_power(power: float) -> int:
@@ -61,7 +63,7 @@ def _encode(fields: Iterable[tuple[str, int, int]], version: int) -> NDArray[np.
     for name, value, width in fields:
         if not 0 <= value < 1 << width:
             raise ValueError(f"{name} must fit in {width} bits, got {value}")
-        word, length = word << width | value, length + width
+        word, length = word << width | int(value), length + width
     body = (word << -length % 8).to_bytes(math.ceil(length / 8))
     coded = convolutional.encode(np.unpackbits(np.frombuffer(body + zlib.crc32(body).to_bytes(_CRC_BYTES), np.uint8)))
     return coded ^ _WHITENING[: coded.size]
@@ -89,12 +91,13 @@ class _ControlWord:
     WIDTHS: ClassVar[dict[str, int]]
 
     @classmethod
+    @cache
     def symbols(cls) -> int:
         return _symbols(cls.WIDTHS.values())
 
     def encode(self, version: int = AIR_VERSION) -> NDArray[np.uint8]:
         """The bits to send as BPSK."""
-        return _encode(((name, int(getattr(self, name)), width) for name, width in self.WIDTHS.items()), version)
+        return _encode(zip(self.WIDTHS, vars(self).values(), self.WIDTHS.values(), strict=True), version)
 
     @classmethod
     def decode(cls, soft: NDArray[np.floating]) -> Self | None:

@@ -5,6 +5,8 @@ orthogonal and of constant envelope. The sequence changes with each sounding, so
 another (an IQ image, an echo, a timing error) averages out.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,7 +20,7 @@ TONE_SYMBOLS = 128
 _TONE_PERIOD = 64
 """Symbols. The tone is slow, so that skew hardly turns it, yet a whole period of it is blind to DC and to its image."""
 
-_QPSK = np.array([1, 1j, -1, -1j])
+_QPSK = np.array([1, 1j, -1, -1j], np.complex64)
 
 
 def scale(antennas: int) -> int:
@@ -30,11 +32,9 @@ def length(antennas: int) -> int:
     return LEAST_SYMBOLS << scale(antennas) if antennas else 0
 
 
-def pilots(antennas: int, number: int) -> NDArray[np.complex128]:
+def pilots(antennas: int, number: int) -> NDArray[np.complex64]:
     """Each antenna's symbols, shape (M, L), of unit amplitude."""
-    scrambler = _scrambler(antennas, number)
-    turns = np.outer(np.arange(antennas), np.arange(scrambler.size)) % antennas
-    return np.exp(2j * np.pi * np.arange(antennas) / antennas)[turns] * scrambler
+    return _rows(antennas) * _scrambler(antennas, number)
 
 
 def estimate(symbols: np.ndarray, antennas: int, number: int) -> NDArray[np.complex128]:
@@ -45,7 +45,7 @@ def estimate(symbols: np.ndarray, antennas: int, number: int) -> NDArray[np.comp
     True
     """
     plain = (symbols * _scrambler(antennas, number).conj())[: symbols.size // antennas * antennas]
-    return np.fft.fft(plain.reshape(-1, antennas).mean(axis=0)) / antennas
+    return np.fft.fft(plain.reshape(-1, antennas).mean(axis=0, dtype=np.complex128)) / antennas
 
 
 def tone(samples_per_symbol: int) -> NDArray[np.complex64]:
@@ -60,5 +60,11 @@ def hear_tone(samples: np.ndarray, samples_per_symbol: int) -> NDArray[np.comple
     return (samples[:, middle] * tone(samples_per_symbol)[middle].conj()).mean(axis=1, dtype=np.complex128)
 
 
-def _scrambler(antennas: int, number: int) -> NDArray[np.complex128]:
+@lru_cache(maxsize=2)
+def _rows(antennas: int) -> NDArray[np.complex64]:
+    turns = np.outer(np.arange(antennas), np.arange(length(antennas))) % antennas
+    return np.exp(2j * np.pi * np.arange(antennas) / antennas).astype(np.complex64)[turns]
+
+
+def _scrambler(antennas: int, number: int) -> NDArray[np.complex64]:
     return _QPSK[known_bytes("sounding", 1 << 15)[64 * number :][: length(antennas)] & 3]

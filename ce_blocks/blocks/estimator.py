@@ -6,6 +6,7 @@ The noise power sigma^2 is what the LS fit leaves over. The mean path gain beta 
 estimates so far, unless it is given.
 """
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,6 +17,7 @@ from ce_blocks.air.sequences import UPLINK_PILOT, bpsk
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.tags import ChannelEstimate, Tag
 from ce_blocks.maths import checks
+from ce_blocks.maths.jit import kernel, sink, source
 
 METHODS = ("mmse", "ls")
 _MEMORY = 256
@@ -51,12 +53,15 @@ class ChannelEstimator(Block):
 
     def process(self, symbols: ArrayLike) -> list[ChannelEstimate]:
         """An estimate for each pilot that ``symbols`` completes."""
-        chunk = checks.antenna_streams("symbols", checks.finite("symbols", symbols), self.antennas)
-        held = np.concatenate([self._held, chunk], axis=1)
-        length = self.pilot.size
-        whole = held.shape[1] // length * length
-        self._held = held[:, whole:]
-        return [self._estimate(held[:, start : start + length].copy()) for start in range(0, whole, length)]
+        held = checks.antenna_streams("symbols", symbols, self.antennas)
+        held = np.asarray(np.concatenate([self._held, held], axis=1) if self._held.size else held, np.complex128, "C")
+        count, rest = divmod(held.shape[1], self.pilot.size)
+        fits, powers = np.empty((count, self.antennas), np.complex128), np.empty((count, 2))
+        if not math.isfinite(_fit(held, self.pilot, fits, powers)):
+            checks.finite("symbols", symbols)
+            raise ValueError("symbols must be small enough for their power to be finite")
+        self._held = held[:, held.shape[1] - rest :].copy()
+        return [self._estimate(h, gain, noise) for h, (gain, noise) in zip(fits, powers.tolist(), strict=True)]
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         return [item] if isinstance(item, Tag) else self.process(item)
@@ -64,16 +69,36 @@ class ChannelEstimator(Block):
     def status(self) -> dict[str, Any]:
         return {"estimates": self._estimates, "unused_symbols": self._held.shape[1]}
 
-    def _estimate(self, received: np.ndarray) -> ChannelEstimate:
-        h = (received * self.pilot.conj()).sum(axis=1) / self._pilot_energy
-        residual = received - h[:, None] * self.pilot
-        noise = float(np.vdot(residual, residual).real) / (self.antennas * (self.pilot.size - 1))
+    def _estimate(self, h: np.ndarray, gain: float, noise: float) -> ChannelEstimate:
         error = noise / self._pilot_energy
         self._estimates += 1
-        gain = float(np.vdot(h, h).real) / self.antennas - error
-        self._learnt_gain += (gain - self._learnt_gain) / min(self._estimates, _MEMORY)
+        self._learnt_gain += (gain - error - self._learnt_gain) / min(self._estimates, _MEMORY)
         if self.method == "mmse" and error > 0:
             # The floor keeps the direction of h when the pilots so far are lost in noise.
             prior = self._known_gain or max(self._learnt_gain, error / 100)
             h *= prior / (prior + error)
         return ChannelEstimate(h, noise)
+
+
+@kernel((source("complex128", 2), source("complex128"), sink("complex128", 2), sink("float64", 2)), reorder_sums=True)
+def _fit(received: np.ndarray, pilot: np.ndarray, fits: np.ndarray, powers: np.ndarray) -> float:
+    """For each pilot: h, its mean power, and the noise power. What it returns is finite only if all the input is."""
+    antennas, length, energy, check = received.shape[0], pilot.size, 0.0, 0.0
+    for value in pilot:
+        energy += value.real**2 + value.imag**2
+    powers[:] = 0
+    for m in range(antennas):
+        for k in range(len(fits)):
+            row, h, left = received[m, k * length :], 0j, 0.0
+            for i in range(length):
+                h += row[i] * pilot[i].conjugate()
+            h *= 1 / energy
+            for i in range(length):
+                miss = row[i] - h * pilot[i]
+                left += miss.real**2 + miss.imag**2
+            fits[k, m], check = h, check + left
+            powers[k, 0] += (h.real**2 + h.imag**2) / antennas
+            powers[k, 1] += left / (antennas * (length - 1))
+        for value in received[m, len(fits) * length :]:
+            check += abs(value.real) + abs(value.imag)
+    return check

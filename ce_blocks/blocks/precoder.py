@@ -67,10 +67,12 @@ class PhasePrecoder(Block):
             self._silent, self._table = item.silent, None
         elif isinstance(item, Sounding) and self._h is not None:
             pilots = math.sqrt(self.power / self._h.size) * sounding.pilots(self._h.size, item.number)
-            return [item, pilots.astype(np.complex64)]
+            return [item, pilots]
         return [item if isinstance(item, Tag) else self.process(item)]
 
     def _solve(self, h: np.ndarray, constellation: Constellation | None) -> NDArray[np.complex64]:
         # A silent selection has N = 1, and a beacon uses only the extra points after that one.
-        points = [1 + 0j] if constellation is None else sent_points(h, constellation)
-        return phase_table(h, np.concatenate([points, self._extra_points]), self.power)
+        points = np.ones(1, np.complex128) if constellation is None else sent_points(h, constellation)
+        return phase_table(
+            h, np.concatenate([points, self._extra_points]) if self._extra_points.size else points, self.power
+        )

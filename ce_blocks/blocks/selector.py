@@ -61,11 +61,13 @@ class ConstellationSelector(Block):
 
     def select(self, h: ArrayLike) -> Selection:
         """The choice for one channel vector, shape (M,). An all-zero channel counts as r/R = 1."""
-        return self._selections(self._choose(checks.channel_vector(h)[np.newaxis], self.noise_variance))[0]
+        sizes, codes, _ = self._choose(checks.channel_vector(h)[np.newaxis], self.noise_variance)
+        return Selection(self.family, sizes.item(), codes.item())
 
     def process(self, channels: ArrayLike) -> list[Selection]:
         """The choice for each row of ``channels``, shape (n, M)."""
-        return self._selections(self.choose(channels))
+        sizes, codes, _ = self.choose(channels)
+        return [Selection(self.family, *pair) for pair in zip(sizes.tolist(), codes.tolist(), strict=True)]
 
     def choose(self, channels: ArrayLike, noise_variance: float | None = None) -> Choices:
         """``process`` as arrays, for batches. ``noise_variance`` stands in for the selector's own."""
@@ -95,7 +97,3 @@ class ConstellationSelector(Block):
             for size, required in zip(self.sizes, self._required_radius * noise_variance**0.5, strict=True):
                 sizes[outer >= required[codes]] = size
         return Choices(sizes, codes, outer)
-
-    def _selections(self, choices: Choices) -> list[Selection]:
-        pairs = zip(choices.sizes.tolist(), choices.ratio_codes.tolist(), strict=True)
-        return [Selection(self.family, size, code) for size, code in pairs]

@@ -120,7 +120,8 @@ class UplinkReceiver(BurstSearch):
         variance = tracker.fit(self._bank, _PLACES, known, UPLINK_SYMBOLS)
         self._carrier.update(tracker.offset, variance)
         tracker.offset = self._carrier.offset or 0.0
-        pilot = np.nan_to_num(tracker.symbols_by_antenna(self._bank, UPLINK_PILOT.size), posinf=0, neginf=0)
+        timed = tracker.symbols_by_antenna(self._bank, UPLINK_PILOT.size)
+        pilot = timed if np.isfinite(timed.view(np.float32)).all() else pilot
         return pilot, report, self._read_feedback(tracker, known) if report.feedback else []
 
     def _read_feedback(self, tracker: tracking.Tracker, known: np.ndarray) -> list[Feedback]:

@@ -22,6 +22,7 @@ from ce_blocks.cli.outcome import reported
 from ce_blocks.cli.paper import paper
 from ce_blocks.cli.probe import probe
 from ce_blocks.cli.run import run
+from ce_blocks.cli.soak import soak
 from ce_blocks.cli.sweep import sweep
 from ce_blocks.signals import signals_interrupt
 
@@ -40,6 +41,7 @@ for command in (
     paper,
     amplifier,
     bench,
+    soak,
 ):
     app.command()(command)
 app.command(add_help_option=False)(block)

@@ -1,23 +1,49 @@
 """``ce-blocks bench``."""
 
-import sys
 from dataclasses import asdict
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-import typer
+from typer import Option
 
+from ce_blocks.cli import options
 from ce_blocks.cli.outcome import print_json, reported
 
+if TYPE_CHECKING:
+    from ce_blocks.experiments.bench import Row
 
-def bench(as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False) -> None:
-    """Time the demapper, the modulator and the whole link against their peers and targets."""
+
+def bench(
+    only: Annotated[
+        str | None, Option(metavar="NAME,...", help="demap, modulate, channel, hop, ends, loopback, latency or start.")
+    ] = None,
+    repeats: Annotated[int, Option(min=1, help="Runs of each; the median counts.")] = 5,
+    scale: Annotated[float, Option(help="Lengthen or shorten every run.")] = 1.0,
+    as_json: options.AsJson = False,
+) -> None:
+    """Time the kernels, the runtime and whole flowgraphs against their peers and targets. Keep the machine idle."""
     with reported(as_json):
-        from ce_blocks.cli.display import show_benchmarks
-        from ce_blocks.experiments.bench import measure
+        from ce_blocks.cli.display import show_lines, show_share, show_table
+        from ce_blocks.experiments.bench import GROUPS, Effort
+        from ce_blocks.maths import checks
 
-        print("Measuring; other busy programs will lower the figures.", file=sys.stderr)
-        rows = measure()
+        names = [checks.one_of("--only", name, tuple(GROUPS)) for name in only.split(",")] if only else list(GROUPS)
+        effort, rows = Effort(repeats, checks.number("--scale", scale, 1e-3, 20)), list["Row"]()
+        with show_share() as progress:
+            for done, name in enumerate(names):
+                progress(name, done / len(names))
+                rows += GROUPS[name](effort)
         if as_json:
             print_json({"benchmarks": [asdict(row) for row in rows]})
-        else:
-            show_benchmarks(rows)
+            return
+        show_table("M/s is million symbols a second", [_cells(row) for row in rows])
+        remarks = {
+            row.name: "; ".join(filter(None, (row.peer and f"the peer is {row.peer}", row.note))) for row in rows
+        }
+        show_lines({name: text for name, text in remarks.items() if text})
+
+
+def _cells(row: "Row") -> dict[str, str]:
+    peer, ratio = ("", "") if not row.peer_value else (f"{row.peer_value:.3g}", f"{row.value / row.peer_value:.3g}")
+    met = "" if not row.target else {True: "yes", False: "no", None: "unknown"}[row.met]
+    ours = {"Work": row.name, "Ours": f"{row.value:.4g} {row.unit}", "Spread": f"{row.spread:.0%}"}
+    return ours | {"Peer": peer, "Ratio": ratio, "Target": row.target, "Met": met}

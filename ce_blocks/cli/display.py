@@ -3,15 +3,12 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
-
-if TYPE_CHECKING:
-    from ce_blocks.experiments.bench import Row
 
 _REDRAW_S = 0.1
 _LOG_LINE_S = 2.0
@@ -99,19 +96,6 @@ def show_lines(lines: dict[str, str], stderr: bool = False) -> None:
     for name, text in lines.items():
         grid.add_row(name, printable(text))
     _console(stderr).print(grid, "")
-
-
-def show_benchmarks(rows: Sequence["Row"]) -> None:
-    console = _console(stderr=False)
-    table = _table("Million symbols/s", "Ours", "Spread", "Peer", "Ratio", "Target", "Met")
-    for row in rows:
-        peer = ("-", "-") if not row.peer_rate else (f"{row.peer_rate / 1e6:.1f}", f"{row.rate / row.peer_rate:.2f}")
-        met = {True: "yes", False: "no", None: "unknown"}[row.met]
-        table.add_row(row.name, f"{row.rate / 1e6:.1f}", f"{row.spread:.0%}", *peer, row.target, met)
-    console.print(table, "")
-    for row in rows:
-        if remarks := "; ".join(filter(None, (row.peer and f"the peer is {row.peer}", row.note))):
-            console.print(f"{row.name}: {remarks}", soft_wrap=True)
 
 
 def _console(stderr: bool) -> Console:

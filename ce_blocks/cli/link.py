@@ -66,7 +66,9 @@ def execute(build: Build, profile: Profile, request: Request) -> None:
     with ExitStack() as stack:
         source = None if (path := here("source", request.input)) is None else stack.enter_context(_open_input(path))
         outputs = stack.enter_context(staged(paths, inputs, request.as_json))
-        job = Job(source, outputs["--output"].file if "--output" in outputs else None, request.frames, request.seconds)
+        job = Job(
+            source, outputs["--output"].file if "--output" in outputs else None, request.frames, seconds=request.seconds
+        )
         graph = build(profile, job)
         if not isinstance(graph, Flowgraph):
             raise ValueError(f"build(profile, job) must return a Flowgraph, got {type(graph).__name__}")

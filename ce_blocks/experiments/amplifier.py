@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from scipy import fft
 
 from ce_blocks.air import pulses, shaping
-from ce_blocks.experiments import waveform_figures as figures
+from ce_blocks.air import waveform_figures as figures
 from ce_blocks.experiments.drawing import panels
 from ce_blocks.maths import Constellation, annulus, checks, demap, design, modulate
 from ce_blocks.radios.draws import Purpose, gaussians, generator

@@ -21,7 +21,7 @@ def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
 
 def _real(value: Any) -> float:
     """``value`` as a float, or NaN, which fails every comparison."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         return math.nan
     try:
         return float(value)
@@ -89,7 +89,7 @@ def numeric(name: str, values: ArrayLike) -> NDArray[Any]:
 def finite(name: str, values: ArrayLike) -> NDArray[np.complex128]:
     """``values`` as a C-contiguous complex128 array with no NaN or infinity."""
     array = np.asarray(numeric(name, values), dtype=np.complex128, order="C")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         index = int(np.argmin(np.isfinite(array)))
         raise not_finite(name, array.flat[index], index)
     return array

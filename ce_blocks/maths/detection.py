@@ -4,6 +4,7 @@ Both rank points by Re(y conj(p)) - |p|^2 / 2, which orders them as -|y - p|^2 d
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +15,13 @@ from ce_blocks.maths.jit import helper, kernel, sink, source
 
 _BLOCK = 256
 _GROUP = 8
+_CELLS, _REACH, _UNSURE = 256, 1.4, 256
+_WORTH_A_GRID = 32768
+"""Symbols in one call.
+
+A grid takes up to 10 ms to make, so no frame of a running link is long enough to ask for one.
+"""
+
 _SINGLE_ROUNDING = 1e-6
 """Bounds the relative error of the difference of two single-precision scores."""
 
@@ -22,7 +30,7 @@ def demap(symbols: ArrayLike, constellation: Constellation) -> NDArray[np.uint8]
     """The label of the nearest point to each of ``symbols`` (in units of R), in the same shape.
 
     The search covers every point. It runs in single precision, and repeats in double precision for
-    the few symbols that lie too near a boundary for that to be certain.
+    the few symbols that lie too near a boundary for that to be certain. A long input is first looked up in a grid.
 
     >>> demap([0.9 + 0.2j, -0.1], Constellation([1, -1])).tolist()
     [0, 1]
@@ -32,10 +40,30 @@ def demap(symbols: ArrayLike, constellation: Constellation) -> NDArray[np.uint8]
     single = given.dtype == np.complex64
     flat = np.ascontiguousarray(given, np.complex64 if single else np.complex128).reshape(-1)
     labels = np.empty(flat.size, np.uint8)
-    bad = _nearest(flat.view(np.float32 if single else np.float64), points, labels)
+    parts = flat.view(np.float32 if single else np.float64)
+    if flat.size > _WORTH_A_GRID and 1e-15 < (reach := _REACH * np.abs(points).max()) < 1e15:
+        bad = _nearest_by_grid(parts, points, _grid(constellation, reach), reach, labels)
+    else:
+        bad = _nearest(parts, points, labels)
     if bad >= 0:
         raise checks.not_finite("symbols", flat.item(bad), bad)
     return labels.reshape(given.shape)
+
+
+@lru_cache(maxsize=32)
+def _grid(constellation: Constellation, reach: float) -> NDArray[np.uint16]:
+    """The label of each cell that lies within one decision region. Those are convex, so its corners tell.
+
+    The corners are moved out by more than a symbol's cell can be misjudged by. The cells at the edge stand for all
+    beyond.
+    """
+    middles, half = np.arange(_CELLS) * (2 * reach / _CELLS) - reach, 1.001 * reach / _CELLS
+    corners = np.empty((4, _CELLS**2), np.uint8)
+    for labels, corner in zip(corners, half * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]), strict=True):
+        _nearest((1j * middles[:, None] + middles + corner).view(np.float64).reshape(-1), constellation.points, labels)
+    cells = np.where((corners == corners[0]).all(axis=0), corners[0], np.uint16(_UNSURE)).reshape(_CELLS, _CELLS)
+    cells[[0, -1]] = cells[:, [0, -1]] = _UNSURE
+    return cells.astype(np.uint16).reshape(-1)
 
 
 def demap_each(symbols: NDArray[np.complex128], tables: NDArray[np.complex128], rows: np.ndarray) -> NDArray[np.uint8]:
@@ -119,6 +147,53 @@ def _nearest(parts: np.ndarray, points: np.ndarray, labels: np.ndarray) -> int:
                 for k in range(points.size):
                     if _score(y, points[k]) > highest:
                         highest, out[i] = _score(y, points[k]), k
+    return -1
+
+
+@helper
+def _step(part: float, scale: float) -> float:
+    """The cell's number along one axis. Whatever is beyond the grid, and NaN, goes to the edge."""
+    step = np.float32(part) * scale + np.float32(_CELLS / 2)
+    step = step if step > np.float32(0) else np.float32(0)
+    return np.rint(step if step < np.float32(_CELLS - 1) else np.float32(_CELLS - 1))
+
+
+@kernel(
+    *(
+        (source(name), source("complex128"), source("uint16"), "float64", sink("uint8"))
+        for name in ("float32", "float64")
+    )
+)
+def _nearest_by_grid(parts: np.ndarray, points: np.ndarray, grid: np.ndarray, reach: float, labels: np.ndarray) -> int:
+    """As ``_nearest``, which it calls only for the symbols whose cell has a boundary in it."""
+    size, scale = 8 * _BLOCK, np.float32(_CELLS / 2 / reach)
+    cells, places, found = np.empty(size, np.uint32), np.empty(size + 1, np.uint32), np.empty(size, np.uint16)
+    hard, decided, unsure = np.empty(2 * size, parts.dtype), np.empty(size, np.uint8), np.empty(size, np.uint8)
+    eights = unsure.view(np.uint64)
+    for start in range(0, labels.size, size):
+        block, out, count = parts[2 * start : 2 * (start + size)], labels[start : start + size], np.uint64(0)
+        # Each loop does one thing, so that all but the look-up vectorise.
+        for i in range(out.size):
+            cells[i] = np.int32(_step(block[2 * i], scale) + np.float32(_CELLS) * _step(block[2 * i + 1], scale))
+        for i in range(out.size):
+            found[i] = grid[cells[i]]
+        for i in range(out.size):
+            out[i] = found[i]
+        for i in range(size):
+            unsure[i] = found[i] >> 8
+        unsure[out.size :] = 0
+        for first in range(0, size, 8):
+            if eights[first >> 3]:
+                for i in range(np.uint64(first), np.uint64(first + 8)):
+                    places[count] = i
+                    count += np.uint64(unsure[i])
+        for k in range(count):
+            hard[2 * k], hard[2 * k + 1] = block[2 * places[k]], block[2 * places[k] + 1]
+        bad = _nearest(hard[: 2 * np.int64(count)], points, decided[:count])
+        if bad >= 0:
+            return int(start + np.int64(places[bad]))
+        for k in range(count):
+            out[places[k]] = decided[k]
     return -1
 
 

@@ -67,12 +67,22 @@ def _look_up(table: np.ndarray, labels: np.ndarray, x: np.ndarray) -> bool:
             low, high = min(low, block[i]), max(high, block[i])
         if low < 0 or high >= size:
             return False
-        # Two antennas a pass halve the label loads. An odd last antenna pairs with itself.
-        for m in range(0, antennas, 2):
-            other = min(m + 1, antennas - 1)
-            first, first_out = table[m], x[m, start : start + _BLOCK]
-            second, second_out = table[other], x[other, start : start + _BLOCK]
-            for i in range(block.size):
-                label = np.uint64(block[i])
-                first_out[i], second_out[i] = first[label], second[label]
+        # Four antennas a pass share the label loads. Past the last antenna, it stands in for the rest.
+        for m in range(0, antennas, 4):
+            m1, m2, m3, stop = (
+                min(m + 1, antennas - 1),
+                min(m + 2, antennas - 1),
+                min(m + 3, antennas - 1),
+                start + _BLOCK,
+            )
+            a, b, c, d = table[m], table[m1], table[m2], table[m3]
+            out_a, out_b, out_c, out_d = x[m, start:stop], x[m1, start:stop], x[m2, start:stop], x[m3, start:stop]
+            for i in range(block.size // 2):
+                one, two = np.uint64(block[2 * i]), np.uint64(block[2 * i + 1])
+                out_a[2 * i], out_a[2 * i + 1] = a[one], a[two]
+                out_b[2 * i], out_b[2 * i + 1] = b[one], b[two]
+                out_c[2 * i], out_c[2 * i + 1] = c[one], c[two]
+                out_d[2 * i], out_d[2 * i + 1] = d[one], d[two]
+            i, one = block.size - 1, np.uint64(block[-1])
+            out_a[i], out_b[i], out_c[i], out_d[i] = a[one], b[one], c[one], d[one]
     return True

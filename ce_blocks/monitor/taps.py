@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ce_blocks.air.waveform_figures import DAC_FACTOR, after_dac
 from ce_blocks.blocks import Block, Selection, Tag
 from ce_blocks.blocks.base import Item
-from ce_blocks.experiments.waveform_figures import DAC_FACTOR, after_dac
 from ce_blocks.maths import demap
 
 MOST_ANTENNAS = 8

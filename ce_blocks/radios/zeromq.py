@@ -142,6 +142,10 @@ class ZmqRadio(Radio):
             self._clients = [_Client(endpoint) for endpoint in self._endpoints[1]]
             self._moved_at = clock.monotonic()
 
+    def close(self) -> None:
+        for socket in self.alarms():
+            socket.close()
+
     def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
         samples = np.array(checks.antenna_streams("samples", samples, self.channels), np.complex64)
         if time < self._committed:

@@ -84,3 +84,13 @@ class Flowgraph:
             for port in block.inputs:
                 if (name, port) not in connected:
                     raise ValueError(f"nothing is connected to {name}.{port}")
+
+    def signal_order(self) -> list[str]:
+        """Each block after those that feed it, so that one turn carries an item all the way. Loops keep their order."""
+        order: list[str] = []
+        while waiting := [name for name in self.blocks if name not in order]:
+            fed = {link.target for link in self.links if link.source in waiting}
+            ready = [name for name in waiting if name not in fed] or waiting
+            # What only listens comes last, and then does not delay what it listens to.
+            order.append(next((name for name in ready if any(link.source == name for link in self.links)), ready[0]))
+        return order

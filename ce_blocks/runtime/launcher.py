@@ -39,7 +39,7 @@ def run(graph: Flowgraph, progress: Callable[[Figures], None] | None = None, hos
     here, but the result is the whole graph's.
     """
     graph.check()
-    if hosts is not None and (strangers := hosts.homes.keys() - graph.blocks.keys()):
+    if hosts is not None and (strangers := hosts.homes.keys() - graph.blocks.keys() - {"sink"}):
         raise ValueError(
             f"a host is given {', '.join(sorted(strangers))}, but the blocks are {', '.join(graph.blocks)}"
         )

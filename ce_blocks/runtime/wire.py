@@ -4,10 +4,12 @@ The first part is ``CEBL``, a version, flags and a sequence number, then a JSON 
 items. Each array follows as a part of its own, so its memory is sent and received in place.
 """
 
+import dataclasses
 import json
 import math
 import struct
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,6 +75,13 @@ def encode(sequence: int, items: Sequence[Item], end: bool = False) -> list[Any]
     return [head, *arrays]
 
 
+@cache
+def _field_types(name: str) -> dict[str, Any]:
+    """What each field of a tag may be, where its declared type is one that the wire carries."""
+    kinds = {int: int, bool: bool, float: (int, float), str: str, np.ndarray: np.ndarray}
+    return {field.name: kinds.get(field.type, object) for field in dataclasses.fields(TAG_TYPES[name])}  # type: ignore[arg-type]
+
+
 def decode(parts: Sequence[Any]) -> Message:
     """The message in ``parts``, which are buffers. Its arrays are read-only views of them."""
     if len(parts[0]) > MOST_HEAD_BYTES:
@@ -94,7 +103,11 @@ def decode(parts: Sequence[Any]) -> Message:
         return values.reshape(entry["shape"])
 
     def tag(name: str, fields: dict[str, Any]) -> Tag:
-        return TAG_TYPES[name](**{k: array(v) if isinstance(v, dict) else v for k, v in fields.items()})
+        values = {key: array(value) if isinstance(value, dict) else value for key, value in fields.items()}
+        for key, kinds in _field_types(name).items():
+            if key in values and not isinstance(values[key], kinds):
+                raise TypeError(f"{name}.{key} is a {type(values[key]).__name__}")
+        return TAG_TYPES[name](**values)
 
     try:
         items = [array(e) if isinstance(e, dict) else tag(*e) for e in json.loads(head[_PREFIX.size :].decode())]

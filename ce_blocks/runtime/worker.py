@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import json
 import os
+import resource
 import shutil
 import signal
 import threading
@@ -48,7 +49,8 @@ class Worker:
             context = zmq.Context() if self._hosts is None else self._hosts.context()
             self._tell("bound", self._bind(context))
             self._connect(context, json.loads(self._pipe.recv_bytes()))
-            shared = [node for node in self._nodes.values() if not node.block.waits]
+            shared = [self._nodes[name] for name in self._graph.signal_order() if name in self._nodes]
+            shared = [node for node in shared if not node.block.waits]
             for nodes in [shared, *([node] for node in self._nodes.values() if node.block.waits)]:
                 self._threads.append(threading.Thread(target=self._run_thread, args=(nodes,), daemon=True))
                 self._threads[-1].start()
@@ -127,7 +129,10 @@ class Worker:
                 raise SystemExit
             if time.monotonic() >= due:
                 due = time.monotonic() + _STATUS_SECONDS
-                self._tell("status", {n.name: n.guarded(n.block.status) | {"runtime": n.figures()} for n in nodes})
+                memory = {"resident_bytes": _resident_bytes()}
+                self._tell(
+                    "status", {n.name: n.guarded(n.block.status) | {"runtime": n.figures() | memory} for n in nodes}
+                )
 
         try:
             run_nodes(nodes, send_status)
@@ -141,6 +146,11 @@ class Worker:
         message = json.dumps([kind, content], default=lambda value: value.tolist()).encode()
         with self._lock, contextlib.suppress(OSError):
             self._pipe.send_bytes(message)
+
+
+def _resident_bytes() -> int:
+    """The most that this process has held, by Linux's count."""
+    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _keep_freed_memory() -> None:

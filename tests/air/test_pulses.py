@@ -5,7 +5,7 @@ import pytest
 
 from ce_blocks import annulus, design, modulate
 from ce_blocks.air import pulses, shaping, sounding
-from ce_blocks.experiments import waveform_figures as figures
+from ce_blocks.air import waveform_figures as figures
 
 
 def burst(antennas, seed=0):

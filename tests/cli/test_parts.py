@@ -57,9 +57,12 @@ def test_the_options_have_the_profiles_defaults():
 
 
 def test_bench_shows_rows_with_and_without_a_peer(monkeypatch):
-    rows = [bench.Row("a", 4e6, 0.1, "b", 2e6, "2x", True), bench.Row("c", 1e6, 0, "d", None, "2x", None, "[/absent]")]
-    monkeypatch.setattr(bench, "measure", lambda: rows)
+    rows = [
+        bench.Row("a", 4, "M/s", 0.1, "b", 2, "2x", True),
+        bench.Row("c", 1, "s", 0, "d", None, "2x", None, "[/absent]"),
+    ]
+    monkeypatch.setattr(bench, "GROUPS", {"all": lambda effort: rows})
     table = CliRunner().invoke(app, ["bench"]).stdout
-    assert all(text in table for text in ("2.00", "yes", "unknown", "[/absent]"))
+    assert all(text in table for text in ("10%", "yes", "unknown", "[/absent]"))
     last_line = CliRunner().invoke(app, ["bench", "--json"]).stdout.splitlines()[-1]
-    assert json.loads(last_line) == {"benchmarks": [asdict(row) for row in rows]}
+    assert json.loads(last_line)["benchmarks"] == [asdict(row) for row in rows]

@@ -1,57 +1,38 @@
 """The benchmarks' method and verdicts. No test here depends on how fast the machine is."""
 
-import sys
-
+import numpy as np
 import pytest
 
-from ce_blocks.experiments import bench
+from ce_blocks import design
+from ce_blocks.experiments.bench import GROUPS, Effort, peers, rows
 
-BRIEF = 0.001
-
-
-def test_every_row_is_measured_without_gnuradio(monkeypatch):
-    monkeypatch.setattr(bench, "find_gnuradio", lambda: None)
-    rows = bench.measure(repeats=1, seconds=BRIEF, frames=4)
-    assert [row.name for row in rows] == ["demap, N = 16", "demap, N = 64", "modulate, M = 4", "loopback, M = 4"]
-    assert all(row.rate > 0 and row.spread == 0 for row in rows)
-    for row in rows[:2]:
-        assert (row.peer_rate, row.met) == (None, None)
-        assert "GNU Radio" in row.note
-    assert rows[2].met is (rows[2].rate >= 0.4 * rows[2].peer_rate)
-    assert rows[3].met is (rows[3].rate >= 1e6)
+BRIEF = Effort(repeats=1, scale=0.005)
 
 
-def test_the_real_gnuradio_decodes_the_same_symbols(gnuradio_python):
-    for size in (16, 64):
-        row = bench.demap_row(size, gnuradio_python, 2, BRIEF)
-        assert row.peer_rate is not None, row.note
-        assert row.met is (row.rate >= 15 * row.peer_rate)
+@pytest.mark.parametrize("name", GROUPS)
+def test_every_row_is_measured_without_gnuradio(monkeypatch, name):
+    monkeypatch.setattr(peers, "find_gnuradio", lambda: None)
+    measured = list(GROUPS[name](BRIEF))
+    assert all(row.value > 0 and row.spread == 0 for row in measured)
+    assert any(row.target for row in measured)
+    assert all((row.met is None) == (name == "demap") for row in measured if row.target)
 
 
-@pytest.mark.parametrize(("peer_rate", "met"), [(2.0, True), (2.1, False)])
-def test_the_median_decides(monkeypatch, peer_rate, met):
-    rates = iter([90.0, 15.0, 30.0])
-    monkeypatch.setattr(bench, "_rate", lambda *_: next(rates))
-    monkeypatch.setattr(bench, "_gnuradio_rate", lambda *_: (peer_rate, ""))
-    row = bench.demap_row(16, None, 3, BRIEF)
-    assert (row.rate, row.spread, row.met) == (30, 2.5, met)
+def test_the_real_gnuradio_must_decode_the_same_symbols(gnuradio_python, monkeypatch):
+    c = design(64, 0)
+    symbols = np.tile(c.points, 100).astype(np.complex64)
+    (rate,), version = peers.gnuradio_rates(gnuradio_python, c, symbols, BRIEF)
+    assert (rate > 0, version[:12]) == (True, "GNU Radio 3.")
+    monkeypatch.setattr(peers, "demap", lambda *_: np.zeros(symbols.size))
+    with pytest.raises(peers.NoPeerError, match="agreed"):
+        peers.gnuradio_rates(gnuradio_python, c, symbols, BRIEF)
 
 
-WRONG_LABELS = """import json, pathlib, sys
-pathlib.Path(sys.argv[1], "result.json").write_text(json.dumps({"labels": [0] * 65536, "rates": [1], "version": ""}))
-"""
+@pytest.mark.parametrize(("theirs", "met"), [([2.0], True), ([2.1], False), ([], None)])
+def test_the_median_decides(theirs, met):
+    row = rows.against_peer("a", [90, 15, 30], "b", theirs, 15)
+    assert (row.value, row.spread, row.met) == (30, 2.5, met)
 
 
-@pytest.mark.parametrize(("script", "note"), [("raise OSError('no buffer')", "no buffer"), (WRONG_LABELS, "agreed")])
-def test_a_broken_peer_gives_a_note_and_no_verdict(monkeypatch, tmp_path, script, note):
-    (tmp_path / "peer.py").write_text(script)
-    monkeypatch.setattr(bench, "_PEER_SCRIPT", tmp_path / "peer.py")
-    row = bench.demap_row(16, sys.executable, 1, BRIEF)
-    assert (row.peer_rate, row.met) == (None, None)
-    assert note in row.note
-
-
-@pytest.mark.parametrize("name", ["repeats", "seconds", "frames"])
-def test_bad_arguments_are_named(name):
-    with pytest.raises(ValueError, match=name):
-        bench.measure(**{name: 0})
+def test_a_rate_must_reach_its_limit_and_a_time_stay_under_it():
+    assert [rows.against_limit("a", [4], unit, 3).met for unit in (rows.RATE, "ms")] == [True, False]

@@ -72,3 +72,15 @@ def test_llrs_match_the_definition(size, variance):
     ones = np.unpackbits(np.arange(size, dtype=np.uint8)[None], axis=0)[-c.bits_per_symbol :].astype(bool)
     expected = np.transpose([logsumexp(metric[:, ~one], axis=1) - logsumexp(metric[:, one], axis=1) for one in ones])
     np.testing.assert_allclose(bit_llrs(symbols, c, variance), expected, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+@pytest.mark.parametrize(("size", "family"), [(2, "psk"), (16, "qam"), (64, "packed"), (256, "qam"), (256, "psk")])
+def test_a_long_input_gets_the_same_labels_from_the_grid(size, family, dtype):
+    c, rng = design(size, 0, family), np.random.default_rng(size)
+    on_boundaries = (rng.choice(c.points, 20_000) + rng.choice(c.points, 20_000)) / 2 + 1e-7 * rng.normal(size=20_000)
+    symbols = np.concatenate([on_boundaries, rng.normal(size=(30_001, 2)) @ [1, 1j], [1e30, -1e30j]]).astype(dtype)
+    assert np.array_equal(demap(symbols, c), np.concatenate([demap(part, c) for part in np.array_split(symbols, 4)]))
+    symbols[45_678] = np.nan
+    with pytest.raises(ValueError, match="index 45678"):
+        demap(symbols, c)

@@ -2,6 +2,7 @@ import multiprocessing
 import os
 import signal
 import tempfile
+import threading
 import zlib
 
 import numpy as np
@@ -156,3 +157,43 @@ def test_a_gap_in_the_sequence_is_a_failure(link):
 def test_wiring_mistakes_are_named(mistake, message):
     with pytest.raises(ValueError, match=message):
         mistake(chain(Checksum()))
+
+
+def test_a_bad_message_is_refused_and_the_stream_goes_on(link):
+    inlet = Inlet(link[1], "input")
+    for parts in (
+        [b"junk"],
+        wire.encode(0, []),
+        wire.encode(0, []),
+        [bytes(wire.MOST_HEAD_BYTES + 1)],
+        wire.encode(1, [], end=True),
+    ):
+        link[0].send_multipart(parts)
+    assert [inlet.get()[1] for _ in range(5)] == [False] * 4 + [True]
+    assert inlet.refused == 3
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_a_stalled_consumer_holds_an_endless_source_back(apart):
+    class Stalled(Block):
+        waits = True
+
+        def work(self, item, port="in"):
+            threading.Event().wait()
+
+    class Watched(Count):
+        def status(self):
+            return {"sent": self.sent}
+
+    counts = []
+
+    def watch(status):
+        counts.append(status["source"].get("sent"))
+        if len(counts) > 8 and counts[-1] == counts[-5]:
+            raise KeyboardInterrupt
+
+    graph = chain(Stalled(), apart=apart)
+    graph.replace(source=Watched(None))
+    with pytest.raises(KeyboardInterrupt):
+        run(graph, watch)
+    assert 0 < counts[-1] < 200

@@ -1,0 +1,44 @@
+"""``ce-blocks soak``."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ce_blocks.cli import options
+from ce_blocks.cli.outcome import print_json, reported
+
+
+def soak(
+    symbols: Annotated[str, Option(metavar="K", help="Payload symbols to deliver.")] = "1e9",
+    payload_symbols: Annotated[int, Option(help="Symbols in a frame. The frame counter wraps at 65536.")] = 8192,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run the simulated link for a long time, and check that every frame is accounted for and memory stays flat."""
+    with reported(as_json):
+        from ce_blocks.cli.display import figure, show_lines, show_share
+        from ce_blocks.experiments import soak as experiment
+        from ce_blocks.maths import checks
+        from ce_blocks.profiles import Profile
+
+        count = checks.integer("--symbols", options.count("--symbols", symbols), 1, 10**14)
+        with show_share() as progress:
+            result = experiment.soak(Profile.of(payload_symbols=payload_symbols, seed=seed), count, progress)
+        if as_json:
+            print_json(result)
+        else:
+            frames = (
+                "{frames_sent:,} sent, {frames_lost:,} lost, {retransmissions:,} resent; counter wraps: {counter_wraps}"
+            )
+            lines = {
+                "Symbols": "{symbols:,} in {seconds:.0f} s".format_map(result),
+                "Frames": frames.format_map(result),
+            }
+            lines["Time"] = figure(result.get("time_over_first_tenth"), ".1f", " times that of the first tenth")
+            lines["Memory"] = figure(result.get("memory_growth"), ".3f", " times that of the first tenth")
+            lines["Checks"] = "\n".join(
+                f"{'ok  ' if good else 'FAIL'} {name}" for name, good in result["checks"].items()
+            )
+            show_lines(lines)
+    if not result["passed"]:
+        raise SystemExit(1)

@@ -1,0 +1,19 @@
+"""Speed against peers and targets. Each line is measured beside its peer, in one run."""
+
+from collections.abc import Callable, Iterator
+
+from ce_blocks.experiments.bench import flowgraphs, kernels
+from ce_blocks.experiments.bench.rows import Effort, Row
+
+GROUPS: dict[str, Callable[[Effort], Iterator[Row]]] = {
+    "demap": kernels.demap_rows,
+    "modulate": kernels.modulate_rows,
+    "channel": kernels.channel_rows,
+    "hop": flowgraphs.hop_rows,
+    "ends": flowgraphs.end_rows,
+    "loopback": flowgraphs.loopback_rows,
+    "latency": flowgraphs.latency_rows,
+    "start": flowgraphs.start_rows,
+}
+
+__all__ = ["GROUPS", "Effort", "Row"]

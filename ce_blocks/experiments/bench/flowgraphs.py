@@ -1,0 +1,221 @@
+"""The runtime and whole flowgraphs: M = 4, N = 16, the hold pulse, 4 samples a symbol, terminal calibration."""
+
+import multiprocessing
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import zmq
+from numpy.typing import NDArray
+
+from ce_blocks import blocks, runtime
+from ce_blocks.experiments.bench.rows import RATE, Effort, Row, against_limit, against_peer
+from ce_blocks.experiments.loopback import run_loopback
+from ce_blocks.flowgraphs import loopback
+from ce_blocks.flowgraphs.array import add_array
+from ce_blocks.flowgraphs.job import Job
+from ce_blocks.flowgraphs.terminal import add_terminal
+from ce_blocks.profiles import Profile
+from ce_blocks.radios import Radio, RadioSink, RadioSource
+from ce_blocks.recordings.writer import Recorder
+
+_MESSAGE_SAMPLES = 65536
+_PAYLOADS = {32768: True, 2048: False}
+"""Whether the targets apply. At 10 million symbols a second, the long frame lasts as long as the default does at 1."""
+
+_LOOP_FRAMES = 8
+
+
+class _Repeater(blocks.Block):
+    inputs = ()
+
+    def __init__(self, count: int) -> None:
+        self._left, self._samples = count, np.ones(_MESSAGE_SAMPLES, np.complex64)
+
+    def produce(self) -> Iterable[Any]:
+        self._left -= 1
+        self.done = not self._left
+        return [self._samples]
+
+
+class _Timer(blocks.Block):
+    """The time from its first item to its last."""
+
+    _first = _last = 0.0
+
+    def work(self, item: Any, port: str = "in") -> Iterable[Any]:
+        self._last = perf_counter()
+        self._first = self._first or self._last
+        return ()
+
+    def result(self) -> dict[str, Any]:
+        return {"seconds": self._last - self._first}
+
+
+class _Replay(Radio):
+    """Receives the same ``samples`` over and over, in pieces that start at ``cuts``, and discards what it is to send.
+
+    With ``timed``, its status has the delay from each piece to the burst that answers it.
+    """
+
+    def __init__(self, samples: NDArray[np.complex64], cuts: list[int], rounds: int, timed: bool = False) -> None:
+        self.channels, self.rounds = len(samples), rounds
+        self._pieces = [np.ascontiguousarray(piece) for piece in np.split(samples, cuts, axis=1)]
+        self._given, self._count, self._timed = 0, rounds * len(self._pieces), timed
+        self._given_at, self._delays = 0.0, list[float]()
+
+    def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
+        self._delays.append(perf_counter() - self._given_at)
+
+    def silent_until(self, time: int) -> None:
+        pass
+
+    def end_transmit(self) -> None:
+        self._count = 0
+
+    def receive(self) -> NDArray[np.complex64] | None:
+        if self.ended:
+            return None
+        self._given, self._given_at = self._given + 1, perf_counter()
+        return self._pieces[(self._given - 1) % len(self._pieces)]
+
+    @property
+    def ended(self) -> bool:
+        return self._given >= self._count
+
+    def status(self) -> dict[str, Any]:
+        return {"delays": self._delays} if self._timed and self.ended else {}
+
+
+def hop_rows(effort: Effort) -> Iterator[Row]:
+    """Between two processes over ipc, in messages of 65536 complex64 samples."""
+    count, ours, theirs = effort.count(2000, 3), [], []
+    for _ in range(effort.repeats):
+        graph = runtime.Flowgraph()
+        graph.add("one", source=_Repeater(count))
+        graph.add("two", timer=_Timer())
+        graph.connect("source", "timer")
+        ours.append((count - 1) * _MESSAGE_SAMPLES / 1e6 / runtime.run(graph).results["timer"]["seconds"])
+        theirs.append((count - 1) * _MESSAGE_SAMPLES / 1e6 / _bare_hop_seconds(count, graph.queue_messages))
+    yield against_peer("one ZeroMQ hop", ours, "bare pyzmq, without copying", theirs, 0.8)
+
+
+def end_rows(effort: Effort) -> Iterator[Row]:
+    """Each end alone in one process, on a loop of what it received in a simulated link."""
+    for payload_symbols, judged in _PAYLOADS.items():
+        profile = Profile.of(payload_symbols=payload_symbols)
+        period, rounds = profile.link.layout.frame_samples, effort.count(2**19 // payload_symbols)
+        for end, samples in _received(profile).items():
+            rates = []
+            for _ in range(effort.repeats):
+                run = _run_alone(profile, end, _Replay(samples, list(range(period, samples.shape[1], period)), rounds))
+                frames = (
+                    run.results["framer"]["frames_sent"]
+                    if end == "array"
+                    else run.results["deframer"]["frames_received"]
+                )
+                rates.append(frames * payload_symbols / run.seconds / 1e6)
+            yield against_limit(f"{end} alone, frames of {payload_symbols}", rates, RATE, 10 if judged else None)
+
+
+def loopback_rows(effort: Effort) -> Iterator[Row]:
+    for payload_symbols, judged in _PAYLOADS.items():
+        profile, job = Profile.of(payload_symbols=payload_symbols), Job(frames=effort.count(250 if judged else 1000))
+        rates = [run_loopback(profile, job).summary["symbols_per_second"] / 1e6 for _ in range(effort.repeats)]
+        yield against_limit(f"loopback, frames of {payload_symbols}", rates, RATE, 3 if judged else None)
+
+
+def latency_rows(effort: Effort) -> Iterator[Row]:
+    """From the array's radio giving the uplink burst to its being given the whole answer."""
+    for payload_symbols in sorted(_PAYLOADS):
+        profile = Profile.of(payload_symbols=payload_symbols)
+        layout, samples = profile.link.layout, _received(profile)["array"]
+        first = next(
+            item.time for item in blocks.UplinkReceiver(4, layout).run([samples]) if isinstance(item, blocks.Slot)
+        )
+        ends = range(first, samples.shape[1], layout.frame_samples)
+        cuts = sorted({*ends, *(end - layout.downlink_offset for end in ends if end > layout.downlink_offset)})
+        delays = [
+            _run_alone(profile, "array", _Replay(samples, cuts, effort.count(60, 2), timed=True)).results["array_rx"][
+                "delays"
+            ]
+            for _ in range(effort.repeats)
+        ]
+        tails = [1e3 * float(np.percentile(run[1:], 99)) for run in delays]
+        note = f"the median is {1e3 * np.median(np.concatenate(delays)):.2f} ms"
+        yield against_limit(f"pilot to burst, 99%, frames of {payload_symbols}", tails, "ms", 1, note)
+
+
+def start_rows(effort: Effort) -> Iterator[Row]:
+    """Whole commands, from launch to exit."""
+    for name, arguments, limit in (
+        ("start to first frame", ["loopback", "--frames", "1"], 3),
+        ("--help", ["--help"], 0.3),
+    ):
+        seconds = []
+        for _ in range(effort.repeats):
+            start = perf_counter()
+            subprocess.run([sys.executable, "-m", "ce_blocks", *arguments], capture_output=True, check=True)
+            seconds.append(perf_counter() - start)
+        yield against_limit(name, seconds, "s", limit)
+
+
+def _received(profile: Profile) -> dict[str, NDArray[np.complex64]]:
+    """Whole frames of each end's input, from after the calibration."""
+    graph, period = loopback.build(profile, Job(frames=2 * _LOOP_FRAMES)), profile.link.layout.frame_samples
+    names = {"array": [f"array-{m}" for m in range(profile.link.antennas)], "terminal": ["terminal"]}
+    with tempfile.TemporaryDirectory(prefix="ce-blocks-bench-") as folder:
+        for end in names:
+            graph.tap(
+                f"{end}_rx", f"keep_{end}", Recorder(Path(folder), dict.fromkeys(names[end], ""), False, 1, 1, {})
+            )
+        skipped = (runtime.run(graph).results["framer"]["calibration_periods"] + 2) * period
+        return {
+            end: np.array(
+                [
+                    np.fromfile(f"{folder}/{name}.sigmf-data", "<c8", _LOOP_FRAMES * period, offset=8 * skipped)
+                    for name in rows
+                ]
+            )
+            for end, rows in names.items()
+        }
+
+
+def _run_alone(profile: Profile, end: str, radio: _Replay) -> runtime.Run:
+    graph = runtime.Flowgraph()
+    graph.add(end, **{f"{end}_rx": RadioSource(radio)})
+    graph.add(end, **{f"{end}_tx": RadioSink(radio)})
+    (add_array if end == "array" else add_terminal)(
+        graph, end, profile, Job(frames=radio.rounds * _LOOP_FRAMES), profile.link.layout
+    )
+    if end == "array":  # replayed feedback answers no sounding of this run, so it starts calibrated
+        graph.replace(calibrator=blocks.Calibrator(4, "terminal", np.ones(4)))
+    return runtime.run(graph)
+
+
+def _bare_hop_seconds(count: int, queue_messages: int) -> float:
+    def send(address: str) -> None:
+        samples = np.ones(_MESSAGE_SAMPLES, np.complex64)
+        with zmq.Context() as context, context.socket(zmq.PUSH) as socket:
+            socket.hwm = queue_messages
+            socket.connect(address)
+            for _ in range(count):
+                socket.send(samples.data, copy=False)
+
+    with tempfile.TemporaryDirectory(prefix="ce-blocks-bench-") as folder:
+        sender = multiprocessing.get_context("fork").Process(target=send, args=(f"ipc://{folder}/hop",), daemon=True)
+        sender.start()
+        with zmq.Context() as context, context.socket(zmq.PULL) as socket:
+            socket.hwm = queue_messages
+            socket.bind(f"ipc://{folder}/hop")
+            times = []
+            for _ in range(count):
+                np.frombuffer(socket.recv(copy=False).buffer, np.complex64)
+                times.append(perf_counter())
+        sender.join()
+    return times[-1] - times[0]

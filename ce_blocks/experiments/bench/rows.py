@@ -1,0 +1,67 @@
+"""A benchmark's result, and how a call is timed."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+RATE = "M/s"
+"""Million symbols a second."""
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Each figure is the median of ``repeats`` runs. ``scale`` lengthens or shortens every run."""
+
+    repeats: int = 5
+    scale: float = 1.0
+
+    def count(self, usual: int, least: int = 1) -> int:
+        return max(round(self.scale * usual), least)
+
+    def calls_per_second(self, call: Callable[[], object]) -> float:
+        call()  # warms the caches and the allocator
+        calls, elapsed, start = 0, 0.0, time.perf_counter()
+        while elapsed < 0.1 * self.scale:
+            call()
+            calls, elapsed = calls + 1, time.perf_counter() - start
+        return calls / elapsed
+
+
+@dataclass(frozen=True)
+class Row:
+    """``spread`` is (largest - smallest) / median of our runs. ``met`` is None with no target, or no peer to set it."""
+
+    name: str
+    value: float
+    unit: str
+    spread: float
+    peer: str = ""
+    peer_value: float | None = None
+    target: str = ""
+    met: bool | None = None
+    note: str = ""
+
+
+def summarise(values: Sequence[float]) -> tuple[float, float]:
+    median = float(np.median(values))
+    return median, (max(values) - min(values)) / median
+
+
+def against_peer(
+    name: str, values: Sequence[float], peer: str, theirs: Sequence[float], least: float | None, note: str = ""
+) -> Row:
+    """Rates, whose ratio should be ``least`` or more. ``theirs`` is empty if the peer could not be measured."""
+    (value, spread), peer_value = summarise(values), summarise(theirs)[0] if theirs else None
+    met = None if peer_value is None or least is None else value >= least * peer_value
+    return Row(name, value, RATE, spread, peer, peer_value, "" if least is None else f"{least:g} x peer", met, note)
+
+
+def against_limit(name: str, values: Sequence[float], unit: str, limit: float | None, note: str = "") -> Row:
+    """A rate should reach ``limit``, and a time stay under it."""
+    value, spread = summarise(values)
+    if limit is None:
+        return Row(name, value, unit, spread, note=note)
+    target, met = (f"over {limit:g}", value >= limit) if unit == RATE else (f"under {limit:g}", value < limit)
+    return Row(name, value, unit, spread, target=target, met=met, note=note)

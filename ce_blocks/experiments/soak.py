@@ -1,0 +1,54 @@
+"""A long delivery through the simulator, to show that nothing is lost, slows down or grows."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from ce_blocks.experiments.loopback import run_link
+from ce_blocks.flowgraphs import loopback
+from ce_blocks.flowgraphs.job import Job
+from ce_blocks.profiles import Profile
+
+_MOST_GROWTH = 1.1
+
+
+def soak(profile: Profile, symbols: int, progress: Callable[[str, float], None]) -> dict[str, Any]:
+    """Random bytes are resent until they are whole, and checked by their digest. Marks are taken after each tenth."""
+    link = profile.link
+    bits = (max(link.sizes) if link.size == "auto" else link.size).bit_length() - 1
+    job = Job(random_bytes=-(-symbols // link.payload_symbols) * link.layout.data_capacity(bits))
+    graph, start = loopback.build(profile, job), time.perf_counter()
+    marks: list[dict[str, float]] = []
+
+    def watch(status: dict[str, dict[str, Any]]) -> None:
+        share = status["deframer"].get("bytes_delivered", 0) / (job.random_bytes or 1)
+        progress(f"frame {status['framer'].get('frames_sent', 0):,}", share)
+        if share >= (len(marks) + 1) / 10:
+            resident = {
+                graph.processes[name]: block["runtime"]["resident_bytes"] for name, block in status.items() if block
+            }
+            marks.append(
+                {"share": share, "seconds": time.perf_counter() - start, "resident_bytes": sum(resident.values())}
+            )
+
+    summary = run_link(graph, job, watcher=watch).summary
+    checks = {
+        "every byte arrived, and the digest matches": summary["bytes_delivered"] == job.random_bytes,
+        "every frame was received or counted lost": summary["frames_sent"]
+        == summary["frames_received"] + summary["frames_lost"],
+    }
+    result = {
+        key: summary[key] for key in summary if key.startswith(("frames_", "symbols", "retr", "seconds", "bytes"))
+    }
+    if len(marks) > 1:
+        result["memory_growth"] = max(mark["resident_bytes"] for mark in marks) / marks[0]["resident_bytes"]
+        result["time_over_first_tenth"] = summary["seconds"] / marks[0]["seconds"] * marks[0]["share"] * 10
+        checks[f"memory stayed within {_MOST_GROWTH - 1:.0%} of what the first tenth took"] = (
+            result["memory_growth"] <= _MOST_GROWTH
+        )
+    return result | {
+        "counter_wraps": summary["frames_sent"] >> 16,
+        "marks": marks,
+        "checks": checks,
+        "passed": all(checks.values()),
+    }

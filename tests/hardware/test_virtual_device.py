@@ -1,0 +1,134 @@
+"""The link through the real SoapySDR and uhd bindings.
+
+The device runs in real time, so a busy host only costs frames.
+"""
+
+import json
+import random
+import signal
+
+import pytest
+
+DATA = random.Random(0).randbytes(25_000)
+SHARED_CLOCK = 'clock_source = "external"\ntime_source = "external"\n'
+both_drivers = pytest.mark.parametrize("driver", ["soapy", "uhd"])
+
+
+@pytest.fixture(autouse=True)
+def input_file(tmp_path):
+    (tmp_path / "in").write_bytes(DATA)
+
+
+def deliver(bench):
+    summary = bench.run("run loopback --input in --output out")
+    assert (bench.folder / "out").read_bytes() == DATA
+    return summary
+
+
+def wait_for(process, text):
+    assert any(text in line for line in process.stderr)
+
+
+@both_drivers
+def test_a_file_crosses(bench, driver):
+    bench.profile(driver, array_keys="tx_gain_db = 7")
+    summary = deliver(bench)
+    assert summary["radios"]["array"]["tx_rx_delay"] == 23 + 14
+    assert summary["peak_snr_db"] > 30
+    assert bench.log.count("TX gain 0") == 2
+
+
+@both_drivers
+def test_a_file_crosses_with_faults(bench, driver):
+    faults = "late_every=7,underflow_every=61,overflow_every=53"
+    bench.profile(driver, [f"channels=4,{faults}"], faults.replace("7", "11"))
+    summary = deliver(bench)
+    for radio in summary["radios"].values():
+        assert min(radio["events"][name] for name in ("late", "underflow", "overflow", "lost_samples")) > 0
+    assert summary["retransmissions"] > 0
+    assert summary["frames_intact"] > summary["frames_sent"] / 4
+
+
+@both_drivers
+def test_two_devices_share_a_pps(bench, driver):
+    bench.profile(driver, ["channels=2", "channels=2,first=2"], array_keys=f"channels = [0, 1]\n{SHARED_CLOCK}")
+    deliver(bench)
+
+
+def test_internal_calibration_with_a_device_for_each_antenna(bench):
+    link = 'antennas = 2\ncalibration = "internal"'
+    bench.profile("soapy", ["first=0", "first=1"], link=link, array_keys=f"channels = [0]\n{SHARED_CLOCK}")
+    deliver(bench)
+    assert bench.run("calibrate --frames 40")["calibration_measurements"] == 20
+    refusal = bench.run("run --set link.calibration_file=calibration.json --set array.rx_gain_db=12 --dry-run", 2)
+    assert "rx_gain_db 10.0, not 12.0" in refusal["error"]
+
+
+def test_a_terminal_without_timestamps_or_a_shared_port(bench):
+    keys = 'timestamps = false\nrx_antenna = "RX2"'
+    bench.profile("soapy", terminal="timestamps=0", link='calibration = "feedback"', terminal_keys=keys)
+    deliver(bench)
+
+
+@pytest.mark.parametrize(("driver", "first"), [("soapy", "array"), ("uhd", "terminal")])
+def test_separate_programs_start_in_either_order(bench, driver, first):
+    bench.profile(driver)
+    lines = {"array": "run array --input in", "terminal": "run terminal --output out"}
+    early = bench.start(lines.pop(first))
+    wait_for(early, b"waiting for")
+    bench.run(*lines.values())
+    bench.finish(early)
+    assert (bench.folder / "out").read_bytes() == DATA
+
+
+def test_the_reciprocity_test_runs_on_radios(bench):
+    bench.profile("uhd")
+    report = bench.run("run reciprocity --frames 130 --set limits.mismatch_db=20")
+    assert report["evm_floor_before_db"] > report["evm_floor_after_db"] + 10
+
+
+@both_drivers
+def test_an_unplugged_device_ends_the_run(bench, driver):
+    bench.profile(driver, ["channels=4,unplug_after=1"])
+    assert "plugged in" in bench.run("run loopback --input /dev/zero", 1)["error"]
+    assert "terminal: closed" in bench.log
+
+
+@pytest.mark.parametrize(("driver", "number"), [("soapy", signal.SIGINT), ("uhd", signal.SIGKILL)])
+def test_the_transmitters_stop_however_the_launcher_ends(bench, driver, number):
+    bench.profile(driver, array_keys="tx_gain_db = 20", terminal_keys="tx_gain_db = 20")
+    process = bench.start("run loopback --input /dev/zero")
+    wait_for(process, b"bytes delivered")
+    process.send_signal(number)
+    process.communicate(timeout=60)  # returns when the workers, which share its pipes, have gone too
+    assert bench.log.count("TX gain 0") == 2
+    assert "violation" not in bench.log
+
+
+@both_drivers
+def test_probe_passes_and_sends_nothing(bench, driver):
+    bench.profile(driver)
+    process = bench.start("probe")
+    checks = {check["name"]: check["passed"] for check in json.loads(process.communicate(timeout=300)[0])["checks"]}
+    assert all(checks[f"array, {step}"] for step in ("driver", "device", "settings", "tuning", "receive level"))
+    assert {"array, timestamps", "terminal, stream", "terminal, host speed"} <= checks.keys()
+    assert bench.log.count("closed after 0 bursts") == 2
+
+
+@pytest.mark.parametrize(
+    ("driver", "device", "change", "reason"),
+    [
+        ("soapy", "channels=4", "array.rx_gain_db=70", "rx gain 70, and has 60"),
+        ("uhd", "channels=4", "link.symbol_rate_hz=123000", "divides the master clock"),
+        ("uhd", "channels=4", "link.frequency_hz=1e7", "frequency"),
+        ("soapy", "channels=4", "array.clock_source=gpsdo", "clock_source 'gpsdo', and has 'internal'"),
+        ("uhd", "channels=2", "link.antennas=4", "has channels 0 to 1"),
+        ("soapy", "channels=4,timestamps=0", "link.antennas=4", "no timestamps"),
+        ("uhd", "channels=4,pps=0", "array.time_source=external", "sees no PPS"),
+        ("soapy", "channels=4", "array.devices=driver=cevirtual", "SoapySDRUtil --find"),
+    ],
+)
+def test_what_the_device_does_not_do_stops_it_before_it_transmits(bench, driver, device, change, reason):
+    bench.profile(driver, [device])
+    assert reason in bench.run(f"run array --set {change}", 1)["error"]
+    assert all("after 0 bursts" in line for line in bench.log.splitlines())

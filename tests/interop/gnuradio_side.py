@@ -1,0 +1,95 @@
+"""The other end of a test, in the real GNU Radio: reads a job as JSON, and prints what arrived."""
+
+import json
+import sys
+import time
+
+import pmt
+from gnuradio import blocks, gr, zeromq
+
+
+def value_of(name, value):
+    if name == "channel":
+        return pmt.init_c32vector(len(value), [complex(*pair) for pair in value])
+    return (
+        pmt.make_tuple(pmt.from_uint64(value[0]), pmt.from_double(value[1])) if name == "tx_time" else pmt.to_pmt(value)
+    )
+
+
+def wait(done):
+    while not done():
+        time.sleep(0.02)
+
+
+def streams(job):
+    """Labels with tags go out through one stock block, and vectors come back through another."""
+    graph, key = gr.top_block(), {"key": job["key"]} if job["key"] else {}
+    tags = [gr.python_to_tag((offset, pmt.intern(name), value_of(name, value))) for offset, name, value in job["tags"]]
+    sink = getattr(zeromq, f"{job['sink']}_sink")(1, 1, job["out"], 100, job["tagged"], **key)
+    graph.connect(blocks.vector_source_b(job["labels"], False, 1, tags), sink)
+    back, kept = gr.top_block(), [blocks.vector_sink_c(job["width"]) for _ in job["in"]]
+    for address, keep in zip(job["in"], kept, strict=True):
+        back.connect(
+            getattr(zeromq, f"{job['source']}_source")(8, job["width"], address, 100, job["tagged"], **key), keep
+        )
+    back.start()
+    print("ready", flush=True)
+    sys.stdin.readline()
+    graph.start()
+    wait(lambda: all(len(keep.data()) >= len(job["labels"]) * job["width"] for keep in kept))
+    seen = [(tag.offset, pmt.symbol_to_string(tag.key), pmt.write_string(tag.value)) for tag in kept[0].tags()]
+    return {"values": [[(x.real, x.imag) for x in keep.data()] for keep in kept], "tags": seen}
+
+
+def messages(job):
+    """A PDU goes out through one stock block, and one comes back through another."""
+    graph, kept = gr.top_block(), blocks.message_debug()
+    strobe = blocks.message_strobe(pmt.cons(pmt.PMT_NIL, value_of("channel", job["channel"])), 50)
+    graph.msg_connect(strobe, "strobe", getattr(zeromq, f"{job['sink']}_msg_sink")(job["out"]), "in")
+    graph.msg_connect(getattr(zeromq, f"{job['source']}_msg_source")(job["in"]), "out", kept, "store")
+    graph.start()
+    print("ready", flush=True)
+    wait(lambda: kept.num_messages() > 1)
+    message = kept.get_message(0)
+    choice = pmt.to_python(pmt.car(message))["constellation"]
+    pairs = {"channel": pmt.c32vector_elements(pmt.cdr(message)), "points": choice.pop("points").tolist()}
+    return (
+        choice
+        | {name: [(x.real, x.imag) for x in values] for name, values in pairs.items()}
+        | {"pdu": pmt.is_pdu(message)}
+    )
+
+
+def native(job):
+    """Tags reach our native precoder, and its own reach our native demapper."""
+    from ce_blocks.interop import gnuradio_blocks
+
+    graph, kept = gr.top_block(), blocks.vector_sink_b()
+    tags = [gr.python_to_tag((offset, pmt.intern(name), value_of(name, value))) for offset, name, value in job["tags"]]
+    precoder, paths = (
+        gnuradio_blocks.Precoder(2),
+        blocks.multiply_matrix_cc([[complex(*pair) for pair in job["channel"]]]),
+    )
+    demapper = gnuradio_blocks.Demapper(outer_radius=job["outer"])
+    graph.connect(blocks.vector_source_b(job["labels"], False, 1, tags), precoder, paths, demapper, kept)
+    graph.connect((precoder, 1), (paths, 1))
+    graph.run()
+    return list(kept.data())
+
+
+def radio(job):
+    """Stock blocks stand where srsRAN's channel would, and halve what passes."""
+    graph = gr.top_block()
+    graph.connect(
+        zeromq.req_source(8, 1, job["in"], 100), blocks.multiply_const_cc(0.5), zeromq.rep_sink(8, 1, job["out"], 100)
+    )
+    graph.start()
+    print("ready", flush=True)
+    sys.stdin.readline()
+
+
+if __name__ == "__main__":
+    import os
+
+    print(json.dumps(globals()[sys.argv[1]](json.loads(sys.argv[2]))), flush=True)
+    os._exit(0)  # a ZeroMQ block that is waiting would keep the flowgraph from stopping

@@ -1,0 +1,129 @@
+"""``ce-blocks block`` against plain sockets."""
+
+import json
+import signal
+
+import numpy as np
+import pytest
+import zmq
+
+from ce_blocks import annulus, blocks, design, modulate
+from ce_blocks.interop import pmt, streams
+from ce_blocks.interop.catalogue import CATALOGUE, MEANINGS
+from ce_blocks.runtime import wire
+
+H = np.array([1, 0.25j])
+POINTS = design(16, 0).points.astype(np.complex64)
+
+
+@pytest.fixture
+def socket(start):
+    with zmq.Context() as context:
+        made = []
+
+        def socket(kind, name):
+            made.append(context.socket(kind))
+            made[-1].rcvtimeo = made[-1].sndtimeo = 120_000
+            (made[-1].bind if kind in (zmq.PUSH, zmq.REP) else made[-1].connect)(f"ipc://{start.scratch}/{name}")
+            return made[-1]
+
+        yield socket
+        context.destroy(0)
+
+
+def block(start, line):
+    return start(f"block {line} --json".replace("@", f"ipc://{start.scratch}/"))
+
+
+def stop(process):
+    process.send_signal(signal.SIGINT)
+    out, err = process.communicate(timeout=60)
+    assert b"Traceback" not in err
+    return json.loads(out)["ports"], err.decode()
+
+
+def test_every_setting_has_its_help(start):
+    assert {key for entry in CATALOGUE.values() for key in entry.settings} == MEANINGS.keys()
+    text = start("block MLDemapper --help").communicate()[0].decode()
+    assert all(word in text for word in ("--control", "complex64 stream", "uint8 stream", "outer_radius"))
+
+
+def test_bad_messages_are_refused_and_either_side_may_restart(start, socket):
+    process = block(start, "demapper --in @in --control @control --out @out,rep")
+    assert any(b"--in is waiting for a PUSH that binds" in line for line in process.stderr)
+    socket(zmq.PUSH, "control").send(POINTS.tobytes())
+    assert any(b"not a PMT" in line for line in process.stderr)
+    for _ in range(2):
+        source, sink = socket(zmq.PUSH, "in"), socket(zmq.REQ, "out")
+        for message in (b"abc", np.full(2, np.nan, np.complex64), POINTS):
+            source.send(message)
+        for request, expected in (((5).to_bytes(4, "little"), range(5)), (b"\xff", range(5, 16))):
+            sink.send(request)
+            assert list(sink.recv()) == list(expected)
+        source.unbind(source.last_endpoint)
+        source.close(0)
+        sink.close(0)
+    ports, err = stop(process)
+    assert (ports["--in"]["refused"], ports["--control"]["refused"]) == (4, 1)
+    assert "not whole items of 1 x complex64" in err
+
+
+def test_a_gap_is_counted(start, socket):
+    process = block(start, "demapper --in @in,tags --out @out --items 32")
+    source, sink = socket(zmq.PUSH, "in"), socket(zmq.PULL, "out")
+    for offset in (0, 116):
+        source.send(streams.pack(streams.Chunk(POINTS[:, None], []), offset, False))
+        assert list(sink.recv()) == list(range(16))
+    assert json.loads(process.communicate(timeout=60)[0])["ports"]["--in"] == {
+        "items": 32,
+        "gaps": 1,
+        "missing_items": 100,
+    }
+
+
+def test_the_four_blocks_chain_as_programs(start, socket):
+    inner, outer = annulus(H)
+    block(start, "estimator --in @a0 --in @a1 --out @h --set antennas=2 --set pilot=1,-1,1i")
+    block(start, "selector --in @h --out @choice --set family=packed")
+    block(start, "precoder --in @labels --control @choice --out @x,tags --set antennas=2")
+    block(start, f"demapper --in @y,tags --out @out --set outer_radius={outer}")
+    socket(zmq.PUSH, "labels").send(bytes(range(16)))
+    for m, cuts in enumerate(([1], [2])):
+        pilot = socket(zmq.PUSH, f"a{m}")
+        for piece in np.split(np.array(H[m] * np.array([1, -1, 1j]), np.complex64), cuts):
+            pilot.send(piece)
+    sent, _ = streams.unpack(socket(zmq.PULL, "x").recv(), np.dtype(np.complex64), 2, True, False)
+    np.testing.assert_allclose(sent.values.T, modulate(H, design(16, 614 / 1023, "packed"), np.arange(16)), atol=1e-6)
+    socket(zmq.PUSH, "y").send(
+        streams.pack(streams.Chunk((sent.values @ H[:, None]).astype(np.complex64), sent.tags), 0, False)
+    )
+    assert (list(socket(zmq.PULL, "out").recv()), inner > 0) == (list(range(16)), True)
+
+
+def test_our_blocks_chain_natively_and_end_with_the_stream(start, socket):
+    lines = [
+        "framer --in @slots --data @bytes,native --out @labels --set reliable=false --set antennas=2",
+        "precoder --in @labels,native --out @x,native --set framed=true --set antennas=2",
+        "pulse --in @x,native --out @samples,tags --set antennas=2",
+        "synchroniser --in @rx,native --out @y,native",
+        "demapper --in @y,native --out @decided,native",
+        "deframer --in @decided --out @out,messages",
+    ]
+    processes = [block(start, line) for line in lines]
+    tags = [blocks.Slot(6_000_000), blocks.ChannelEstimate(H), blocks.ConstellationSelector().select(H)]
+    socket(zmq.PUSH, "slots").send_multipart(wire.encode(0, tags, end=True))
+    socket(zmq.PUSH, "bytes").send_multipart(wire.encode(0, [np.frombuffer(b"hello", np.uint8)], end=True))
+    burst, _ = streams.unpack(socket(zmq.PULL, "samples").recv(), np.dtype(np.complex64), 2, True, False)
+    assert {(0, ("tx_sob", True)), (0, ("tx_time", (1, 0.5))), (len(burst.values) - 1, ("tx_eob", True))} <= {
+        tag for tag in burst.tags if tag[1][0].startswith("tx_")
+    }
+    socket(zmq.PUSH, "rx").send_multipart(wire.encode(0, [np.pad(burst.values @ H, 50)], end=True))
+    assert pmt.loads(socket(zmq.PULL, "out").recv()).cdr.tobytes() == b"hello"
+    assert [process.wait(60) for process in processes] == [0] * 6
+
+
+def test_a_busy_port_is_named(start, socket):
+    with zmq.Context() as context, context.socket(zmq.PUSH) as taken:
+        port = taken.bind_to_random_port("tcp://127.0.0.1")
+        process = block(start, f"demapper --in @in --out tcp://127.0.0.1:{port}")
+        assert f"{port}: Address already in use" in json.loads(process.communicate(timeout=120)[0])["error"]

@@ -1,0 +1,119 @@
+"""Both directions against the real GNU Radio."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import zmq
+
+import ce_blocks
+from ce_blocks import ConstellationSelector, annulus, design, modulate
+from ce_blocks.experiments.designs import gnuradio_points
+from ce_blocks.radios.zeromq import ZmqRadio
+
+H, OTHER = np.array([1, 0.25j]), np.array([-0.5j, 0.75])
+LABELS = np.random.default_rng(0).integers(8, size=20_000)
+PATTERNS = [("push", "pull"), ("pub", "sub"), ("rep", "req")]
+
+
+def pairs(values):
+    return [(value.real, value.imag) for value in values]
+
+
+def sent(h, labels, size=16, family="two-ring"):
+    return modulate(h, ConstellationSelector(size, family).select(h).constellation, labels)
+
+
+@pytest.fixture
+def gnuradio(gnuradio_python):
+    started = []
+
+    def gnuradio(kind, job, python=gnuradio_python):
+        command = [python, Path(__file__).with_name("gnuradio_side.py"), kind, json.dumps(job)]
+        started.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
+        return started[-1]
+
+    yield gnuradio
+    for process in started:
+        with process:
+            process.kill()
+
+
+def answer(process):
+    return json.loads(process.communicate("\n", timeout=120)[0].splitlines()[-1])
+
+
+@pytest.mark.parametrize(("tagged", "sockets"), [(False, 2), (True, 1)])
+@pytest.mark.parametrize(("sink", "source"), PATTERNS)
+def test_streams(start, gnuradio, sink, source, tagged, sockets):
+    labels, key = f"ipc://{start.scratch}/labels", "ce" if sink == "pub" else ""
+    outs = [f"ipc://{start.scratch}/x{m}" for m in range(sockets)]
+    tags = [(0, "tx_sob", True), (0, "tx_time", (7, 0.25)), (5000, "mine", "kept"), (19_999, "tx_eob", True)]
+    tags += [(9001, "channel", pairs(OTHER)), (12_345, "constellation", {"size": 8, "family": "psk"})]
+    job = {"labels": LABELS.tolist(), "tags": tags, "tagged": tagged, "sink": sink, "source": source, "key": key}
+    peer = gnuradio("streams", job | {"out": labels, "in": outs, "width": 2 // sockets})
+    assert peer.stdout.readline() == "ready\n"
+    options = ",tags" * tagged + f",key={key}" * bool(key)
+    line = f"block precoder --set antennas=2 --set channel=1,0.25j --in {labels},{source}{options}"
+    process = start(line + "".join(f" --out {out},{sink}{options}" for out in outs))
+    assert any(b"waiting" in line for line in process.stderr)  # so that a SUB has subscribed
+    result = answer(peer)
+    got = np.hstack([(np.array(values) @ [1, 1j]).reshape(LABELS.size, -1) for values in result["values"]]).T
+    switched = [sent(H, LABELS[:9001]), sent(OTHER, LABELS[9001:12_345]), sent(OTHER, LABELS[12_345:], 8, "psk")]
+    np.testing.assert_array_equal(got, np.hstack(switched) if tagged else sent(H, LABELS))
+    if tagged:
+        expected = [[0, "tx_sob", "#t"], [0, "tx_time", "{7 0.25}"], [5000, "mine", "kept"], [19_999, "tx_eob", "#t"]]
+        assert all(tag in result["tags"] for tag in expected)
+        assert [offset for offset, name, _ in result["tags"] if name == "constellation"] == [0, 9001, 12_345]
+
+
+@pytest.mark.parametrize(("sink", "source"), PATTERNS)
+def test_messages(start, gnuradio, sink, source):
+    channel, choice = (f"ipc://{start.scratch}/{name}" for name in ("h", "choice"))
+    start(f"block selector --in {channel},{source} --out {choice},{sink}")
+    result = answer(
+        gnuradio("messages", {"channel": pairs(H), "sink": sink, "source": source, "out": channel, "in": choice})
+    )
+    assert (result["pdu"], result["size"], result["ratio_code"]) == (True, 16, 614)
+    assert (np.array(result["channel"]) @ [1, 1j]).tolist() == H.tolist()
+    np.testing.assert_allclose(np.array(result["points"]) @ [1, 1j], design(16, 0.6).points, atol=1e-7)
+
+
+def test_the_virtual_radio_works_with_stock_blocks(start, gnuradio):
+    tx, rx = (f"ipc://{start.scratch}/{name}" for name in ("tx", "rx"))
+    gnuradio("radio", {"in": tx, "out": rx})
+    radio, burst, heard = ZmqRadio([tx], [rx]), np.arange(100_000, dtype=np.complex64), []
+    radio.open()
+    radio.transmit(30, burst)
+    for _ in range(6000):
+        if (samples := radio.receive()) is not None:
+            heard.append(samples[0])
+        elif sum(map(len, heard)) < 100_030:
+            zmq.select(radio.alarms(), [], [], 0.01)
+    radio.close()
+    assert np.array_equal(np.concatenate(heard), np.pad(burst / 2, (30, 0)))
+
+
+def test_tags_switch_the_native_blocks_at_their_sample(gnuradio, system_python):
+    tags = [(0, "channel", pairs(H)), (777, "constellation", {"size": 8, "family": "psk"})]
+    job = {"labels": LABELS.tolist(), "tags": tags, "channel": pairs(H), "outer": annulus(H)[1]}
+    assert answer(gnuradio("native", job, system_python)) == LABELS.tolist()
+
+
+@pytest.mark.parametrize("name", ["ce_link", "ce_exported"])
+def test_the_examples_compile_and_run(start, tmp_path, system_python, name):
+    home = {"HOME": str(tmp_path)}
+    folder = json.loads(start("install-gnuradio --json", [system_python], home).communicate(timeout=120)[0])["folder"]
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"} | home
+    for command in (["grcc", "-o", ".", f"{folder}/{name}.grc"], [f"./{name}.py"]):
+        subprocess.run(command, cwd=tmp_path, env=environment | {"PATH": "/usr/bin:/bin"}, check=True, timeout=300)
+    assert (tmp_path / "received.bin").read_bytes() == (tmp_path / "sent.bin").read_bytes()
+    assert len(set((tmp_path / "sent.bin").read_bytes())) == 16
+
+
+def test_the_example_has_the_points_that_design_exports():
+    example = Path(ce_blocks.__file__).parent / "interop/grc/ce_exported.grc"
+    assert gnuradio_points(design(16, 0.6)) in example.read_text()

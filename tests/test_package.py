@@ -1,0 +1,74 @@
+"""Rules that hold for the whole package."""
+
+import ast
+import importlib
+import json
+import os
+import pkgutil
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import numba
+import pytest
+
+import ce_blocks
+
+PACKAGE = Path(ce_blocks.__file__).parent
+MODULES = [module.name for module in pkgutil.walk_packages([str(PACKAGE)], "ce_blocks.")]
+LAYERS = [
+    ("errors", "settings", "signals"),
+    ("maths",),
+    ("air",),
+    ("blocks",),
+    ("radios", "runtime"),
+    ("profiles",),
+    ("flowgraphs", "hw_config", "interop", "recordings", "monitor"),
+    ("experiments",),
+    ("cli", "__main__", "__init__"),
+]
+
+
+def test_each_layer_imports_only_from_those_before_it():
+    rank = {name: index for index, layer in enumerate(LAYERS) for name in layer}
+    for path in [*PACKAGE.rglob("*.py"), *PACKAGE.glob("flowgraphs/*.py")]:
+        here = Path(path.relative_to(PACKAGE).parts[0]).stem
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("ce_blocks."):
+                there = node.module.split(".")[1]
+                assert there == here or rank[there] < rank[here], (path, node.module)
+
+
+def test_every_kernel_is_compiled_at_import_and_can_compile_no_more():
+    modules = [importlib.import_module(name) for name in MODULES if not name.endswith(("__main__", "gnuradio_blocks"))]
+    compiled = {
+        value
+        for module in modules
+        for value in vars(module).values()
+        if isinstance(value, numba.core.dispatcher.Dispatcher)
+    }
+    kernels = {value for value in compiled if value.targetoptions.get("inline") != "always"}
+    assert len(kernels) > 25
+    assert all(kernel.signatures and not kernel._can_compile for kernel in kernels)
+    assert not any(helper.signatures for helper in compiled - kernels)
+
+
+def test_the_wheel_lists_every_package():
+    listed = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    assert {name for name in MODULES if (PACKAGE.parent / name.replace(".", "/")).is_dir()} == set(listed) - {
+        "ce_blocks"
+    }
+
+
+@pytest.mark.skipif(not os.environ.get("CI"), reason="it compiles every kernel, so only CI runs it")
+def test_a_read_only_install_with_no_home_works(tmp_path, isolated):
+    shutil.copytree(PACKAGE, tmp_path / "ce_blocks", ignore=shutil.ignore_patterns("__pycache__"))
+    script = f'mount --bind -o ro {tmp_path} {tmp_path} && cd {tmp_path} && exec "$0" -m ce_blocks loopback --frames 3 --json'
+    environment = {"PATH": os.environ["PATH"], "HOME": str(tmp_path)}
+    done = subprocess.run(
+        [*isolated, "unshare", "--mount", "sh", "-c", script, sys.executable], env=environment, capture_output=True
+    )
+    assert json.loads(done.stdout)["frames_received"] == 3
+    assert b"NUMBA_CACHE_DIR" in done.stderr
