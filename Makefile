@@ -1,23 +1,36 @@
 PYTHON ?= python3
+SYSTEM_PYTHON ?= /usr/bin/python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+PIP := -m pip install --quiet --disable-pip-version-check
 
-.PHONY: loopback test lint
+.PHONY: loopback test lint hardware
 
 # Options go in ARGS: make loopback ARGS="--antennas 2 --plot points.png"
 loopback: $(READY)
 	$(BIN)/ce-blocks loopback $(ARGS)
 
+# The kernels are compiled first, or each test process would do it.
 test: $(READY)
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -c 'import ce_blocks.cli.link'
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 
+# An environment that sees the system's uhd, SoapySDR and GNU Radio, with the NumPy that they were built for.
+hardware: .venv-hardware/.installed
+
+.venv-hardware/.installed: pyproject.toml
+	$(SYSTEM_PYTHON) -m venv --system-site-packages .venv-hardware
+	.venv-hardware/bin/python $(PIP) --editable . \
+		"$$($(SYSTEM_PYTHON) -c 'import numpy; print("numpy==" + numpy.__version__)' 2>/dev/null || echo 'numpy<2')"
+	@touch $@
+
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "ce-blocks needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/python $(PIP) --editable '.[dev]'
 	@touch $@

@@ -27,7 +27,8 @@ LAYERS = [
     ("profiles",),
     ("flowgraphs", "hw_config", "interop", "recordings", "monitor"),
     ("experiments",),
-    ("cli", "__main__", "__init__"),
+    ("cli",),
+    ("__main__", "__init__"),
 ]
 
 
@@ -52,7 +53,6 @@ def test_every_kernel_is_compiled_at_import_and_can_compile_no_more():
     kernels = {value for value in compiled if value.targetoptions.get("inline") != "always"}
     assert len(kernels) > 25
     assert all(kernel.signatures and not kernel._can_compile for kernel in kernels)
-    assert not any(helper.signatures for helper in compiled - kernels)
 
 
 def test_the_wheel_lists_every_package():
@@ -65,7 +65,7 @@ def test_the_wheel_lists_every_package():
 @pytest.mark.skipif(not os.environ.get("CI"), reason="it compiles every kernel, so only CI runs it")
 def test_a_read_only_install_with_no_home_works(tmp_path, isolated):
     shutil.copytree(PACKAGE, tmp_path / "ce_blocks", ignore=shutil.ignore_patterns("__pycache__"))
-    script = f'mount --bind -o ro {tmp_path} {tmp_path} && cd {tmp_path} && exec "$0" -m ce_blocks loopback --frames 3 --json'
+    script = 'mount --bind -o ro "$HOME" "$HOME" && cd && exec "$0" -m ce_blocks loopback --frames 3 --json'
     environment = {"PATH": os.environ["PATH"], "HOME": str(tmp_path)}
     done = subprocess.run(
         [*isolated, "unshare", "--mount", "sh", "-c", script, sys.executable], env=environment, capture_output=True

@@ -37,7 +37,8 @@ def shape(
         return pulses.glide(symbols, samples_per_symbol)
     unit, paths = symbols / np.float32(amplitude), (h / reach).astype(np.complex64)
     targets, weight = (paths @ unit) * np.float32(gain), 2.0 / gain
-    weights, grips = np.geomspace(weight / 5, weight, 60), np.minimum(np.geomspace(0.25, 2, 60), 1)
+    steps = min(max(round(26 / gain**4), 60), 240)  # more room takes longer to use
+    weights, grips = np.geomspace(weight / 5, weight, steps), np.minimum(np.geomspace(0.25, 2, steps), 1)
     samples, error = _optimise(pulses.glide(unit, _COARSE), paths, targets, keep, weights, grips, 0.94)
     for _ in range(4):
         if error > _WORST_ERROR:

@@ -84,7 +84,8 @@ class _Socket:
             self.socket.xpub_nodrop = True  # so that what is dropped can be counted
         elif endpoint.pattern == "rep":
             self.socket.router_mandatory = True
-        self.socket.immediate = endpoint.pattern != "sub"
+        # A sender then knows that nobody is there. A receiver would lose what it has not read when its peer exits.
+        self.socket.immediate = endpoint.pattern in _SENDERS
         try:
             (self.socket.bind if binds else self.socket.connect)(endpoint.address)
         except zmq.ZMQError as error:

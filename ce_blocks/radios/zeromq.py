@@ -201,7 +201,6 @@ def _open(kind: int, endpoint: str) -> zmq.Socket:
             socket.router_mandatory = True
             socket.bind(endpoint)
         else:
-            socket.immediate = True
             socket.connect(endpoint)
     except zmq.ZMQError as error:
         raise LinkError(f"cannot use the endpoint {endpoint}: {zmq.strerror(error.errno or 0)}") from None

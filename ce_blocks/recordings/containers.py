@@ -1,5 +1,6 @@
 """Where a recording's two files are: side by side, in a folder, behind a collection, or in an archive."""
 
+import gzip
 import lzma
 import os
 import tarfile
@@ -50,12 +51,14 @@ def located(name: str) -> Iterator[Files]:
                 yield Files(_choose(tar.getnames()), open_tarred)
             else:
                 yield Files(_beside(name), open_plain)
-        except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
-            raise ValueError(f"cannot read {error.filename!r}: {error.strerror}") from None
         except KeyError as error:
             raise ValueError(f"the archive lacks a file: {error}") from None
-        except (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError) as error:
+        except (tarfile.TarError, zipfile.BadZipFile, EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError) as error:
             raise ValueError(f"the archive is damaged, or is not one ({str(error).splitlines()[0]})") from None
+        except OSError as error:
+            if error.filename is None:  # not from opening a file
+                raise
+            raise ValueError(f"cannot read {error.filename!r}: {error.strerror}") from None
 
 
 def _choose(names: list[str]) -> str:

@@ -74,9 +74,10 @@ class Peers:
     """The other launchers. Each sends a beat with its results so far, so all end together and know the whole result."""
 
     def __init__(self, hosts: Hosts, graph: Flowgraph) -> None:
-        self._here, self._context = hosts.here, hosts.context()
+        self._hosts, self._here, self._context = hosts, hosts.here, hosts.context()
         self._inbox = self._context.socket(zmq.PULL)
-        self._others = {host: self._context.socket(zmq.PUSH) for host in hosts.addresses if host != hosts.here}
+        self._others = {host: self._dial(host) for host in hosts.addresses if host != hosts.here}
+        self._reached = dict.fromkeys(self._others, time.monotonic())
         shape = [(link.source, link.target, link.port, hosts.home(link.target)) for link in graph.links]
         self._shape = hashlib.sha256(json.dumps(shape).encode()).hexdigest()
         self._heard: dict[str, float] = {}
@@ -87,9 +88,6 @@ class Peers:
         except BlockError:
             self.close()
             raise
-        for host, socket in self._others.items():
-            socket.immediate = True
-            hosts.open(socket, hosts.launcher_endpoint(host), bind=False)
 
     @property
     def all_heard(self) -> bool:
@@ -126,9 +124,21 @@ class Peers:
 
     def tell(self, content: dict[str, Any]) -> None:
         message = json.dumps({"host": self._here, "shape": self._shape} | content).encode()
-        for socket in self._others.values():
+        for host, socket in self._others.items():
             if socket.poll(0, zmq.POLLOUT):
                 socket.send(message)
+            elif time.monotonic() - self._reached[host] < 1:
+                continue
+            else:  # ZeroMQ gives an address up for good once it has met the wrong key there
+                socket.close(linger=0)
+                self._others[host] = self._dial(host)
+            self._reached[host] = time.monotonic()
+
+    def _dial(self, host: str) -> zmq.Socket:
+        socket: zmq.Socket = self._context.socket(zmq.PUSH)
+        socket.immediate = True
+        self._hosts.open(socket, self._hosts.launcher_endpoint(host), bind=False)
+        return socket
 
     def close(self) -> None:
         for socket in (self._inbox, *self._others.values()):

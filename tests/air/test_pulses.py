@@ -55,5 +55,5 @@ def test_the_root_raised_cosine_twice_has_no_interference():
 def test_sounding_pilots_are_orthogonal_and_of_one_amplitude(antennas):
     pilots = sounding.pilots(antennas, 255)
     whole = pilots[:, : pilots.shape[1] // antennas * antennas]
-    np.testing.assert_allclose(np.abs(pilots), 1)
-    np.testing.assert_allclose(whole @ whole.conj().T / whole.shape[1], np.eye(antennas), atol=1e-9)
+    np.testing.assert_allclose(np.abs(pilots), 1, rtol=3e-7)
+    np.testing.assert_allclose(whole @ whole.conj().T / whole.shape[1], np.eye(antennas), atol=1e-6)

@@ -23,7 +23,7 @@ def socket(start):
 
         def socket(kind, name):
             made.append(context.socket(kind))
-            made[-1].rcvtimeo = made[-1].sndtimeo = 120_000
+            made[-1].rcvtimeo = made[-1].sndtimeo = 30_000
             (made[-1].bind if kind in (zmq.PUSH, zmq.REP) else made[-1].connect)(f"ipc://{start.scratch}/{name}")
             return made[-1]
 

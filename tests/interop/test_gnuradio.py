@@ -43,7 +43,7 @@ def gnuradio(gnuradio_python):
 
 
 def answer(process):
-    return json.loads(process.communicate("\n", timeout=120)[0].splitlines()[-1])
+    return json.loads(process.communicate("\n", timeout=40)[0].splitlines()[-1])
 
 
 @pytest.mark.parametrize(("tagged", "sockets"), [(False, 2), (True, 1)])

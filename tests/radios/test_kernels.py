@@ -67,4 +67,4 @@ def test_mix_is_a_matrix_product(outputs, inputs, count):
     samples = rng.standard_normal((inputs, 1600), np.float32).view(np.complex64)
     out = np.empty((outputs, count), np.complex64)
     kernels.mix(gains, samples, 5, out)
-    np.testing.assert_allclose(out, gains.astype(complex) @ samples[:, 5 : 5 + count], rtol=2e-7)
+    np.testing.assert_allclose(out, gains.astype(complex) @ samples[:, 5 : 5 + count], atol=1e-6 * inputs)

@@ -14,7 +14,7 @@ import pytest
 
 from ce_blocks.profiles.reading import SHIPPED
 
-DATA = random.Random(1).randbytes(1_500_000)
+DATA = random.Random(1).randbytes(600_000)
 
 
 def error_of(process, status=1):

@@ -48,9 +48,13 @@ def hosts(isolated, require, tmp_path):
         with subprocess.Popen(inner, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as b:
             b.stdout.readline()
             inside = {"a": [*enter, str(a.pid)], "b": [*enter, str(b.pid)]}
-            require([*inside["a"], *f"ip link add a type veth peer name b netns {b.pid}".split()], "veth devices")
+            require(
+                [*inside["a"], *f"ip link add name to-a type veth peer name to-b netns {b.pid}".split()], "veth devices"
+            )
             for number, (name, command) in enumerate(inside.items(), 1):
-                script = f"ip address add 10.0.0.{number}/24 dev {name} && ip link set {name} up && ip link set lo up"
+                script = (
+                    f"ip address add 10.0.0.{number}/24 dev to-{name} && ip link set to-{name} up && ip link set lo up"
+                )
                 subprocess.run([*command, "sh", "-c", script], check=True)
             write_key(str(tmp_path / "link.key"))
             (tmp_path / "in").write_bytes(DATA)
@@ -69,7 +73,7 @@ def test_a_file_crosses_hosts_and_a_peer_without_the_key_gets_nothing_in_or_out(
         [*hosts["a"], sys.executable, "-c", INTRUDER], cwd=tmp_path, capture_output=True, check=True
     )
     assert intruder.stdout == b"nothing\n"
-    ended = [process.communicate(timeout=120) for process in (run_on(start, hosts, "a"), b)]
+    ended = [process.communicate(timeout=40) for process in (run_on(start, hosts, "a"), b)]
     assert (tmp_path / "out").read_bytes() == DATA
     assert [json.loads(out)["bytes_delivered"] for out, _ in ended] == [len(DATA)] * 2
     assert b"refused" not in ended[1][1]
