@@ -30,6 +30,8 @@ def load_profile(name: str, changes: Sequence[str] = ()) -> Profile:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = 'text, and numbers with units, go in straight quotes: "2.4 GHz"; a Windows path in single ones'
         raise ValueError(f"{name}: not TOML: {error} ({hint})") from None
+    if not tables:
+        raise ValueError(f"{name}: it is empty")
     for table, key in _PATH_KEYS:
         if isinstance(tables.get(table), dict) and isinstance(value := tables[table].get(key), str):
             tables[table][key] = value if value == "rayleigh" else str(path.parent / os.path.expanduser(value))

@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import json
+import logging
 import os
 import resource
 import shutil
@@ -60,7 +61,8 @@ class Worker:
         except (zmq.ZMQError, MemoryError) as error:
             self._tell("failed", [", ".join(self._nodes), f"cannot open the sockets: {error}", ""])
         except (EOFError, OSError):
-            shutil.rmtree(self._folder, ignore_errors=True)  # the launcher is gone, and cannot
+            logging.getLogger("ce_blocks").warning("the launcher has died, so %s stop", ", ".join(self._nodes))
+            shutil.rmtree(self._folder, ignore_errors=True)
         except KeyboardInterrupt:
             terminated = True
         finally:

@@ -59,6 +59,7 @@ def test_a_frequency_in_any_form_from_any_editor(tmp_path, text, encoding):
         ("[link]\nfrequency_hz = 2.4 GHz", "straight quotes"),
         ("[link]\nantennas = true", "link.antennas must be a whole number"),
         ("[link]\nsize = 12", "link.size must be a power of two"),
+        ("", "it is empty"),
         ("link = 3", "link must be a table"),
         ("[link]\nsymbol_rate_hz = 1e4", "raise symbol_rate_hz"),
         ('[array]\ndriver = "hackrf"', "array.driver must be one of uhd, soapy, zmq"),
