@@ -1,11 +1,20 @@
 """The other end of a test, in the real GNU Radio: reads a job as JSON, and prints what arrived."""
 
 import json
+import os
 import sys
 import time
 
 import pmt
 from gnuradio import blocks, gr, zeromq
+
+GRAPHS = []
+
+
+def new_graph():
+    """Kept until the exit: a flowgraph that is freed stops, and a REP sink with something to send never lets it."""
+    GRAPHS.append(gr.top_block())
+    return GRAPHS[-1]
 
 
 def value_of(name, value):
@@ -23,11 +32,11 @@ def wait(done):
 
 def streams(job):
     """Labels with tags go out through one stock block, and vectors come back through another."""
-    graph, key = gr.top_block(), {"key": job["key"]} if job["key"] else {}
+    graph, key = new_graph(), {"key": job["key"]} if job["key"] else {}
     tags = [gr.python_to_tag((offset, pmt.intern(name), value_of(name, value))) for offset, name, value in job["tags"]]
     sink = getattr(zeromq, f"{job['sink']}_sink")(1, 1, job["out"], 100, job["tagged"], **key)
     graph.connect(blocks.vector_source_b(job["labels"], False, 1, tags), sink)
-    back, kept = gr.top_block(), [blocks.vector_sink_c(job["width"]) for _ in job["in"]]
+    back, kept = new_graph(), [blocks.vector_sink_c(job["width"]) for _ in job["in"]]
     for address, keep in zip(job["in"], kept, strict=True):
         back.connect(
             getattr(zeromq, f"{job['source']}_source")(8, job["width"], address, 100, job["tagged"], **key), keep
@@ -43,7 +52,7 @@ def streams(job):
 
 def messages(job):
     """A PDU goes out through one stock block, and one comes back through another."""
-    graph, kept = gr.top_block(), blocks.message_debug()
+    graph, kept = new_graph(), blocks.message_debug()
     strobe = blocks.message_strobe(pmt.cons(pmt.PMT_NIL, value_of("channel", job["channel"])), 50)
     graph.msg_connect(strobe, "strobe", getattr(zeromq, f"{job['sink']}_msg_sink")(job["out"]), "in")
     graph.msg_connect(getattr(zeromq, f"{job['source']}_msg_source")(job["in"]), "out", kept, "store")
@@ -64,7 +73,7 @@ def native(job):
     """Tags reach our native precoder, and its own reach our native demapper."""
     from ce_blocks.interop import gnuradio_blocks
 
-    graph, kept = gr.top_block(), blocks.vector_sink_b()
+    graph, kept = new_graph(), blocks.vector_sink_b()
     tags = [gr.python_to_tag((offset, pmt.intern(name), value_of(name, value))) for offset, name, value in job["tags"]]
     precoder, paths = (
         gnuradio_blocks.Precoder(2),
@@ -79,7 +88,7 @@ def native(job):
 
 def radio(job):
     """Stock blocks stand where srsRAN's channel would, and halve what passes."""
-    graph = gr.top_block()
+    graph = new_graph()
     graph.connect(
         zeromq.req_source(8, 1, job["in"], 100), blocks.multiply_const_cc(0.5), zeromq.rep_sink(8, 1, job["out"], 100)
     )
@@ -89,7 +98,5 @@ def radio(job):
 
 
 if __name__ == "__main__":
-    import os
-
     print(json.dumps(globals()[sys.argv[1]](json.loads(sys.argv[2]))), flush=True)
-    os._exit(0)  # a ZeroMQ block that is waiting would keep the flowgraph from stopping
+    os._exit(0)  # without stopping the flowgraphs
