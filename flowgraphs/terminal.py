@@ -1,7 +1,7 @@
 """The terminal: it sends a pilot and a report in every frame, and receives the array's data."""
 
 from ce_blocks import blocks
-from ce_blocks.air.layout import FrameLayout
+from ce_blocks.air.layout import ACK_DELAY_FRAMES, FrameLayout
 from ce_blocks.flowgraphs.job import Job
 from ce_blocks.profiles import Profile
 from ce_blocks.profiles.radios import one_radio
@@ -27,14 +27,18 @@ def add_terminal(
     """Everything between the blocks ``terminal_rx`` and ``terminal_tx``, which the graph already has."""
     # A simulated signal ends with the array's. A real one never does, so the terminal must know when to stop.
     patience = None if profile.simulated else profile.link.patience
+    with_array = not profile.simulated and "array_tx" in graph.blocks
+    last_frames = profile.answer_delay_frames + 2 * ACK_DELAY_FRAMES if with_array else None
     graph.add(
         process,
         synchroniser=blocks.Synchroniser(layout, profile.link.carrier_range),
         demapper=blocks.MLDemapper(),
         deframer=blocks.Deframer(job.reliable),
-        uplink_sender=blocks.UplinkSender(layout, patience, alone),
+        uplink_sender=blocks.UplinkSender(layout, patience, alone, last_frames),
     )
     graph.connect("terminal_rx", "synchroniser", "demapper", "deframer", "uplink_sender", "terminal_tx")
+    if with_array:  # nothing crosses this link but its end
+        graph.connect("array_tx", "uplink_sender.stop")
     if job.sink is not None:
         graph.add(process, sink=blocks.FileSink(job.sink))
         graph.connect("deframer", "sink")

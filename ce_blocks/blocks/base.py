@@ -17,7 +17,7 @@ class Block:
     ``produce``. Every block has one output, which may feed any number of others.
     """
 
-    inputs: ClassVar[tuple[str, ...]] = ("in",)
+    inputs: tuple[str, ...] = ("in",)
 
     waits: ClassVar[bool] = False
     """True if a call may wait on the outside world, as on a pipe. Such a block gets its own thread."""

@@ -6,6 +6,7 @@ in units of R.
 """
 
 import math
+import statistics
 from collections import deque
 from collections.abc import Generator, Iterator
 from functools import lru_cache
@@ -47,12 +48,15 @@ class Synchroniser(BurstSearch):
         self._banks = [tracking.filter_bank(pulse, self._step) for pulse in PULSES]
         self._equaliser = Equaliser()
         self._frame, self._transfer = 0, -1
-        self._locked_until, self._noise = 0, 0.0
+        self._locked_until = 0
+        self._scatters: deque[float] = deque(maxlen=_NOISE_BURSTS)
         self._noises: deque[float] = deque(maxlen=_NOISE_BURSTS)
         self._counts = {"bursts": 0, "beacons": 0, "bad_headers": 0, "unusable_bursts": 0}
 
     def status(self) -> dict[str, Any]:
-        snr_db = -10 * math.log10(self._noise) if self._noise else None
+        # The median, as the beacons before a calibration have random phases, and some arrive very weak.
+        scatter = statistics.median(self._scatters or [0])
+        snr_db = -10 * math.log10(scatter) if scatter else None
         return self._counts | {"carrier_offset": self._carrier.offset, "peak_snr_db": snr_db}
 
     def _receive(self) -> Iterator[Item | None]:
@@ -107,7 +111,7 @@ class Synchroniser(BurstSearch):
         return symbols, float(np.vdot(errors, errors).real) / (places.size - 1)
 
     def _measurements(self, tracker: tracking.Tracker, header: Header, body: int, noise: float) -> Iterator[Tag]:
-        self._noise += (noise - self._noise) / (_NOISE_BURSTS if self._noise else 1)
+        self._scatters.append(noise)
         if level := power_of(header.level):
             self._noises.append(noise * level)
             yield NoiseLevel(sum(self._noises) / len(self._noises))

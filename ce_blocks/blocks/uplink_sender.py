@@ -26,10 +26,16 @@ class UplinkSender(Block):
     With a ``patience``, it stops by itself: soon after the stream is whole, or after that many frames without a burst.
     A terminal that runs ``alone`` waits for the array for as long as it still needs data. It also draws a number by
     which the array can tell that it has been restarted.
+
+    With ``last_frames`` it has a second input, ``stop``. When that ends, it stops after that many quiet frames.
     """
 
-    def __init__(self, layout: FrameLayout, patience: int | None = None, alone: bool = False) -> None:
+    def __init__(
+        self, layout: FrameLayout, patience: int | None = None, alone: bool = False, last_frames: int | None = None
+    ) -> None:
         self.layout = layout
+        self.inputs = ("in",) if last_frames is None else ("in", "stop")
+        self._last_frames, self._stopping = last_frames or 0, False
         self._patience = math.inf if patience is None else checks.integer("patience", patience, 1)
         self._quiet_limit = math.inf if alone else self._patience
         self._report = Report(boot=secrets.randbits(BOOT_BITS) if alone else 0)
@@ -44,7 +50,7 @@ class UplinkSender(Block):
             self._heard_at = self._frame
         elif isinstance(item, Finishing) and self._patience < math.inf:
             self._quiet_limit = LINGER_FRAMES if item.whole else min(self._patience, 3 * LINGER_FRAMES)
-        self.done = self._frame - self._heard_at > self._quiet_limit
+        self.done = self._frame - self._heard_at > (self._last_frames if self._stopping else self._quiet_limit)
         if isinstance(item, Verdict):
             self._report = self._report.after(item.frame, item.intact, item.transfer)
         elif isinstance(item, NoiseLevel):
@@ -55,6 +61,10 @@ class UplinkSender(Block):
             h = sounding.estimate(item.symbols, antennas, item.number) * antennas**0.5
             self._feedback += self.layout.feedback.encode(item.number, h)
         return self._bursts_until(item.time) if isinstance(item, Tick) else ()
+
+    def end_of(self, port: str) -> Iterable[Item]:
+        self._stopping, self._heard_at, self.done = True, self._frame, port == "in"
+        return ()
 
     def _bursts_until(self, now: int) -> list[Item]:
         items: list[Item] = []

@@ -50,7 +50,7 @@ def listen(monitor: Monitor) -> None:
 def watched(graph: Flowgraph, profile: Profile, serve: bool) -> Iterator[Callable[[Figures], None] | None]:
     """Tap ``graph`` and yield its progress callback, if it is to ``serve`` a page or a monitor is already listening."""
     place = meeting_place()
-    listening = place.exists() and _is_private(place.parent)
+    listening = os.path.exists(place) and _is_private(place.parent)  # Path.exists raises in another user's folder
     if not (serve or listening):
         yield None
         return

@@ -53,6 +53,8 @@ def simulated_air(profile: Profile, layout: FrameLayout) -> SimulatedAir:
         raise ValueError(
             "feedback takes several frames to arrive, and this channel is drawn afresh in each: give it a doppler_hz"
         )
+    if layout.samples_per_symbol < 2 and (impairments.fractional_delay or impairments.clock_ppm):
+        raise ValueError("a fractional delay or a clock error needs a samples_per_symbol of 2 or more, got 1")
     if not impairments.reciprocal and simulator.channel != "rayleigh":
         raise ValueError("a channel file is the same in both directions: reciprocal = false needs the rayleigh channel")
     # Seeds far apart keep a non-reciprocal uplink from being another run's downlink.

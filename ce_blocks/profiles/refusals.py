@@ -59,6 +59,8 @@ def _of_device(profile: Profile, radio: RadioSettings, end: str) -> Iterator[str
     )
     if boards > 1 and not model.joins_boards:
         yield f"UHD cannot join several of {name}: give each its own entry in devices"
+    if boards > 1 and radio.driver != "uhd":
+        yield 'SoapySDR sets the clocks of the first of several joined boards alone: set driver = "uhd"'
     if max(radio.channels) >= boards * model.channels:
         yield f"a {name} has {model.channels} channels, counted from 0, and channels asks for {max(radio.channels)}"
     spans = {"tx_gain_db": radio.tx_gain_db, "rx_gain_db": radio.rx_gain_db, "frequency_hz": link.frequency_hz}

@@ -32,13 +32,15 @@ class RadioSettings(Section):
     external_switch: bool = False
     tx_gain_db: Decibels = 0.0
     rx_gain_db: Decibels = 10.0
-    headroom_db: Annotated[float, number(1, 60, "dB")] = 6.0
+    headroom_db: Annotated[float, number(2, 60, "dB")] = 6.0
+    bandwidth_hz: Annotated[float, number(1e3, 1e10, "Hz")] | None = None
+    check_lo_lock: bool = True
     master_clock_hz: Annotated[float, number(1e3, 1e10, "Hz")] | None = None
     clock_source: str | None = None
     time_source: str | None = None
     timestamps: bool = True
     stream_args: dict[str, str] = {}  # noqa: RUF012
-    latency_s: Annotated[float, number(0, 1, "s")] = 0.01
+    latency_s: Annotated[float, number(1e-4, 1, "s")] = 0.01
     tx_rx_delay: Annotated[int | Literal["measure"], checked(_delay)] = "measure"
 
     tx_endpoints: Texts = ()

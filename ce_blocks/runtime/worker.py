@@ -10,7 +10,7 @@ import shutil
 import signal
 import threading
 import time
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, wait
 from typing import Any, NoReturn
 
 import zmq
@@ -42,20 +42,25 @@ class Worker:
     def run(self) -> NoReturn:
         # Ctrl-C reaches the whole group. The launcher alone answers it, so that one process does the cleaning up.
         for number in STOP_SIGNALS:
-            signal.signal(number, signal.default_int_handler if number == signal.SIGTERM else signal.SIG_IGN)
+            signal.signal(number, signal.SIG_IGN)
+        # A handler that raised could do so inside the cleaning up, and leave a transmitter on.
+        self._terminated, alarm = os.pipe()
+        os.set_blocking(alarm, False)
+        signal.set_wakeup_fd(alarm)
+        signal.signal(signal.SIGTERM, lambda *_: None)
         _keep_freed_memory()
         terminated = False
         try:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
             context = zmq.Context() if self._hosts is None else self._hosts.context()
             self._tell("bound", self._bind(context))
-            self._connect(context, json.loads(self._pipe.recv_bytes()))
+            self._connect(context, json.loads(self._listen()))
             shared = [self._nodes[name] for name in self._graph.signal_order() if name in self._nodes]
             shared = [node for node in shared if not node.block.waits]
             for nodes in [shared, *([node] for node in self._nodes.values() if node.block.waits)]:
                 self._threads.append(threading.Thread(target=self._run_thread, args=(nodes,), daemon=True))
                 self._threads[-1].start()
-            self._pipe.recv_bytes()
+            self._listen()
         except BlockError as error:
             self._tell("failed", [error.block, error.cause, ""])
         except (zmq.ZMQError, MemoryError) as error:
@@ -68,9 +73,14 @@ class Worker:
         finally:
             self._stop(terminated)
 
+    def _listen(self) -> bytes:
+        """The launcher's next message, or ``KeyboardInterrupt`` for a SIGTERM."""
+        if self._terminated in wait([self._pipe, self._terminated]):
+            raise KeyboardInterrupt
+        return self._pipe.recv_bytes()
+
     def _stop(self, terminated: bool) -> NoReturn:
         try:
-            signal.signal(signal.SIGTERM, signal.SIG_IGN)
             signal.signal(signal.SIGALRM, signal.SIG_DFL)
             signal.setitimer(signal.ITIMER_REAL, STOP_SECONDS)
             self._stopping = True

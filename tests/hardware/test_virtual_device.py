@@ -4,7 +4,9 @@ The device runs in real time, so a busy host only costs frames.
 """
 
 import json
+import os
 import random
+import re
 import signal
 
 import pytest
@@ -31,11 +33,11 @@ def wait_for(process, text):
 
 @both_drivers
 def test_a_file_crosses(bench, driver):
-    bench.profile(driver, array_keys="tx_gain_db = 7")
+    bench.profile(driver, array_keys='tx_gain_db = 7\nbandwidth_hz = "1 MHz"')
     summary = deliver(bench)
     assert summary["radios"]["array"]["tx_rx_delay"] == 23 + 14
     assert summary["peak_snr_db"] > 30
-    assert bench.log.count("TX gain 0") == 2
+    assert bench.log.count("TX gain 0, tuned on time") == 2
 
 
 @both_drivers
@@ -81,6 +83,13 @@ def test_separate_programs_start_in_either_order(bench, driver, first):
     assert (bench.folder / "out").read_bytes() == DATA
 
 
+def test_a_link_that_never_starts_ends_on_time_and_shows_why(bench):
+    bench.profile("soapy", ["channels=4,late_every=1,lo_lock=0"], array_keys="check_lo_lock = false")
+    summary = bench.run("run loopback --seconds 1.5")
+    assert (summary["frames_received"], summary["radios"]["array"]["events"]["late"] > 0) == (0, True)
+    assert int(re.search(r"terminal: closed after (\d+)", bench.log)[1]) < 400  # its patience is 1000
+
+
 def test_the_reciprocity_test_runs_on_radios(bench):
     bench.profile("uhd")
     report = bench.run("run reciprocity --frames 130 --set limits.mismatch_db=20")
@@ -94,12 +103,14 @@ def test_an_unplugged_device_ends_the_run(bench, driver):
     assert "terminal: closed" in bench.log
 
 
-@pytest.mark.parametrize(("driver", "number"), [("soapy", signal.SIGINT), ("uhd", signal.SIGKILL)])
+@pytest.mark.parametrize(
+    ("driver", "number"), [("soapy", signal.SIGINT), ("uhd", signal.SIGKILL), ("soapy", signal.SIGTERM)]
+)
 def test_the_transmitters_stop_however_the_launcher_ends(bench, driver, number):
     bench.profile(driver, array_keys="tx_gain_db = 20", terminal_keys="tx_gain_db = 20")
     process = bench.start("run loopback --input /dev/zero")
     wait_for(process, b"bytes delivered")
-    process.send_signal(number)
+    (os.killpg if number == signal.SIGTERM else os.kill)(process.pid, number)
     process.communicate(timeout=60)  # returns when the workers, which share its pipes, have gone too
     assert bench.log.count("TX gain 0") == 2
     assert "violation" not in bench.log
@@ -119,6 +130,9 @@ def test_probe_passes_and_sends_nothing(bench, driver):
     ("driver", "device", "change", "reason"),
     [
         ("soapy", "channels=4", "array.rx_gain_db=70", "rx gain 70, and has 60"),
+        ("soapy", "channels=4", "array.rx_gain_db=50 --set link.frequency_hz=4e8", "rx gain 50, and has 38"),
+        ("uhd", "channels=4", "array.bandwidth_hz=1e8", "bandwidth 100000000, and has 20000000"),
+        ("soapy", "channels=4,lo_lock=0", "link.antennas=4", "check_lo_lock = false"),
         ("uhd", "channels=4", "link.symbol_rate_hz=123000", "divides the master clock"),
         ("uhd", "channels=4", "link.frequency_hz=1e7", "frequency"),
         ("soapy", "channels=4", "array.clock_source=gpsdo", "clock_source 'gpsdo', and has 'internal'"),

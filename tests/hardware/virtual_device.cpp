@@ -58,7 +58,7 @@ public:
     }
     ~Virtual() override {
         if (in_burst) violation("closed inside a burst");
-        note("closed after " + std::to_string(bursts) + " bursts, TX gain " + std::to_string(int(chains[TX][0].gain)));
+        note("closed after " + std::to_string(bursts) + " bursts, TX gain " + std::to_string(int(chains[TX][0].gain)) + (tuned_for ? ", tuned on time" : ""));
         munmap(air, BYTES);
     }
 
@@ -74,7 +74,7 @@ public:
     std::string getAntenna(int side, size_t c) const override { return chains[side].at(c).port; }
     Names listGains(int, size_t) const override { return {"PGA"}; }
     SoapySDR::Range getGainRange(int, size_t, const std::string &) const override { return {0, 60, 0.5}; }
-    void setGain(int side, size_t c, const std::string &, double gain) override { chains[side].at(c).gain = std::clamp(std::round(2 * gain) / 2, 0.0, 60.0); }
+    void setGain(int side, size_t c, const std::string &, double gain) override { chains[side].at(c).gain = std::clamp(std::round(2 * gain) / 2, 0.0, chains[side].at(c).lo && chains[side].at(c).lo < 5e8 ? 38.0 : 60.0); }
     double getGain(int side, size_t c, const std::string &) const override { return chains[side].at(c).gain; }
     bool hasGainMode(int side, size_t) const override { return side == RX; }
     void setGainMode(int side, size_t c, bool automatic) override { chains[side].at(c).agc = automatic; }
@@ -84,6 +84,8 @@ public:
     void setSampleRate(int, size_t, double value) override { rate = master / std::round(master / value); }
     double getSampleRate(int, size_t) const override { return rate; }
     SoapySDR::RangeList getSampleRateRange(int, size_t) const override { return {{1e4, 2e6}}; }
+    void setBandwidth(int side, size_t c, double value) override { chains[side].at(c).bandwidth = std::clamp(value, 1e4, 2e7); }
+    double getBandwidth(int side, size_t c) const override { return chains[side].at(c).bandwidth; }
     SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{1e4, 2e7}}; }
     Names listFrequencies(int, size_t) const override { return {"RF", "BB"}; }
     SoapySDR::RangeList getFrequencyRange(int, size_t, const std::string &name) const override {
@@ -93,7 +95,8 @@ public:
         Chain &chain = chains[side].at(c);
         if (name == "BB") return void(chain.shift = value);
         // The LO moves in steps, which a driver makes up for digitally unless told not to, and comes up at any phase.
-        chain.lo = 100 * std::round(std::clamp(value, 7e7, 6e9) / 100), tuned_at = seconds();
+        chain.lo = 100 * std::round(std::clamp(value, 7e7, 6e9) / 100), tuned_at = seconds(), tuned_for = command_at;
+        if (chain.lo < 5e8) chain.gain = std::min(chain.gain, 38.0);  // the low band has less gain
         std::uniform_real_distribution<float> uniform;
         chain.mismatch = std::polar(0.8f + 0.4f * uniform(random), 6.283f * uniform(random));
     }
@@ -110,19 +113,20 @@ public:
     SoapySDR::ArgInfo getSensorInfo(const std::string &name) const override { return sensor(name); }
     SoapySDR::ArgInfo getSensorInfo(int, size_t, const std::string &name) const override { return sensor(name); }
     std::string readSensor(const std::string &) const override { return option("reference", 1) ? "true" : "false"; }
-    std::string readSensor(int, size_t, const std::string &) const override { return seconds() > tuned_at + 0.02 ? "true" : "false"; }
+    std::string readSensor(int, size_t, const std::string &) const override { return option("lo_lock", 1) && seconds() > tuned_at + 0.02 ? "true" : "false"; }
 
     // PPS edges fall on the whole seconds of the host's clock.
-    bool hasHardwareTime(const std::string &) const override { return timed; }
+    bool hasHardwareTime(const std::string &what) const override { return timed && what != "CMD"; }  // as SoapyUHD
     long long getHardwareTime(const std::string &what) const override {
         if (!timed || (what == "PPS" && !option("pps", 1))) return 0;
         return std::llround(1e9 * ((what == "PPS" ? std::floor(seconds()) : seconds()) - origin()) * pace);
     }
     void setHardwareTime(long long ns, const std::string &what) override {
         if (what == "PPS") set_at = std::ceil(seconds()), next_epoch = set_at - 1e-9 * ns;
-        else if (what != "CMD") lose_time(), epoch = seconds() - 1e-9 * ns;
+        else if (what == "CMD") command_at = ns;
+        else lose_time(), epoch = seconds() - 1e-9 * ns;
     }
-    void setCommandTime(long long, const std::string &) override {}
+    void setCommandTime(long long ns, const std::string &) override { command_at = ns; }
 
     Names getStreamFormats(int, size_t) const override { return {"CF32"}; }
     size_t getStreamMTU(SoapySDR::Stream *) const override { return MTU; }
@@ -209,7 +213,7 @@ public:
     }
 
 private:
-    struct Chain { std::string port = "TX/RX"; double gain = 30, lo = 0, shift = 0; bool agc = true; Sample mismatch; };
+    struct Chain { std::string port = "TX/RX"; double gain = 30, lo = 0, shift = 0, bandwidth = 2e7; bool agc = true; Sample mismatch; };
     static constexpr size_t BYTES = (ANTENNAS + 1) * RING * sizeof(Cell);
 
     bool radiated(int antenna, Tick time, Sample &value) const {
@@ -255,7 +259,7 @@ private:
     size_t channels;
     int first, violations = 0;
     long reads = 0, writes = 0, bursts = 0;
-    double master = 32e6, rate = 1e6, pace, epoch, next_epoch = 0, set_at = 1e300, tuned_at = 0, started_at = 0;
+    double master = 32e6, rate = 1e6, pace, epoch, next_epoch = 0, set_at = 1e300, tuned_at = 0, command_at = 0, tuned_for = 0, started_at = 0;
     const double offset_hz = option("offset_hz", 0);
     Tick rx_next = 0, tx_next = 0;
     std::string clock_source = "internal", time_source = "internal";

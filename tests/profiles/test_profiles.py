@@ -91,6 +91,9 @@ def test_a_mistake_gets_file_key_and_advice(tmp_path, text, message):
         ("limesdr", "terminal.timestamps=true", "no timestamps"),
         ("limesdr", "array.tx_antenna=BAND3", "did you mean BAND"),
         ("limesdr", "array.timestamps=false", "the array needs timestamps"),
+        ("two-x310", "array.driver=soapy", 'set driver = "uhd"'),
+        ("limesdr", "link.frequency_hz=1e7", "limesdr takes a frequency_hz from 3e+07"),
+        ("simulator", "link.samples_per_symbol=1", "samples_per_symbol of 2 or more"),
         ("virtual", "terminal.tx_endpoints=tcp://*:2201", "runtime.insecure"),
     ],
 )

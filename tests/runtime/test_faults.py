@@ -46,14 +46,17 @@ def test_the_link_resumes_after_a_restart(start, tmp_path, victim):
     text = (SHIPPED / "virtual.toml").read_text().replace("tcp://127.0.0.1:", f"ipc://{start.scratch}/")
     (tmp_path / "p.toml").write_text(text.replace('preset = "typical"', "chain_phase_deg = 180"))
     (tmp_path / "in").write_bytes(DATA)
-    (tmp_path / "other").write_bytes(DATA[::-1])
-    lines = {"air": "", "terminal": "--output out", "array": "--input other" if victim == "array" else "--input in"}
+    # The first transfer cannot end before the kill: its input is endless, or is half given.
+    lines = {"air": "", "terminal": "--output out", "array": f"--input {'/dev/zero' if victim == 'array' else '-'}"}
     running = {name: start(f"run {name} --config p.toml --json {line}") for name, line in lines.items()}
+    if victim == "terminal":
+        running["array"].stdin.write(DATA[:300_000])
     wait_for(running["terminal"], b"bytes delivered")
     os.killpg(running[victim].pid, signal.SIGKILL)
     running[victim].communicate()
-    running[victim] = start(f"run {victim} --config p.toml --json {lines[victim].replace('other', 'in')}")
-    results = {name: json.loads(running[name].communicate(timeout=300)[0]) for name in ("array", "terminal")}
+    running[victim] = start(f"run {victim} --config p.toml --json {lines[victim].replace('/dev/zero', 'in')}")
+    rest = {"array": DATA[300_000:]} if victim == "terminal" else {}
+    results = {name: json.loads(running[name].communicate(rest.get(name), 90)[0]) for name in ("array", "terminal")}
     assert (tmp_path / "out").read_bytes() == DATA
     assert results["terminal" if victim == "array" else "array"]["restarts"] == 1
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any, Literal
 
 from ce_blocks.errors import LinkError
-from ce_blocks.radios.hardware.device import DIRECTIONS, Device
+from ce_blocks.radios.hardware.device import DIRECTIONS, Device, Direction
 from ce_blocks.radios.hardware.models import MODELS
 from ce_blocks.radios.hardware.soapy_device import SoapyDevice
 from ce_blocks.radios.hardware.uhd_device import UhdDevice
@@ -24,6 +24,7 @@ LEAD_S = 0.15
 _LOCK_S = {"ref_locked": 10.0, "lo_locked": 1.0}
 _GAIN_STEP_DB = 1.0
 _TUNING_ERROR = 1e-6
+_BANDWIDTH_ERROR = 0.25
 
 
 @contextmanager
@@ -73,9 +74,12 @@ def bring_up(devices: Sequence[Device], frequency_hz: float, rate_hz: float, not
         tick = devices[0].now() + round(LEAD_S * rate_hz) if timed else None
     for device in devices:
         with blamed(device.name, "tuning"):
-            device.tune(frequency_hz, tick)
-    time.sleep(LEAD_S * timed)
-    lock = _wait_for_lock(devices, "lo_locked", "try another frequency, and check the reference")
+            timed &= device.tune(frequency_hz, tick)
+    time.sleep(LEAD_S * (tick is not None))
+    lock = "lock not checked"
+    if settings.check_lo_lock:
+        advice = "try another frequency, check the reference, or if the sensor is at fault set check_lo_lock = false"
+        lock = _wait_for_lock(devices, "lo_locked", advice)
     for device in devices:
         with blamed(device.name, "tuning"):
             for direction in DIRECTIONS:
@@ -87,6 +91,7 @@ def bring_up(devices: Sequence[Device], frequency_hz: float, rate_hz: float, not
                     _TUNING_ERROR * frequency_hz,
                 )
                 _expect(device, f"{direction} digital shift", 0, device.get_channels(direction, "shift"), 1)
+                _gain(device, direction)  # its range depends on the band
     note("tuning", f"{frequency_hz / 1e6:g} MHz{', timed' * timed}; {lock}")
 
 
@@ -106,10 +111,9 @@ def _clocks(device: Device) -> None:
 def _channels(device: Device, rate_hz: float) -> None:
     device.disable_agc()
     for direction in DIRECTIONS:
-        wanted = {
-            "rate": (rate_hz, 1e-6 * rate_hz),
-            "gain": (getattr(device.settings, f"{direction}_gain_db"), _GAIN_STEP_DB),
-        }
+        wanted = {"rate": (rate_hz, 1e-6 * rate_hz)}
+        if (bandwidth := device.settings.bandwidth_hz) is not None:
+            wanted["bandwidth"] = (bandwidth, _BANDWIDTH_ERROR * bandwidth)
         if antenna := getattr(device.settings, f"{direction}_antenna"):
             wanted = {"antenna": (antenna, 0)} | wanted
         for setting, (value, tolerance) in wanted.items():
@@ -118,8 +122,15 @@ def _channels(device: Device, rate_hz: float) -> None:
             # The X410 takes TX/RX and RX2, and reports them as TX/RX0 and RX1.
             if not (setting == "antenna" and {(value, name) for name in got} <= {("TX/RX", "TX/RX0"), ("RX2", "RX1")}):
                 _expect(device, f"{direction} {setting}", value, got, tolerance)
+        _gain(device, direction)
     device.rate = device.get_channels("rx", "rate")[0]
     device.open_streams()
+
+
+def _gain(device: Device, direction: Direction) -> None:
+    gain = getattr(device.settings, f"{direction}_gain_db")
+    device.put_channels(direction, "gain", gain)
+    _expect(device, f"{direction} gain", gain, device.get_channels(direction, "gain"), _GAIN_STEP_DB)
 
 
 def _expect(device: Device, setting: str, wanted: Any, readings: list[Any], tolerance: float) -> None:

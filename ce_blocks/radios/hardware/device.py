@@ -41,7 +41,7 @@ class Device(ABC):
 
     @abstractmethod
     def put_channels(self, direction: Direction, setting: str, value: Any) -> None:
-        """Set "rate", "antenna" or "gain" on every channel."""
+        """Set "rate", "bandwidth", "antenna" or "gain" on every channel."""
 
     @abstractmethod
     def get_channels(self, direction: Direction, setting: str) -> list[Any]:
@@ -55,8 +55,8 @@ class Device(ABC):
         """None if the device has no such sensor."""
 
     @abstractmethod
-    def tune(self, frequency_hz: float, tick: int | None) -> None:
-        """Both directions, with no digital shift, whose phase would restart with each burst."""
+    def tune(self, frequency_hz: float, tick: int | None) -> bool:
+        """Both directions, with no digital shift, whose phase would restart with each burst. True if it was timed."""
 
     @abstractmethod
     def has_time(self) -> bool: ...

@@ -63,7 +63,7 @@ MODELS = {
         shared_port=_X410_PORT,
     ),
     "limesdr": _SOAPY._replace(
-        frequency_hz=(1e5, 3.8e9),
+        frequency_hz=(30e6, 3.8e9),  # lower ones take a digital shift
         tx_gain_db=(-12, 64),
         rx_gain_db=(-12, 61),
         tx_antennas=("BAND1", "BAND2"),

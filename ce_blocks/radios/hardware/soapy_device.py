@@ -19,6 +19,7 @@ _NAMES = {
     "time_source": "TimeSource",
     "master_clock_hz": "MasterClockRate",
     "rate": "SampleRate",
+    "bandwidth": "Bandwidth",
     "antenna": "Antenna",
     "gain": "Gain",
     "frequency": "Frequency",
@@ -59,15 +60,17 @@ class SoapyDevice(Device):
         for channel in self.channels:
             if self._device.hasGainMode(_DIRECTION["rx"], channel):
                 self._device.setGainMode(_DIRECTION["rx"], channel, False)
+                if self._device.getGainMode(_DIRECTION["rx"], channel):
+                    raise RuntimeError("its AGC stays on, and would change the gain within a frame")
 
     def locked(self, sensor: Literal["ref_locked", "lo_locked"]) -> bool | None:
         places = [(side, c) for side in _DIRECTION.values() for c in self.channels] if sensor == "lo_locked" else [()]
         readings = [self._device.readSensor(*at, sensor) for at in places if sensor in self._device.listSensors(*at)]
         return all(reading.lower() in ("true", "1") for reading in readings) if readings else None
 
-    def tune(self, frequency_hz: float, tick: int | None) -> None:
-        # A driver that does not know "CMD" may take it to mean now, and set its clock.
-        timed = tick is not None and self._device.hasHardwareTime("CMD")
+    def tune(self, frequency_hz: float, tick: int | None) -> bool:
+        # A driver that does not know "CMD" may take it to mean now. SoapyUHD knows it, but admits only to "PPS".
+        timed = tick is not None and any(map(self._device.hasHardwareTime, ("CMD", "PPS")))
         if timed:
             self._device.setHardwareTime(self._nanoseconds(tick), "CMD")
         try:
@@ -79,6 +82,7 @@ class SoapyDevice(Device):
         finally:
             if timed:
                 self._device.setHardwareTime(0, "CMD")
+        return timed
 
     def has_time(self) -> bool:
         return self._device.hasHardwareTime()

@@ -173,5 +173,5 @@ class Transmitter(_Stream):
         self._open &= not (end_burst and done == samples.shape[1])
 
     def _count_events(self) -> None:
-        # One late burst is reported once for each of its packets.
+        # One late burst is reported once for each of its packets and channels.
         self._events.update(set(self.device.tx_events()))

@@ -67,7 +67,7 @@ class UhdDevice(Device):
         ]
         return all(readings) if readings else None
 
-    def tune(self, frequency_hz: float, tick: int | None) -> None:
+    def tune(self, frequency_hz: float, tick: int | None) -> bool:
         request = self._types.TuneRequest(frequency_hz)
         request.dsp_freq_policy, request.dsp_freq = self._types.TuneRequestPolicy.manual, 0.0
         if tick is not None:
@@ -79,6 +79,7 @@ class UhdDevice(Device):
         finally:
             if tick is not None:
                 self._usrp.clear_command_time()
+        return tick is not None
 
     def has_time(self) -> bool:
         return True
@@ -121,8 +122,7 @@ class UhdDevice(Device):
         for _ in range(1000):
             if not self._tx.recv_async_msg(metadata, 0.0):
                 break
-            # Each channel reports the same fault, so one stands for all.
-            if metadata.channel == 0 and int(metadata.event_code) in _TX_EVENTS:
+            if int(metadata.event_code) in _TX_EVENTS:
                 events.append(_TX_EVENTS[int(metadata.event_code)])
         return events
 
