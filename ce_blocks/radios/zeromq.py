@@ -65,6 +65,13 @@ class _Buffer:
                 self._chunks.appendleft(chunk[count:])
             count -= min(chunk.size, count)
 
+    def keep(self, count: int) -> None:
+        """Drop all but the first ``count``."""
+        while self.size > count:
+            chunk = self._chunks.pop()
+            self.size -= chunk.size
+            self.add(chunk[: max(count - self.size, 0)])
+
 
 class _Server:
     """One antenna's transmitter. A request is srsRAN's one byte, or GNU Radio's 32-bit count."""
@@ -73,15 +80,21 @@ class _Server:
         self.endpoint, self.samples, self.asked_at = endpoint, _Buffer(), clock.monotonic()
         self.socket = _open(zmq.ROUTER, endpoint)
         self._request: list[bytes] | None = None
+        self._peer: bytes | None = None
 
-    def serve(self) -> None:
+    def listen(self) -> bool:
+        """Take the newest request. True if another peer has replaced the one that asked before."""
+        before = self._peer
         with suppress(zmq.Again):
             while True:
                 self._request, self.asked_at = self.socket.recv_multipart(zmq.DONTWAIT), clock.monotonic()
-                self._answer()
-        self._answer()
+                self._peer = self._request[0]
+        return before not in (None, self._peer)
 
-    def _answer(self) -> None:
+    def forget_peer(self) -> None:
+        self._request = self._peer = None
+
+    def answer(self) -> None:
         if self._request is None or not self.samples.size:
             return
         (*envelope, body), self._request = self._request, None
@@ -101,9 +114,15 @@ class _Client:
     def __init__(self, endpoint: str) -> None:
         self.endpoint, self.samples = endpoint, _Buffer()
         self.socket = _open(zmq.DEALER, endpoint)
+        self.hang_ups = self.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        self.peer_gone = False
         self._asked_at: float | None = None
 
     def fetch(self, more: bool) -> None:
+        with suppress(zmq.Again):
+            while True:
+                self.hang_ups.recv_multipart(zmq.DONTWAIT)
+                self.peer_gone = True
         with suppress(zmq.Again):
             while True:
                 reply, self._asked_at = self.socket.recv_multipart(zmq.DONTWAIT)[-1], None
@@ -143,7 +162,7 @@ class ZmqRadio(Radio):
             self._moved_at = clock.monotonic()
 
     def close(self) -> None:
-        for socket in self.alarms():
+        for socket in (*self.alarms(), *(client.hang_ups for client in self._clients)):
             socket.close()
 
     def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
@@ -153,7 +172,7 @@ class ZmqRadio(Radio):
         for server, row in zip(self._servers, samples, strict=True):
             server.samples.add(np.broadcast_to(np.complex64(0), time - self._committed))
             server.samples.add(row)
-            server.serve()
+        self._serve()
         self._committed = time + samples.shape[1]
 
     def silent_until(self, time: int) -> None:
@@ -165,10 +184,14 @@ class ZmqRadio(Radio):
         self._ending = True
 
     def receive(self) -> NDArray[np.complex64] | None:
-        for server in self._servers:
-            server.serve()
+        self._serve()
         for client in self._clients:
             client.fetch(more=max(server.samples.size for server in self._servers) < _MOST_WAITING)
+        if all(client.peer_gone for client in self._clients):  # it may have sent more on one antenna than on another
+            least = min(client.samples.size for client in self._clients)
+            for client in self._clients:
+                client.samples.keep(least)
+                client.peer_gone = False
         if count := min(_MOST_REPLY, *(client.samples.size for client in self._clients)):
             samples = np.stack([client.samples.peek(count) for client in self._clients])
             for client in self._clients:
@@ -191,6 +214,17 @@ class ZmqRadio(Radio):
 
     def status(self) -> dict[str, Any]:
         return {"events": {"stalls": self._stalls}}
+
+    def _serve(self) -> None:
+        replaced = [server.listen() for server in self._servers]
+        if any(replaced):  # the old peer may have taken more from one antenna than from another
+            least = min(server.samples.size for server in self._servers)
+            for server, has_heard in zip(self._servers, replaced, strict=True):
+                server.samples.drop(server.samples.size - least)
+                if not has_heard:
+                    server.forget_peer()
+        for server in self._servers:
+            server.answer()
 
 
 def _open(kind: int, endpoint: str) -> zmq.Socket:
