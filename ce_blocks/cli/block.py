@@ -24,7 +24,7 @@ An ENDPOINT is tcp://127.0.0.1:PORT or ipc://PATH, then options after commas:
   old-pmt              for GNU Radio 3.10.4 and older, which swaps the parts of complex vectors
   curve=FILE | insecure    needed to bind beyond loopback
 A port for M antennas is one stream with vector length M, or M streams if its option is given M times.
---config PROFILE starts from its [link]. --strict stops at the first refused message, and --items K after K items in.
+--config PROFILE starts from its [link]. --strict stops at the first refusal, and --items K once K items have come.
 """
 
 

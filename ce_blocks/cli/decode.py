@@ -1,5 +1,6 @@
 """``ce-blocks decode``."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -32,6 +33,8 @@ def decode(
         from ce_blocks.experiments import decode as experiment
         from ce_blocks.recordings.reader import opened
 
+        if output_path is not None and ".sigmf" in "".join(Path(output_path).resolve().suffixes):
+            raise ValueError(f"--output is for the payload, and {output_path!r} is the name of a recording's file")
         sink = None if output_path is None else outputs["--output"].file
         with opened(recording, raw_format, header_bytes) as source, show_share() as progress:
             options.refuse_overwrites(

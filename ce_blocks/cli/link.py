@@ -80,6 +80,8 @@ def execute(build: Build, profile: Profile, request: Request) -> None:
         with show_progress(_length(source), sending_file=job.reliable) as progress:
             result = run_link(graph, job, progress, hosts, watcher)
         summary, draw = _reciprocity(result, profile) if "reciprocity" in result.blocks else _link(result, profile)
+        own = [name for name, block in graph.blocks.items() if not type(block).__module__.startswith("ce_blocks.")]
+        summary |= {"blocks": {name: result.blocks[name] for name in own}} if own else {}
         if "--plot" in outputs:
             outputs["--plot"].file.write(render(draw(), plot_format))
         outputs.commit()

@@ -1,5 +1,6 @@
 """A run's result, for a person."""
 
+import json
 from typing import Any
 
 from ce_blocks.cli.display import figure, show_lines, show_table
@@ -19,7 +20,8 @@ def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, std
     counts = [
         f"{summary[key]:,} {key[7:]}" for key in ("frames_sent", "frames_received", "frames_intact") if key in summary
     ]
-    lines["Frames"] = ", ".join(counts)
+    lines = lines | {"Frames": ", ".join(counts)} if counts else {}
+    lines |= {name: json.dumps(figures) for name, figures in summary.get("blocks", {}).items() if figures}
     if "symbols" in summary:
         lines["SER"] = _error_rate(summary["ser"], summary["symbol_errors"], summary["symbols"], "symbols")
         lines["BER"] = _error_rate(summary["ber"], summary["bit_errors"], summary["bits"], "bits")

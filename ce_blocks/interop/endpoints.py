@@ -102,12 +102,13 @@ class _Socket:
             keyed = f" with the key {endpoint.key.decode()!r}" if endpoint.key else ""
             verb = "connects to" if "bind" in endpoint.flags else "binds"
             _log.info(
-                "%s is waiting for a %s%s that %s %s",
+                "%s is waiting for a %s%s that %s %s%s",
                 self.name,
                 _PARTNERS[endpoint.pattern],
                 keyed,
                 verb,
                 endpoint.address,
+                "; restart one that was running before this block" * (endpoint.pattern == "rep"),
             )
 
     def close(self) -> None:
@@ -141,6 +142,7 @@ class Sender(_Socket):
     def __init__(self, name: str, endpoint: Endpoint) -> None:
         super().__init__(name, endpoint)
         self._envelope: list[bytes] = []
+        self._topics: set[bytes] = set()
 
     def room(self) -> int:
         """How many items may be sent now. A PUB waits for its first subscriber, and never after."""
@@ -149,7 +151,9 @@ class Sender(_Socket):
             return most * bool(self.socket.poll(0, zmq.POLLOUT))
         if pattern == "pub":
             while self.socket.poll(0):
-                self._subscribed |= self.socket.recv()[:1] == b"\x01"
+                change = self.socket.recv()  # a topic that has gained its first subscriber, or lost its last
+                (self._topics.add if change[:1] == b"\x01" else self._topics.discard)(change[1:])
+                self._subscribed |= bool(self._topics)
             return most * self._subscribed
         if not self.socket.poll(0):
             return 0
@@ -157,10 +161,13 @@ class Sender(_Socket):
         return min(max(int.from_bytes(request[:4], "little"), 1), most) if len(request) >= 4 else most
 
     def send(self, parts: list[bytes]) -> bool:
-        """After ``room``. False if it did not go: a PUB's subscriber is behind, or whoever asked a REP has gone."""
+        """After ``room``.
+
+        False if it did not go: a PUB's subscriber is behind or gone, or whoever asked a REP has gone.
+        """
         try:
             self.socket.send_multipart([*self._envelope, *filter(None, [self.endpoint.key]), *parts], zmq.DONTWAIT)
         except zmq.ZMQError:
             return False
         self.moved()
-        return True
+        return self.endpoint.pattern != "pub" or bool(self._topics)

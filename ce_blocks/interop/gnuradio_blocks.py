@@ -3,6 +3,7 @@
 They speak the same tags and messages as ``ce-blocks block``.
 """
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from gnuradio import gr
 
 from ce_blocks import blocks
 from ce_blocks.interop import pmt, streams, translation
-from ce_blocks.interop.standalone import ScaledDemapper, SingleEstimator, SteeredPrecoder
+from ce_blocks.interop.standalone import ScaledDemapper, SingleEstimator, SteeredPrecoder, work_on
 from ce_blocks.maths import design
 
 _SWAPS_C32 = gr_pmt.serialize_str(gr_pmt.init_c32vector(1, [1])) != pmt.dumps(np.ones(1, np.complex64))
@@ -31,6 +32,7 @@ class _Adapter:
     """Exceptions stop a GNU Radio flowgraph without a word, or hang it, so a refusal is logged instead."""
 
     block: blocks.Block
+    _refusals = _waits = 0
 
     def _listen(self: Any, port: str) -> None:
         self.message_port_register_in(gr_pmt.intern(port))
@@ -40,7 +42,19 @@ class _Adapter:
         try:
             self._publish([out for tag in translation.from_message(_ours(message)) for out in self.block.work(tag)])
         except ValueError as error:
-            gr.logger(self.name()).error(f"refused a message: {error}")
+            self._refuse(error)
+
+    def _refuse(self: Any, error: ValueError) -> None:
+        self._refusals += 1
+        if self._refusals.bit_count() == 1:
+            gr.logger(self.name()).error(f"refused an input, {self._refusals} so far: {error}")
+
+    def _wait_for_channel(self: Any) -> int:
+        self._waits += 1
+        if self._waits == 200:
+            gr.logger(self.name()).warn("waiting for a channel: a message on control, a tag, or the Channel setting")
+        time.sleep(0.01)  # the scheduler would call again at once
+        return 0
 
     def _publish(self, tags: list[Any]) -> None:
         """A block with no message output passes nothing on."""
@@ -56,8 +70,8 @@ class _Adapter:
             given = {(index, key) for index, key, _ in found}
             for item in streams.to_items(chunk, False, 1.0):
                 if not isinstance(item, blocks.Tag) and not getattr(self.block, "ready", True):
-                    return 0  # until a message brings a channel
-                for out in self.block.work(item):
+                    return self._wait_for_channel()
+                for out in work_on(self.block, item, "in", self._refuse):
                     if not isinstance(out, blocks.Tag):
                         for output, row in zip(outputs, np.atleast_2d(out), strict=True):
                             output[done : done + row.size] = row
@@ -90,7 +104,7 @@ class Estimator(_Publisher, gr.sync_block):
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         try:
-            self._publish(list(self.block.work(input_items[0].reshape(len(input_items[0]), -1).T)))
+            self._publish(work_on(self.block, input_items[0].reshape(len(input_items[0]), -1).T, "in", self._refuse))
         except ValueError as error:
             gr.logger(self.name()).error(f"stops: {error}")
             return -1

@@ -51,8 +51,9 @@ class Input(_Sockets):
         super().__init__(name, port, texts, antennas, rate_hz, sends=False)
         self.sockets = [Receiver(name, endpoint) for endpoint in self._endpoints]
         self.ended = False
+        self._late_tags: dict[str, Any] = {}
         self._held: list[streams.Chunk | None] = [None] * len(texts)
-        self._offsets = [0] * len(texts)
+        self._starts, self._offsets, self._restarts = ([0] * len(texts) for _ in range(3))
 
     def awaited(self) -> list[Receiver]:
         return [socket for socket, held in zip(self.sockets, self._held, strict=True) if held is None]
@@ -80,23 +81,50 @@ class Input(_Sockets):
             if self._held[index] is None and (parts := socket.receive(_REQUEST_ITEMS)) is not None:
                 tagged = "tags" in socket.endpoint.flags
                 chunk, offset = streams.unpack(b"".join(parts), self._dtype, self._width, tagged, self._swap)
-                self._held[index] = chunk
                 if offset is not None:
                     self._follow(index, offset, len(chunk.values), "items")
+                self._held[index] = chunk
         chunks = [chunk for chunk in self._held if chunk is not None]
         if len(chunks) < len(self._held):
             return None
+        if (
+            len(chunks) > 1
+            and all("tags" in socket.endpoint.flags for socket in self.sockets)
+            and self._realign(chunks)
+        ):
+            raise ValueError(
+                "its sockets are out of step, so items were dropped; if that goes on, restart every sender"
+            )
         count = min(len(chunk.values) for chunk in chunks)
         now, later = zip(*(chunk.split(count) for chunk in chunks), strict=True)
         self._held = [chunk if len(chunk.values) else None for chunk in later]
         self.counts["items"] += count
         # Every antenna's socket may repeat the tags, so the first one's count.
-        joined = streams.Chunk(np.hstack([chunk.values for chunk in now]), now[0].tags)
+        late, self._late_tags = [(0, entry) for entry in self._late_tags.items()], {}
+        joined = streams.Chunk(np.hstack([chunk.values for chunk in now]), late + now[0].tags)
         return streams.to_items(joined, self._port.antennas, self._rate_hz)
 
+    def _realign(self, chunks: list[streams.Chunk]) -> bool:
+        """Drop what a socket has from before the others' next item. False if there is nothing such."""
+        places = [(self._restarts[i], self._offsets[i] - len(chunk.values)) for i, chunk in enumerate(chunks)]
+        restarts, offset = max(places)
+        for index, (place, chunk) in enumerate(zip(places, chunks, strict=True)):
+            dropped, rest = chunk.split(offset - place[1] if place[0] == restarts else len(chunk.values))
+            self.counts["items_without_partner"] += len(dropped.values)
+            self._late_tags.update(entry for _, entry in dropped.tags if index == 0)
+            self._held[index] = rest if len(rest.values) else None
+        return len(set(places)) > 1
+
     def _follow(self, index: int, offset: int, count: int, unit: str) -> None:
-        expected, self._offsets[index] = self._offsets[index], offset + count
+        before, expected = self._starts[index], self._offsets[index]
+        self._starts[index], self._offsets[index] = offset, offset + count
+        if before < offset < expected:
+            raise ValueError(
+                f"the sender counted {offset - before} items in its last message, and this port {expected - before}: "
+                f"set its type to {self._dtype.name}, and its vector length to {self._width}"
+            )
         if offset < expected:
+            self._restarts[index] += 1
             self.counts["sender_restarts"] += 1
         elif offset > expected:
             self.counts.update({"gaps": 1, f"missing_{unit}": offset - expected})

@@ -10,6 +10,7 @@ from ce_blocks.blocks import Block, Tag
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.burst_search import BurstSearch
 from ce_blocks.interop.ports import Input, Output
+from ce_blocks.interop.standalone import work_on
 
 _log = logging.getLogger("ce_blocks")
 
@@ -17,7 +18,7 @@ _log = logging.getLogger("ce_blocks")
 class Runner:
     """``strict`` makes the first refusal a failure.
 
-    It stops when its native inputs end, or after ``limit`` items in.
+    It stops when its native inputs end, or after the message that brings the items in to ``limit``.
     """
 
     def __init__(self, block: Block, inputs: dict[str, Input], output: Output, strict: bool, limit: int | None) -> None:
@@ -59,15 +60,17 @@ class Runner:
         except ValueError as error:
             self._refuse(port, error)
             return True
-        made: list[Item] = []
+        made, faults = list[Item](), list[Exception]()
         for item in items or ():
             if isinstance(item, Tag) and (isinstance(self._block, BurstSearch) or name == "data"):
                 port.counts["tags_left_out"] += 1
                 continue
             try:
-                made += self._block.work(item, target)
+                made += work_on(self._block, item, target, faults.append)
             except (ValueError, TypeError, AttributeError, LookupError) as error:
-                self._refuse(port, error)
+                faults.append(error)
+        for fault in faults:
+            self._refuse(port, fault)
         self._output.write([*made, *(self._block.end_of(target) if port.ended and name != "control" else ())])
         return items is not None
 

@@ -1,6 +1,6 @@
-"""The estimator, the precoder and the demapper with what they need to stand among blocks that are not ours."""
+"""The estimator, the precoder and the demapper, with what they need to stand among blocks that are not ours."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +16,28 @@ from ce_blocks.blocks import (
     Tag,
 )
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.interop.translation import OuterRadius, Points
+from ce_blocks.interop.translation import OuterRadius, Points, Unreadable
 from ce_blocks.maths import Constellation, checks
+
+
+def work_on(block: Block, item: Item, port: str, refuse: Callable[[ValueError], None]) -> list[Item]:
+    """``block.work``, where a bad sample or tag is refused alone, so that the stream keeps its length."""
+    if isinstance(item, Unreadable):
+        refuse(ValueError(item.reason))
+        return []
+    if not isinstance(item, Tag) and item.dtype.kind in "fc" and not (finite := np.isfinite(item)).all():
+        refuse(ValueError("it has samples that are not finite, which count as 0"))
+        item = np.where(finite, item, 0).astype(item.dtype)
+    elif isinstance(block, SteeredPrecoder) and not isinstance(item, Tag) and item.max(initial=0) >= block.size:
+        refuse(
+            ValueError(
+                f"it has the label {item.max()}, which is sent as silence: the size is {block.size}; "
+                "check that, and that the sender's type is byte"
+            )
+        )
+        *tags, samples = block.work(np.where(good := item < block.size, item, 0), port)
+        return [*tags, np.where(good, np.asarray(samples), np.complex64(0))]
+    return list(block.work(item, port))
 
 
 class SingleEstimator(ChannelEstimator):
@@ -48,6 +68,12 @@ class SteeredPrecoder(Block):
     def ready(self) -> bool:
         return self._estimate is not None
 
+    @property
+    def size(self) -> int:
+        """Of the constellation that the next label will use."""
+        choice = self._choose()
+        return choice.points.size if isinstance(choice, Points) else choice.size
+
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, ChannelEstimate):
             if item.h.size != self._antennas:
@@ -62,12 +88,16 @@ class SteeredPrecoder(Block):
             return self._precode(item)
         return ()
 
-    def _precode(self, labels: np.ndarray) -> list[Item]:
+    def _choose(self) -> Selection | Points:
         if self._estimate is None:
             raise ValueError("labels came before a channel: send a channel tag or message first, or set channel")
-        if not self._changed:
+        self._choice = self._choice or self._selector.select(self._estimate.h)
+        return self._choice
+
+    def _precode(self, labels: np.ndarray) -> list[Item]:
+        choice = self._choose()
+        if not self._changed or self._estimate is None:
             return [self._precoder.process(labels)]
-        choice = self._choice or self._selector.select(self._estimate.h)
         points = Constellation(choice.points) if isinstance(choice, Points) else choice.constellation
         self._precoder.configure(self._estimate.h, points)
         samples, self._changed = self._precoder.process(labels), False

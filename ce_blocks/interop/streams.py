@@ -13,7 +13,7 @@ import numpy as np
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, Tag
 from ce_blocks.interop import pmt
-from ce_blocks.interop.translation import Entry, to_entries, to_tags
+from ce_blocks.interop.translation import Entry, Foreign, Unreadable, to_entries, to_tags
 
 _HEADER = struct.Struct("<HBQQ")
 _MAGIC = b"\xf0\x5f\x01"
@@ -71,7 +71,10 @@ def to_items(chunk: Chunk, rows: bool, sample_rate_hz: float) -> list[Item]:
     marks: dict[int, list[Tag]] = {}
     for index, group in groupby(sorted(chunk.tags, key=lambda tag: tag[0]), lambda tag: tag[0]):
         entries = [entry for _, entry in group]
-        marks.setdefault(index, []).extend(to_tags(entries, sample_rate_hz))
+        try:
+            marks.setdefault(index, []).extend(to_tags(entries, sample_rate_hz))
+        except ValueError as error:
+            marks[index].append(Unreadable(str(error)))
         if any(key == "tx_eob" for key, _ in entries):
             marks[index + 1] = [BurstEnd()]
     items: list[Item] = []
@@ -100,6 +103,8 @@ class Chunker:
         for item in items:
             if isinstance(item, BurstEnd):
                 self._in_burst = False
+                if self._held is None and chunks:  # its start was missed
+                    self._held = chunks.pop()
                 if self._held is not None:
                     chunks.append(
                         Chunk(self._held.values, [*self._held.tags, (len(self._held.values) - 1, ("tx_eob", True))])
@@ -108,8 +113,9 @@ class Chunker:
             elif isinstance(item, Tag):
                 self._in_burst |= isinstance(item, BurstStart)
                 entries = list(to_entries(item, self._rate))
-                # While no samples flow, only the newest of a kind matters.
-                self._pending = [old for old in self._pending if old[0] not in dict(entries)] + entries
+                if not isinstance(item, Foreign) or item.key == "tx_time":  # of ours, only the newest of a kind matters
+                    self._pending = [old for old in self._pending if old[0] not in dict(entries)]
+                self._pending += entries
             elif item.size:
                 chunks += [] if self._held is None else [self._held]
                 values = np.ascontiguousarray(np.atleast_2d(item).T, self._dtype)

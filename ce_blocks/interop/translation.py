@@ -40,13 +40,20 @@ class Foreign(Tag):
     value: np.ndarray
 
 
+@dataclass(frozen=True)
+class Unreadable(Tag):
+    """Stands for the stream tags on a sample, if one of them was bad. The samples around it are still good."""
+
+    reason: str
+
+
 def to_tags(entries: Iterable[Entry], sample_rate_hz: float = 1.0) -> list[Tag]:
     """The stream tags on one sample, except ``tx_eob``, which belongs after it.
 
     A channel comes before its constellation.
     """
     tags: list[Tag] = []
-    start = None
+    start, exact = None, list[Tag]()
     for key, value in sorted(entries, key=lambda entry: _ORDER.get(entry[0], 3)):
         if key == "channel":
             tags.append(ChannelEstimate(checks.channel_vector(value)))
@@ -59,11 +66,13 @@ def to_tags(entries: Iterable[Entry], sample_rate_hz: float = 1.0) -> list[Tag]:
                 raise ValueError(f"tx_time must be a tuple of seconds and their fraction, got {value!r}")
             seconds, fraction = checks.integer(key, value[0], 0), checks.number(key, value[1], 0, 1)
             start = round(seconds * sample_rate_hz) + round(fraction * sample_rate_hz)
+            if dict(to_entries(BurstStart(start, 0), sample_rate_hz))[key] != value:  # it lies between our samples
+                exact = [_foreign(key, value)]
         elif key == "tx_sob":
             start = UNTIMED if start is None else start
         elif key != "tx_eob":
-            tags.append(Foreign(key, np.frombuffer(pmt.dumps(value), np.uint8)))
-    return tags if start is None else [*tags, BurstStart(start, 0)]
+            tags.append(_foreign(key, value))
+    return tags if start is None else [*tags, BurstStart(start, 0), *exact]
 
 
 def to_entries(tag: Tag, sample_rate_hz: float = 1.0) -> Iterator[Entry]:
@@ -120,6 +129,10 @@ def to_messages(tags: Iterable[Tag]) -> list[pmt.Pair]:
         elif key == "constellation" and messages:
             messages[-1].car[key] = value
     return messages
+
+
+def _foreign(key: str, value: Any) -> Foreign:
+    return Foreign(key, np.frombuffer(pmt.dumps(value), np.uint8))
 
 
 def _constellation(value: Any) -> Selection | Points:

@@ -2,6 +2,7 @@
 reader.
 """
 
+import fcntl
 import json
 import os
 import stat
@@ -14,6 +15,7 @@ from typing import Any
 
 import zmq
 
+from ce_blocks.errors import LinkError
 from ce_blocks.monitor.server import Monitor
 from ce_blocks.profiles import Profile
 from ce_blocks.runtime import Flowgraph
@@ -31,10 +33,14 @@ def meeting_place() -> Path:
 def listen(monitor: Monitor) -> None:
     """Feed ``monitor`` from this user's runs, for ever."""
     place = meeting_place()
-    place.parent.mkdir(0o700, exist_ok=True)
+    place.parent.mkdir(0o700, parents=True, exist_ok=True)
     if not _is_private(place.parent):
         raise ValueError(f"{place.parent} is not this user's alone: remove it, or set XDG_RUNTIME_DIR")
-    with zmq.Context() as context, context.socket(zmq.SUB) as socket:
+    with place.with_suffix(".lock").open("w") as lock, zmq.Context() as context, context.socket(zmq.SUB) as socket:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise LinkError("this user already has a monitor running: open its page, or stop it") from None
         socket.maxmsgsize = _MOST_SNAPSHOT_BYTES
         socket.subscribe(b"")
         socket.bind(f"ipc://{place}")

@@ -8,11 +8,15 @@ from typing import Any
 
 _KEPT = 300
 _STALE_S = 3.0
+_ENDED_S = 1.0
 _MOST_ANTENNAS = 8
 
 
 class History:
-    """An array and a terminal that run as two programs make one view. A new run replaces one with the same blocks."""
+    """An array and a terminal that run as two programs make one view.
+
+    Of runs with the same blocks, the first is shown until it ends.
+    """
 
     def __init__(self) -> None:
         self._reset()
@@ -28,7 +32,9 @@ class History:
 
     def add(self, snapshot: dict[str, Any]) -> None:
         run, blocks, now = snapshot["run"], snapshot["blocks"], time.monotonic()
-        if any(blocks.keys() & old.keys() for other, (_, old) in self._runs.items() if other != run):
+        if rivals := [then for other, (then, old) in self._runs.items() if other != run and blocks.keys() & old.keys()]:
+            if now - max(rivals) < _ENDED_S:
+                return
             self._reset()
         then, before = self._runs.get(run, (now, {}))
         self._runs[run], self._title, seconds = (now, blocks), str(snapshot["title"]), round(now - self._started, 2)

@@ -1,6 +1,7 @@
 """Where a recording's two files are: side by side, in a folder, behind a collection, or in an archive."""
 
 import gzip
+import json
 import lzma
 import os
 import tarfile
@@ -40,9 +41,10 @@ def located(name: str) -> Iterator[Files]:
             return file, tar.getmember(member).size
 
         try:
-            if path.is_dir() or name.endswith(".sigmf-collection"):
-                folder = path if path.is_dir() else path.resolve(strict=True).parent
-                yield Files(_choose([str(found) for found in folder.iterdir()]), open_plain)
+            if path.is_dir():
+                yield Files(_choose([str(found) for found in path.iterdir()]), open_plain)
+            elif name.endswith(".sigmf-collection"):
+                yield Files(_choose(_listed(path)), open_plain)
             elif name.endswith(".zip"):
                 bundle = stack.enter_context(zipfile.ZipFile(path))
                 yield Files(_choose(bundle.namelist()), open_zipped)
@@ -68,6 +70,15 @@ def _choose(names: list[str]) -> str:
         found = ", ".join(map(os.path.basename, metas[:8])) or "none"
         raise ValueError(f"it must hold one recording, or one named rx, and has {found}")
     return wanted[0]
+
+
+def _listed(collection: Path) -> list[str]:
+    try:
+        streams = json.loads(collection.read_bytes())["collection"]["core:streams"]
+        names = [stream["name"] if isinstance(stream, dict) else stream[0] for stream in streams]
+        return [str(collection.resolve().with_name(os.path.basename(name) + META)) for name in names]
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise ValueError("it is not a SigMF collection with a list of core:streams") from None
 
 
 def _beside(name: str) -> str:

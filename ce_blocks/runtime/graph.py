@@ -43,7 +43,7 @@ class Flowgraph:
 
     def tap(self, source: str, name: str, block: Block) -> None:
         """Have ``block`` listen to ``source``, in the same process and on the same host."""
-        self.add(self.processes[source], **{name: block})
+        self.add(self.processes[checks.one_of("block", source, tuple(self.blocks))], **{name: block})
         self.connect(source, name)
         self.taps[name] = source
 

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -125,6 +126,8 @@ class _Child:
         self.pipe, self.far_end = Pipe()
 
     def start(self, worker: Worker, siblings: list[Connection]) -> None:
+        with suppress(OSError, ValueError, AttributeError):
+            sys.stdout.flush()  # or the worker would write it again
         self._pid = os.fork()
         if self._pid == 0:
             try:

@@ -8,6 +8,7 @@ import os
 import resource
 import shutil
 import signal
+import sys
 import threading
 import time
 from multiprocessing.connection import Connection, wait
@@ -87,8 +88,12 @@ class Worker:
             for thread in self._threads[:1]:  # the others may be waiting on the outside world
                 thread.join(0.5)
             for node in self._nodes.values():
-                with contextlib.suppress(Exception):
+                try:
                     node.block.stop()
+                except Exception as error:
+                    logging.getLogger("ce_blocks").warning("%s did not stop cleanly: %r", node.name, error)
+            with contextlib.suppress(OSError, ValueError, AttributeError):
+                sys.stdout.flush()
             if terminated:
                 signal.signal(signal.SIGTERM, signal.SIG_DFL)
                 signal.raise_signal(signal.SIGTERM)
@@ -155,9 +160,17 @@ class Worker:
             self._tell("failed", [", ".join(node.name for node in nodes), f"{type(error).__name__}: {error}", ""])
 
     def _tell(self, kind: str, content: Any) -> None:
-        message = json.dumps([kind, content], default=lambda value: value.tolist()).encode()
+        message = json.dumps([kind, content], default=_plain).encode()
         with self._lock, contextlib.suppress(OSError):
             self._pipe.send_bytes(message)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, complex):
+        return [value.real, value.imag]
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"a status() or result() holds a {type(value).__name__}, which JSON cannot")
+    return value.tolist()
 
 
 def _resident_bytes() -> int:

@@ -86,6 +86,15 @@ def native(job):
     return list(kept.data())
 
 
+def not_finite(job):
+    from ce_blocks.interop import gnuradio_blocks
+
+    graph, kept = new_graph(), blocks.vector_sink_b()
+    graph.connect(blocks.vector_source_c([1, float("nan")] + [1] * 50_000), gnuradio_blocks.Demapper(), kept)
+    graph.run()
+    return len(kept.data())
+
+
 def radio(job):
     """Stock blocks stand where srsRAN's channel would, and halve what passes."""
     graph = new_graph()

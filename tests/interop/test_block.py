@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import zmq
 
-from ce_blocks import annulus, blocks, design, modulate
+from ce_blocks import annulus, blocks, demap, design, modulate
 from ce_blocks.interop import pmt, streams
 from ce_blocks.interop.catalogue import CATALOGUE, MEANINGS
+from ce_blocks.interop.ports import Output, Port
 from ce_blocks.runtime import wire
 
 H = np.array([1, 0.25j])
@@ -57,7 +58,8 @@ def test_bad_messages_are_refused_and_either_side_may_restart(start, socket):
         source, sink = socket(zmq.PUSH, "in"), socket(zmq.REQ, "out")
         for message in (b"abc", np.full(2, np.nan, np.complex64), POINTS):
             source.send(message)
-        for request, expected in (((5).to_bytes(4, "little"), range(5)), (b"\xff", range(5, 16))):
+        zero = demap([0, 0], design(16, 0))
+        for request, expected in ((b"\xff", zero), ((5).to_bytes(4, "little"), range(5)), (b"\xff", range(5, 16))):
             sink.send(request)
             assert list(sink.recv()) == list(expected)
         source.unbind(source.last_endpoint)
@@ -79,6 +81,58 @@ def test_a_gap_is_counted(start, socket):
         "gaps": 1,
         "missing_items": 100,
     }
+
+
+def test_antennas_come_back_in_step_after_a_gap_and_a_restart(start, socket):
+    block(start, "pulse --in @a,tags --in @b,tags --out @out --set antennas=2 --set samples_per_symbol=1")
+    for name, spans in (("a", [(0, 25), (25, 40), (0, 5)]), ("b", [(0, 10), (20, 30), (0, 5)])):
+        source = socket(zmq.PUSH, name)
+        for first, stop in spans:
+            values = np.arange(first, stop, dtype=np.complex64)[:, None]
+            source.send(streams.pack(streams.Chunk(values, []), first, False))
+    sink, got, expected = socket(zmq.PULL, "out"), [], [*range(10), *range(20, 30), *range(5)]
+    while len(got) < len(expected):
+        got += np.frombuffer(sink.recv(), np.complex64).reshape(-1, 2).tolist()
+    assert got == [[value, value] for value in expected]
+
+
+def test_the_offsets_show_a_wrong_vector_length(start, socket):
+    process = block(start, "estimator --in @in,tags --out @out --set antennas=2 --strict")
+    source = socket(zmq.PUSH, "in")
+    for offset in (0, 8):
+        source.send(streams.pack(streams.Chunk(np.ones((8, 4), np.complex64), []), offset, False))
+    assert "vector length to 2" in json.loads(process.communicate(timeout=60)[0])["error"]
+
+
+def test_a_bad_label_or_tag_costs_only_itself_and_tags_pass_unchanged(start, socket):
+    process = block(start, "precoder --in @in,tags --out @out,tags --set antennas=2 --set channel=1,0.25j")
+    kept = [(0, ("mine", 1)), (0, ("mine", 2)), (0, ("tx_eob", True)), (3, ("tx_time", (pmt.UInt64(5), 9.77e-8)))]
+    tags = [*kept, (2, ("channel", "none")), (3, ("tx_eob", True))]
+    labels, sink, values, seen = np.array([[1], [16], [2], [3]], np.uint8), socket(zmq.PULL, "out"), [], []
+    socket(zmq.PUSH, "in").send(streams.pack(streams.Chunk(labels, tags), 0, False))
+    while len(values) < 4:
+        chunk, offset = streams.unpack(sink.recv(), np.dtype(np.complex64), 2, True, False)
+        values += list(chunk.values)
+        seen += [(offset + index, tag) for index, tag in chunk.tags if tag[0] in ("mine", "tx_eob", "tx_time")]
+    expected = modulate(H, design(16, 614 / 1023), [1, 0, 2, 3]) * [1, 0, 1, 1]
+    np.testing.assert_allclose(np.transpose(values), expected, atol=1e-6)
+    assert seen == [*kept, tags[-1]]
+    ports, err = stop(process)
+    assert (ports["--in"]["refused"], "type is byte" in err) == (2, True)
+
+
+def test_a_publisher_counts_what_nobody_got(start):
+    output = Output("out", Port("", "uint8"), [f"ipc://{start.scratch}/pub,pub"], 1, 1.0)
+    with zmq.Context() as context, context.socket(zmq.SUB) as subscriber:
+        subscriber.subscribe(b"")
+        subscriber.connect(f"ipc://{start.scratch}/pub")
+        assert output.sockets[0].socket.poll(30_000)
+        assert output.sockets[0].room()
+    assert output.sockets[0].socket.poll(30_000)
+    output.write([np.ones(3, np.uint8)])
+    output.flush()
+    output.sockets[0].close()
+    assert output.counts["dropped_messages"] == 1
 
 
 def test_the_four_blocks_chain_as_programs(start, socket):

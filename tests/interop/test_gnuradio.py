@@ -117,3 +117,7 @@ def test_the_examples_compile_and_run(start, tmp_path, system_python, name):
 def test_the_example_has_the_points_that_design_exports():
     example = Path(ce_blocks.__file__).parent / "interop/grc/ce_exported.grc"
     assert gnuradio_points(design(16, 0.6)) in example.read_text()
+
+
+def test_the_native_demapper_goes_on_past_a_bad_sample(gnuradio, system_python):
+    assert answer(gnuradio("not_finite", {}, system_python)) == 50_002

@@ -10,6 +10,7 @@ import time
 
 import pytest
 
+from ce_blocks.monitor.history import History
 from ce_blocks.monitor.server import Monitor
 
 
@@ -44,6 +45,18 @@ def test_a_monitor_shows_the_runs_that_follow_and_a_stuck_browser_holds_none_up(
     assert get(port, "/state", "attacker.example")[0] == 403
     assert get(port, "/../server.py")[0] == 404
     assert f"port {port}" in start(f"monitor --port {port}").communicate(timeout=120)[1].decode()
+
+
+def test_a_second_monitor_is_refused(start):
+    port_of(start("monitor --port 0"))
+    assert b"already has a monitor" in start("monitor --port 0").communicate(timeout=120)[1]
+
+
+def test_a_second_run_does_not_clear_the_first():
+    history = History()
+    for run in (1, 2):
+        history.add({"run": run, "title": f"run {run}", "blocks": {"framer": {}}})
+    assert history.state()["title"] == "run 1"
 
 
 def test_a_run_outlives_its_monitor(start):

@@ -212,3 +212,18 @@ def test_a_killed_run_leaves_recordings_that_open(start, tmp_path):
 def test_a_recording_is_never_replaced(link):
     with pytest.raises(ValueError, match="never replaced"):
         record(link[0])
+
+
+def test_decode_never_writes_over_a_recording(link, start):
+    meta = link[0] / "rx.sigmf-meta"
+    before = meta.read_bytes()
+    assert start(f"decode {link[0]} --output {meta}").wait(120) == 2
+    assert meta.read_bytes() == before
+
+
+def test_a_collection_names_its_recording(link, tmp_path):
+    for suffix in (".sigmf-meta", ".sigmf-data"):
+        (tmp_path / f"good{suffix}").symlink_to(link[0] / f"rx{suffix}")
+        (tmp_path / f"rx{suffix}").write_text("unrelated")
+    (tmp_path / "c.sigmf-collection").write_text('{"collection": {"core:streams": [{"name": "good"}]}}')
+    assert decoded(tmp_path / "c.sigmf-collection")[1] == DATA
