@@ -104,7 +104,10 @@ class Propagation:
         return first, resample(samples, (first - exact) * step, step, int(samples.shape[1] / step))
 
     def _fade(self, time: int, samples: np.ndarray) -> np.ndarray:
-        """Through the array's chains and the channel. Each of the terminal's frames has a carrier phase of its own."""
+        """Through the array's chains and the channel.
+
+        A channel that is new in each frame has a new carrier phase too.
+        """
         world, period = self._world, self._world.layout.frame_samples
         chains = world.chains.rx if self._uplink else world.chains.tx(time / world.sample_rate_hz)
         pieces, done = [], 0
@@ -113,7 +116,7 @@ class Propagation:
             # A burst's ringing belongs to its frame.
             frame = max(int((start + self.spread) // period), 0)
             count = min(math.ceil(((frame + 1) * period - start) / self._pace), samples.shape[1] - done)
-            gains = chains * self._phases[frame]
+            gains = chains * self._phases[frame if world.impairments.doppler_hz is None else 0]
             if self._channel.moves:
                 moving = self._moving_channel(start, count) * gains[:, None].astype(np.complex64)
                 faded = moving * samples[:, done : done + count]

@@ -146,3 +146,8 @@ def test_each_pulse_meets_its_figures_and_linear_wins_only_when_backed_off():
     assert points["shaped", -8]["ser"] < points["linear", -8]["ser"] / 30
     assert points["linear", 8]["ser"] < points["shaped", 8]["ser"]
     assert points["linear", 8]["aclr_db"] > points["shaped", 8]["aclr_db"] > points["linear", -8]["aclr_db"]
+
+
+def test_the_peak_snr_is_that_of_the_calibrated_link():
+    summary = run_loopback(Profile.of(antennas=64, impairments={"preset": "typical"}), Job(frames=20)).summary
+    assert 0 < summary["peak_snr_db"] + summary["evm_db"] < 4

@@ -9,6 +9,8 @@ from ce_blocks.air.layout import GUARD_SYMBOLS, FrameLayout
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, Tick, Verdict
 from ce_blocks.errors import LinkError
 from ce_blocks.radios import RadioSink, RadioSource, RayleighChannel, SimulatedAir
+from ce_blocks.radios.fading import FadingChannel
+from ce_blocks.radios.impairments import Impairments
 from ce_blocks.radios.simulated import TAIL_SYMBOLS
 
 LAYOUT = FrameLayout(128, 2)
@@ -152,3 +154,10 @@ def test_the_blocks_do_what_the_radio_calls_do():
     while not source.done:
         heard += source.produce()
     np.testing.assert_array_equal(np.hstack(heard), drain(direct.terminal))
+
+
+def test_a_moving_channel_has_no_jump_at_the_edge_of_a_frame():
+    air = SimulatedAir(FadingChannel(2, 0, doppler=0.001), LAYOUT, math.inf, 0, Impairments(doppler_hz=1))
+    air.terminal.transmit(0, np.ones((1, 4 * PERIOD), np.complex64))
+    heard = drain(air.array)[:, air.origin + air.delay :][:, : 4 * PERIOD]
+    assert np.abs(np.diff(heard)).max() < 1e-3 * np.abs(heard).mean()

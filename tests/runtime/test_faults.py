@@ -41,7 +41,7 @@ def test_killing_a_process_ends_the_run_with_its_name(start, index, name):
         os.killpg(process.pid, 0)
 
 
-@pytest.mark.parametrize("victim", ["array", "terminal"])
+@pytest.mark.parametrize("victim", ["array", "terminal", "air"])
 def test_the_link_resumes_after_a_restart(start, tmp_path, victim):
     text = (SHIPPED / "virtual.toml").read_text().replace("tcp://127.0.0.1:", f"ipc://{start.scratch}/")
     (tmp_path / "p.toml").write_text(text.replace('preset = "typical"', "chain_phase_deg = 180"))
@@ -49,16 +49,16 @@ def test_the_link_resumes_after_a_restart(start, tmp_path, victim):
     # The first transfer cannot end before the kill: its input is endless, or is half given.
     lines = {"air": "", "terminal": "--output out", "array": f"--input {'/dev/zero' if victim == 'array' else '-'}"}
     running = {name: start(f"run {name} --config p.toml --json {line}") for name, line in lines.items()}
-    if victim == "terminal":
+    if victim != "array":
         running["array"].stdin.write(DATA[:300_000])
     wait_for(running["terminal"], b"bytes delivered")
     os.killpg(running[victim].pid, signal.SIGKILL)
     running[victim].communicate()
     running[victim] = start(f"run {victim} --config p.toml --json {lines[victim].replace('/dev/zero', 'in')}")
-    rest = {"array": DATA[300_000:]} if victim == "terminal" else {}
+    rest = {"array": DATA[300_000:]} if victim != "array" else {}
     results = {name: json.loads(running[name].communicate(rest.get(name), 90)[0]) for name in ("array", "terminal")}
     assert (tmp_path / "out").read_bytes() == DATA
-    assert results["terminal" if victim == "array" else "array"]["restarts"] == 1
+    assert results["terminal" if victim == "array" else "array"]["restarts"] == (victim != "air")
 
 
 @pytest.mark.parametrize("options", ["--input in --output out", "--record rec"])
