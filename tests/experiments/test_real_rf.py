@@ -5,7 +5,7 @@ import pytest
 
 from ce_blocks.experiments import amplifier
 from ce_blocks.experiments.calibrate import calibrate
-from ce_blocks.experiments.loopback import run_link
+from ce_blocks.experiments.loopback import run_link, run_loopback
 from ce_blocks.experiments.reciprocity.analysis import analyse
 from ce_blocks.flowgraphs import reciprocity
 from ce_blocks.flowgraphs.job import Job
