@@ -168,7 +168,7 @@ public:
     }
 
     int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t offered, int &flags, long long ns, long timeout_us) override {
-        if (unplugged()) return rest(1e-6 * timeout_us), SOAPY_SDR_TIMEOUT;
+        if (unplugged()) return in_burst = false, rest(1e-6 * timeout_us), SOAPY_SDR_TIMEOUT;  // nobody can end its burst
         const bool at_time = timed && (flags & SOAPY_SDR_HAS_TIME);
         if (timed && !at_time && !in_burst) violation("a burst without a time");
         if (at_time && in_burst && tick(ns) != tx_next) violation("a new time inside a burst that was not ended");
