@@ -42,6 +42,5 @@ class Job:
         if self.random_bytes is not None:
             return RandomSource(self.random_bytes, profile.simulator.seed)
         link = profile.link
-        capacity = link.layout.data_capacity((max(link.sizes) if link.size == "auto" else link.size).bit_length() - 1)
         frames = self.frame_limit or (self.samples(profile) or 0) // link.layout.frame_samples + 1
-        return RandomSource(frames * capacity, profile.simulator.seed)
+        return RandomSource(frames * link.most_frame_bytes, profile.simulator.seed)

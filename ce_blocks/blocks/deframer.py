@@ -8,10 +8,15 @@ import numpy as np
 from ce_blocks.air import payload
 from ce_blocks.air.control import FRAME_MODULUS
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.bursts import BurstCollector
+from ce_blocks.blocks.bursts import Burst, BurstCollector
 from ce_blocks.blocks.retransmission import DigestTrimmer, Reassembler
 from ce_blocks.blocks.tags import Finishing, NoiseLevel, Restart, Sounded, Tick, Verdict
 from ce_blocks.errors import LinkError
+
+
+def segment_of(burst: Burst) -> payload.Segment | None:
+    """What a burst of labels carries, or None if its checksum fails."""
+    return payload.unpack(burst.values, burst.frame % FRAME_MODULUS, burst.choice.constellation.bits_per_symbol)
 
 
 class Deframer(Block):
@@ -34,8 +39,7 @@ class Deframer(Block):
         burst = self._bursts.add(item)
         if burst is None:
             return [item] if isinstance(item, Tick | NoiseLevel | Sounded) else []
-        width = burst.choice.constellation.bits_per_symbol
-        segment = payload.unpack(burst.values, burst.frame % FRAME_MODULUS, width)
+        segment = segment_of(burst)
         self._counts["frames_received"] += 1
         items: list[Item] = []
         if segment is not None and burst.transfer != self._transfer and not self._stream.complete:

@@ -87,7 +87,8 @@ class UplinkReceiver(BurstSearch):
             while tones and (tone := tones[0]).time < position:
                 heard = yield from self._samples(tone.time, tone.time + tone.samples.size)
                 with np.errstate(all="ignore"):
-                    yield Coupling(tones.popleft().antenna, sounding.hear_tone(heard, self._step))
+                    gains = sounding.hear_tone(heard, self._step)
+                yield Coupling(tones.popleft().antenna, gains)
             # The clocks drift apart while the terminal is not heard.
             reach = min(_TRACKING_SYMBOLS * (1 + misses), _MOST_TRACKING_SYMBOLS) * self._step
             self._forget_before(position - reach)

@@ -9,11 +9,11 @@ from typing import IO, Any
 
 from ce_blocks.air import payload
 from ce_blocks.air.acquisition import MOST_OFFSET
-from ce_blocks.air.control import FRAME_MODULUS
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.blocks import MLDemapper, Synchroniser, Tick
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.bursts import BurstCollector
+from ce_blocks.blocks.deframer import segment_of
 from ce_blocks.recordings.reader import Source
 
 _USUAL_STEPS = (4, 8)
@@ -81,13 +81,8 @@ def decode(
 ) -> dict[str, Any]:
     """Write the payload to ``sink`` if it is whole; with ``partial``, write what there is, with zeros in the gaps."""
     link = source.settings.get("link")
-    known = (
-        samples_per_symbol
-        if samples_per_symbol is not None
-        else link.get("samples_per_symbol")
-        if isinstance(link, dict)
-        else None
-    )
+    recorded = link.get("samples_per_symbol") if isinstance(link, dict) else None
+    known = recorded if samples_per_symbol is None else samples_per_symbol
     counts = Counter(dict.fromkeys(("frames_received", "frames_intact", "frames_repeated", "transfers"), 0))
     demapper, bursts = MLDemapper(), BurstCollector()
     with tempfile.TemporaryFile() as file:
@@ -96,10 +91,7 @@ def decode(
             if (burst := bursts.add(next(iter(demapper.work(item))))) is None:
                 continue
             counts["frames_received"] += 1
-            segment = payload.unpack(
-                burst.values, burst.frame % FRAME_MODULUS, burst.choice.constellation.bits_per_symbol
-            )
-            if segment is None:
+            if (segment := segment_of(burst)) is None:
                 continue
             counts["frames_intact"] += 1
             if burst.transfer != stream.transfer and not stream.whole:

@@ -15,8 +15,7 @@ _MOST_GROWTH = 1.1
 def soak(profile: Profile, symbols: int, progress: Callable[[str, float], None]) -> dict[str, Any]:
     """Random bytes are resent until they are whole, and checked by their digest. Marks are taken after each tenth."""
     link = profile.link
-    bits = (max(link.sizes) if link.size == "auto" else link.size).bit_length() - 1
-    job = Job(random_bytes=-(-symbols // link.payload_symbols) * link.layout.data_capacity(bits))
+    job = Job(random_bytes=-(-symbols // link.payload_symbols) * link.most_frame_bytes)
     graph, start = loopback.build(profile, job), time.perf_counter()
     marks: list[dict[str, float]] = []
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import zmq
 
 from ce_blocks.errors import LinkError
-from ce_blocks.radios.zeromq import is_local
+from ce_blocks.radios.zeromq import MOST_REPLY, is_local, items_requested
 from ce_blocks.runtime.keys import read_key
 from ce_blocks.settings import suggestion
 
@@ -146,19 +146,19 @@ class Sender(_Socket):
 
     def room(self) -> int:
         """How many items may be sent now. A PUB waits for its first subscriber, and never after."""
-        pattern, most = self.endpoint.pattern, 1 << 16
+        pattern = self.endpoint.pattern
         if pattern == "push":
-            return most * bool(self.socket.poll(0, zmq.POLLOUT))
+            return MOST_REPLY * bool(self.socket.poll(0, zmq.POLLOUT))
         if pattern == "pub":
             while self.socket.poll(0):
                 change = self.socket.recv()  # a topic that has gained its first subscriber, or lost its last
                 (self._topics.add if change[:1] == b"\x01" else self._topics.discard)(change[1:])
                 self._subscribed |= bool(self._topics)
-            return most * self._subscribed
+            return MOST_REPLY * self._subscribed
         if not self.socket.poll(0):
             return 0
         *self._envelope, request = self.socket.recv_multipart()
-        return min(max(int.from_bytes(request[:4], "little"), 1), most) if len(request) >= 4 else most
+        return items_requested(request)
 
     def send(self, parts: list[bytes]) -> bool:
         """After ``room``.

@@ -49,6 +49,11 @@ class Link(Section):
         return FrameLayout(self.payload_symbols, step, self.pulse, sounded, method == "internal")
 
     @property
+    def most_frame_bytes(self) -> int:
+        """The user's bytes in a frame of the largest size."""
+        return self.layout.data_capacity((max(self.sizes) if self.size == "auto" else self.size).bit_length() - 1)
+
+    @property
     def sample_rate_hz(self) -> float:
         return self.symbol_rate_hz * self.layout.samples_per_symbol
 

@@ -27,7 +27,6 @@ def plan(profile: Profile, ends: tuple[str, ...]) -> dict[str, Any]:
         if symbols:
             timing.append({"part": name, "symbols": symbols, "start_s": start / link.symbol_rate_hz})
             start += symbols
-    bits = (max(link.sizes) if link.size == "auto" else link.size).bit_length() - 1
     return {
         "radios": {end: _radio(getattr(profile, end), link.sample_rate_hz) for end in ends},
         "frequency_hz": link.frequency_hz,
@@ -37,7 +36,7 @@ def plan(profile: Profile, ends: tuple[str, ...]) -> dict[str, Any]:
         "timing": timing,
         "answer_delay_frames": profile.answer_delay_frames,
         "estimate_age_s": profile.answer_delay_frames * frame_s + layout.downlink_offset / link.sample_rate_hz,
-        "most_bits_per_s": 8 * layout.data_capacity(bits) / frame_s,
+        "most_bits_per_s": 8 * link.most_frame_bytes / frame_s,
         "warnings": [FREQUENCY_UNSET] if link.frequency_hz is None and profile.radiates(ends) else [],
     }
 

@@ -20,7 +20,7 @@ from ce_blocks.errors import LinkError
 from ce_blocks.maths import checks
 from ce_blocks.radios.base import Radio
 
-_MOST_REPLY = 1 << 16
+MOST_REPLY = 1 << 16
 _MOST_WAITING = 1 << 22
 """Samples at one antenna, in either direction, beyond which no more are asked for."""
 
@@ -37,6 +37,11 @@ def is_local(endpoint: str) -> bool:
     (True, False)
     """
     return re.fullmatch(r"ipc://.*|tcp://(127\.\d+\.\d+\.\d+|localhost|lo|\[::1\]):[^;]*", endpoint) is not None
+
+
+def items_requested(request: bytes) -> int:
+    """How many items a reply may have. A request is srsRAN's one byte, or GNU Radio's 32-bit count."""
+    return min(max(int.from_bytes(request[:4], "little"), 1), MOST_REPLY) if len(request) >= 4 else MOST_REPLY
 
 
 class _Buffer:
@@ -74,7 +79,7 @@ class _Buffer:
 
 
 class _Server:
-    """One antenna's transmitter. A request is srsRAN's one byte, or GNU Radio's 32-bit count."""
+    """One antenna's transmitter."""
 
     def __init__(self, endpoint: str) -> None:
         self.endpoint, self.samples, self.asked_at = endpoint, _Buffer(), clock.monotonic()
@@ -98,11 +103,7 @@ class _Server:
         if self._request is None or not self.samples.size:
             return
         (*envelope, body), self._request = self._request, None
-        count = min(
-            self.samples.size,
-            _MOST_REPLY,
-            max(int.from_bytes(body[:4], "little"), 1) if len(body) >= 4 else _MOST_REPLY,
-        )
+        count = min(self.samples.size, items_requested(body))
         with suppress(zmq.ZMQError):  # whoever asked has gone, and the samples wait for the next to ask
             self.socket.send_multipart([*envelope, self.samples.peek(count).data], zmq.DONTWAIT)
             self.samples.drop(count)
@@ -192,7 +193,7 @@ class ZmqRadio(Radio):
             for client in self._clients:
                 client.samples.keep(least)
                 client.peer_gone = False
-        if count := min(_MOST_REPLY, *(client.samples.size for client in self._clients)):
+        if count := min(MOST_REPLY, *(client.samples.size for client in self._clients)):
             samples = np.stack([client.samples.peek(count) for client in self._clients])
             for client in self._clients:
                 client.samples.drop(count)

@@ -1,6 +1,7 @@
 """Models that move a burst in time. They spread it a little, so it must come with ``REACH`` zeros at each end."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -15,7 +16,7 @@ def resample(samples: np.ndarray, first: float, step: float, count: int) -> np.n
     out = np.empty((samples.shape[0], count), np.complex64)
     for row, result in zip(samples, out, strict=True):
         planes = np.array([row.real, row.imag], np.float32)
-        _resample(planes, delay_taps(REACH).astype(np.float32), first, step, result)
+        _resample(planes, _taps(), first, step, result)
     return out
 
 
@@ -39,6 +40,11 @@ class Echo:
 
     def __call__(self, samples: np.ndarray, time: int) -> np.ndarray:
         return samples + np.complex64(self.gain) * resample(samples, -self.delay, 1.0, samples.shape[1])
+
+
+@cache
+def _taps() -> np.ndarray:
+    return delay_taps(REACH).astype(np.float32)
 
 
 @kernel((source("float32", 2), source("float32", 2), "float64", "float64", sink("complex64")), reorder_sums=True)
