@@ -43,6 +43,7 @@ def test_a_monitor_shows_the_runs_that_follow_and_a_stuck_browser_holds_none_up(
     assert len(state["blocks"]["watch_pulse"]["spectrum_db"]) == 2
     assert state["loads"]["synchroniser"] > 0
     assert max(state["loads"].values()) <= 1
+    assert [get(port, route)[0] for route in ("/", "/page.js", "/page.css")] == [200, 200, 200]
     assert get(port, "/state", "attacker.example")[0] == 403
     assert get(port, "/../server.py")[0] == 404
     assert f"port {port}" in start(f"monitor --port {port}").communicate(timeout=120)[1].decode()

@@ -1,0 +1,45 @@
+"""The array: it hears the terminal's pilot, and answers with constant-envelope bursts of data."""
+
+from ce_blocks import blocks
+from ce_blocks.air.layout import FrameLayout
+from ce_blocks.air.sequences import REFERENCE_POINTS
+from ce_blocks.flowgraphs.job import Job
+from ce_blocks.profiles import Profile
+from ce_blocks.profiles.calibration_file import read_coefficients
+from ce_blocks.profiles.radios import one_radio
+from ce_blocks.radios import RadioSink, RadioSource
+from ce_blocks.runtime import Flowgraph
+
+ENDS = ("array",)
+
+
+def build(profile: Profile, job: Job) -> Flowgraph:
+    """The array as a program of its own. It waits for a terminal, and starts again if that does."""
+    if job.sink is not None:
+        raise ValueError("the array sends: --output belongs to the terminal")
+    radio, graph = one_radio(profile, "array"), Flowgraph()
+    graph.add("array", array_rx=RadioSource(radio, job.samples(profile)), array_tx=RadioSink(radio))
+    add_array(graph, "array", profile, job, profile.link.layout, alone=True)
+    return graph
+
+
+def add_array(
+    graph: Flowgraph, process: str, profile: Profile, job: Job, layout: FrameLayout, alone: bool = False
+) -> None:
+    """Everything between the blocks ``array_rx`` and ``array_tx``, which the graph already has."""
+    link, delay = profile.link, profile.answer_delay_frames
+    graph.add(
+        process,
+        source=job.data(profile),
+        uplink_receiver=blocks.UplinkReceiver(link.antennas, layout, link.carrier_range, delay),
+        estimator=blocks.ChannelEstimator(link.antennas, link.estimator),
+        calibrator=blocks.Calibrator(link.antennas, link.calibration, read_coefficients(profile)),
+        selector=blocks.ConstellationSelector(link.size, link.family, link.sizes, link.target_ser),
+        framer=blocks.Framer(layout, job.reliable, job.frame_limit, link.patience, delay, alone),
+        precoder=blocks.PhasePrecoder(extra_points=REFERENCE_POINTS),
+        pulse=blocks.PulseShaper(layout, link.shaping_loss_db),
+        envelope=blocks.EnvelopeMeter(),
+    )
+    graph.connect("array_rx", "uplink_receiver", "estimator", "calibrator", "selector", "framer")
+    graph.connect("source", "framer.data", "precoder", "pulse", "array_tx")
+    graph.connect("pulse", "envelope")
