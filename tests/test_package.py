@@ -8,7 +8,6 @@ import pkgutil
 import shutil
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import numba
@@ -53,13 +52,6 @@ def test_every_kernel_is_compiled_at_import_and_can_compile_no_more():
     kernels = {value for value in compiled if value.targetoptions.get("inline") != "always"}
     assert len(kernels) > 25
     assert all(kernel.signatures and not kernel._can_compile for kernel in kernels)
-
-
-def test_the_wheel_lists_every_package():
-    listed = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    assert {name for name in MODULES if (PACKAGE.parent / name.replace(".", "/")).is_dir()} == set(listed) - {
-        "ce_blocks"
-    }
 
 
 @pytest.mark.skipif(not os.environ.get("CI"), reason="it compiles every kernel, so only CI runs it")

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ce_blocks import hw_config
 from ce_blocks.profiles.model import Profile
 from ce_blocks.settings import suggestion
 
-SHIPPED = Path(__file__).parents[1] / "hw_config"
+SHIPPED = Path(hw_config.__file__).parent
 
 _MOST_BYTES = 1 << 20
 _PATH_KEYS = (("simulator", "channel"), ("link", "calibration_file"), ("runtime", "key_file"))
