@@ -13,7 +13,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ce_blocks import _released
+
 __version__ = "0.1.0"
+
+_released._install()
 
 if TYPE_CHECKING:
     from ce_blocks.blocks import ChannelEstimator, ChannelPredictor, ConstellationSelector, MLDemapper, PhasePrecoder

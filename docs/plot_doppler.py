@@ -4,10 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ce_blocks.experiments.drawing import panels, render
-from ce_blocks.experiments.loopback import run_loopback
-from ce_blocks.flowgraphs.job import Job
-from ce_blocks.profiles import Profile
+from ce_blocks.instruments.drawing import panels, render
+from ce_blocks.instruments.loopback import run_loopback
+from ce_blocks.profiles import Job, Profile
 
 DOPPLERS_HZ = (1, 2, 4, 6, 8, 12, 16, 24, 32)
 SEEDS = (0, 1, 2)

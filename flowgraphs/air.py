@@ -1,7 +1,6 @@
 """Simulated RF as a program of its own, between an array and a terminal that use ZeroMQ radios."""
 
-from ce_blocks.flowgraphs.job import Job
-from ce_blocks.profiles import Profile
+from ce_blocks.profiles import Job, Profile
 from ce_blocks.profiles.radios import check, simulated_air
 from ce_blocks.radios import RadioRelay, RadioSource
 from ce_blocks.radios.zeromq import ZmqRadio, is_local

@@ -3,8 +3,7 @@
 from ce_blocks import blocks
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.sequences import REFERENCE_POINTS
-from ce_blocks.flowgraphs.job import Job
-from ce_blocks.profiles import Profile
+from ce_blocks.profiles import Job, Profile
 from ce_blocks.profiles.calibration_file import read_coefficients
 from ce_blocks.profiles.radios import one_radio
 from ce_blocks.radios import RadioSink, RadioSource

@@ -3,9 +3,8 @@
 from ce_blocks import blocks
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.flowgraphs.array import add_array
-from ce_blocks.flowgraphs.job import Job
 from ce_blocks.flowgraphs.terminal import add_terminal
-from ce_blocks.profiles import Profile
+from ce_blocks.profiles import Job, Profile
 from ce_blocks.profiles.radios import both_radios
 from ce_blocks.radios import RadioSink, RadioSource
 from ce_blocks.runtime import Flowgraph

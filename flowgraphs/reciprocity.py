@@ -6,8 +6,7 @@ from ce_blocks import blocks
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.flowgraphs import loopback
 from ce_blocks.flowgraphs.array import _calibrator
-from ce_blocks.flowgraphs.job import Job
-from ce_blocks.profiles import Profile
+from ce_blocks.profiles import Job, Profile
 from ce_blocks.runtime import Flowgraph
 
 ENDS = loopback.ENDS

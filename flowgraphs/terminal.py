@@ -2,8 +2,7 @@
 
 from ce_blocks import blocks
 from ce_blocks.air.layout import ACK_DELAY_FRAMES, FrameLayout
-from ce_blocks.flowgraphs.job import Job
-from ce_blocks.profiles import Profile
+from ce_blocks.profiles import Job, Profile
 from ce_blocks.profiles.radios import one_radio
 from ce_blocks.radios import RadioSink, RadioSource
 from ce_blocks.runtime import Flowgraph

@@ -15,9 +15,9 @@ from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.sequences import PREAMBLE, bpsk
 from ce_blocks.interop import pmt, streams, translation
 from ce_blocks.profiles import Profile, load_profile
-from ce_blocks.radios import open_channel
 from ce_blocks.recordings.reader import opened
 from ce_blocks.runtime import wire
+from ce_blocks.simulator import open_channel
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 200))
 seeded = settings(max_examples=EXAMPLES, derandomize=True, deadline=None, database=None)

@@ -14,31 +14,53 @@ import numba
 import pytest
 
 import ce_blocks
+from ce_blocks import _released
 
 PACKAGE = Path(ce_blocks.__file__).parent
 MODULES = [module.name for module in pkgutil.walk_packages([str(PACKAGE)], "ce_blocks.")]
 LAYERS = [
-    ("errors", "settings", "signals"),
-    ("maths",),
+    ("_released", "_text", "errors", "settings", "signals", "hw_config"),
+    ("staged_output", "maths"),
     ("air",),
+    ("link",),
     ("blocks",),
-    ("radios", "runtime"),
+    ("bursts", "radios"),
+    ("simulator",),
+    ("runtime",),
     ("profiles",),
-    ("flowgraphs", "hw_config", "interop", "recordings", "monitor"),
+    ("flowgraphs", "interop", "recordings", "monitor"),
+    ("instruments",),
     ("experiments",),
     ("cli",),
+    ("_retired",),
     ("__main__", "__init__"),
 ]
+SOURCES = [*PACKAGE.rglob("*.py"), *PACKAGE.parent.glob("flowgraphs/*.py")]
+
+
+def imported(path):
+    """The full name of everything that a file imports from the package, wherever in the file it does so."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name.startswith("ce_blocks."))
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            if node.module.split(".")[0] == "ce_blocks":
+                yield from (f"{node.module}.{alias.name}" for alias in node.names if alias.name != "__version__")
 
 
 def test_each_layer_imports_only_from_those_before_it():
     rank = {name: index for index, layer in enumerate(LAYERS) for name in layer}
-    for path in [*PACKAGE.rglob("*.py"), *PACKAGE.glob("flowgraphs/*.py")]:
-        here = Path(path.relative_to(PACKAGE).parts[0]).stem
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("ce_blocks."):
-                there = node.module.split(".")[1]
-                assert there == here or rank[there] < rank[here], (path, node.module)
+    for path in SOURCES:
+        here = Path(path.relative_to(PACKAGE if PACKAGE in path.parents else PACKAGE.parent).parts[0]).stem
+        for name in imported(path):
+            there = name.split(".")[1]
+            assert there == here or rank[there] < rank[here], (path, name)
+
+
+def test_the_package_itself_uses_no_path_that_has_moved():
+    old_paths = tuple(f"ce_blocks.{old.replace(':', '.')}." for old in _released._MOVED)
+    assert [(path, name) for path in SOURCES for name in imported(path) if f"{name}.".startswith(old_paths)] == []
 
 
 def test_every_kernel_is_compiled_at_import_and_can_compile_no_more():

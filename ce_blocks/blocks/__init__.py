@@ -1,17 +1,19 @@
 """Streaming blocks: arrays and tags in, arrays and tags out, no sockets."""
 
 from ce_blocks.blocks.base import Block
-from ce_blocks.blocks.byte_streams import FileSink, FileSource, RandomSource
 from ce_blocks.blocks.calibrator import Calibrator
 from ce_blocks.blocks.deframer import Deframer
 from ce_blocks.blocks.demapper import MLDemapper
 from ce_blocks.blocks.envelope_meter import EnvelopeMeter
 from ce_blocks.blocks.error_counter import ErrorCounter
 from ce_blocks.blocks.estimator import ChannelEstimator
+from ce_blocks.blocks.file_sink import FileSink
+from ce_blocks.blocks.file_source import FileSource
 from ce_blocks.blocks.framer import Framer
 from ce_blocks.blocks.precoder import PhasePrecoder
 from ce_blocks.blocks.predictor import ChannelPredictor
 from ce_blocks.blocks.pulse import PulseShaper
+from ce_blocks.blocks.random_source import RandomSource
 from ce_blocks.blocks.reciprocity_meter import ReciprocityMeter
 from ce_blocks.blocks.selector import ConstellationSelector
 from ce_blocks.blocks.synchroniser import Synchroniser

@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 
 from ce_blocks.air import sounding
 from ce_blocks.air.control import FeedbackFormat
-from ce_blocks.blocks import _sounding_pairs
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.calibration_memory import CalibrationMemory
 from ce_blocks.blocks.tags import Calibration, ChannelEstimate, Coupling, Feedback, Prediction, Sounding, Tag, Tick
+from ce_blocks.link import _sounding_pairs
+from ce_blocks.link.calibration_memory import CalibrationMemory
 from ce_blocks.maths import calibration, checks
 
 METHODS = ("terminal", "internal", "feedback", "none")

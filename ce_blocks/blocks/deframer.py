@@ -9,9 +9,9 @@ from ce_blocks.air import payload
 from ce_blocks.air.control import FRAME_MODULUS
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.bursts import Burst, BurstCollector
-from ce_blocks.blocks.retransmission import DigestTrimmer, Reassembler
 from ce_blocks.blocks.tags import Finishing, NoiseLevel, Restart, Sounded, Tick, Verdict
 from ce_blocks.errors import LinkError
+from ce_blocks.link.retransmission import DigestTrimmer, Reassembler
 
 
 def segment_of(burst: Burst) -> payload.Segment | None:

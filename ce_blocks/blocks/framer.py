@@ -14,10 +14,10 @@ from ce_blocks.air.pulses import PULSES
 from ce_blocks.air.sequences import PREAMBLE
 from ce_blocks.air.sounding import scale as sounding_scale
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.retransmission import Sender
 from ce_blocks.blocks.stall import Stall
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, ChannelEstimate, Selection, Slot, Sounding, Tick
 from ce_blocks.errors import LinkError
+from ce_blocks.link.retransmission import Sender
 from ce_blocks.maths import FAMILIES, annulus, checks
 
 

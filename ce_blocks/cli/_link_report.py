@@ -8,10 +8,9 @@ from ce_blocks.cli.outcome import print_json
 from ce_blocks.cli.outputs import Outputs
 from ce_blocks.cli.summaries import show_reciprocity, show_summary
 from ce_blocks.errors import LinkError
-from ce_blocks.experiments.loopback import LinkResult
-from ce_blocks.experiments.reciprocity._saving import file_kind, save_channels
-from ce_blocks.flowgraphs.job import Job
-from ce_blocks.profiles import Profile
+from ce_blocks.instruments.loopback import LinkResult
+from ce_blocks.instruments.reciprocity._saving import file_kind, save_channels
+from ce_blocks.profiles import Job, Profile
 
 _log = logging.getLogger("ce_blocks")
 
@@ -72,7 +71,7 @@ def _save_channels(result: LinkResult, profile: Profile, reciprocal: bool, outpu
 
 
 def _write_plot(report: _Report, outputs: Outputs) -> None:
-    from ce_blocks.experiments.drawing import image_format, render
+    from ce_blocks.instruments.drawing import image_format, render
 
     if report.draw is None:
         _log.info("no plot: the run ended before this host had any points to draw")
@@ -86,7 +85,7 @@ def _link(result: LinkResult, profile: Profile, job: Job) -> _Report:
         show_summary(profile, summary, job.reliable, stderr)
 
     def draw() -> Any:
-        from ce_blocks.experiments.plot import received_points
+        from ce_blocks.instruments.plot import received_points
 
         title = f"Received points: M = {profile.link.antennas}, N = {profile.link.size}"
         return received_points(result.summary["constellations"], result.scatter, title)
@@ -95,8 +94,8 @@ def _link(result: LinkResult, profile: Profile, job: Job) -> _Report:
 
 
 def _reciprocity(result: LinkResult, profile: Profile) -> _Report:
-    from ce_blocks.experiments.reciprocity.analysis import analyse
-    from ce_blocks.experiments.reciprocity.figure import reciprocity_figure
+    from ce_blocks.instruments.reciprocity.analysis import analyse
+    from ce_blocks.instruments.reciprocity.figure import reciprocity_figure
 
     analysis = analyse(result.blocks["reciprocity"].get("rows", []), profile)
     measured = {key: result.summary.get(key) for key in ("evm_db", "ser", "recalibrations", "radios")}

@@ -30,8 +30,8 @@ def amplifier(
     with reported(as_json), staged({"--csv": csv_path, "--plot": plot_path}, {}, as_json) as outputs:
         from ce_blocks.cli.display import show_share, show_table
         from ce_blocks.experiments.amplifier import Settings, amplifier_figure, compare
-        from ce_blocks.experiments.drawing import image_format, render
         from ce_blocks.experiments.tabular import to_csv
+        from ce_blocks.instruments.drawing import image_format, render
 
         backoffs = options.numbers("--backoff-db", backoff_db)
         settings = Settings(antennas, size, snr_db, backoffs, shaping_loss_db, smoothness, am_pm_deg, channels, seed)

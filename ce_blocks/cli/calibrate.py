@@ -22,7 +22,7 @@ def calibrate(
     """Measure the array's reciprocity calibration, and save it for this device, frequency and gain."""
     with reported(as_json), staged({"--output": output_path}, {"--config": config}, as_json) as outputs:
         from ce_blocks.cli.display import show_lines, show_progress, show_table
-        from ce_blocks.experiments import calibrate as experiment
+        from ce_blocks.instruments import calibrate as experiment
         from ce_blocks.maths import checks
         from ce_blocks.profiles import load_profile
 

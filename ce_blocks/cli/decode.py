@@ -30,7 +30,7 @@ def decode(
     """Recover the payload from a recording of the terminal's samples, and say what is missing."""
     with reported(as_json), staged({"--output": output_path}, {"the recording": recording}, as_json) as outputs:
         from ce_blocks.cli.display import show_lines, show_share
-        from ce_blocks.experiments import decode as experiment
+        from ce_blocks.instruments import decode as experiment
         from ce_blocks.recordings.reader import opened
 
         if output_path is not None and ".sigmf" in "".join(Path(output_path).resolve().suffixes):

@@ -33,9 +33,9 @@ def design(
     with reported(as_json), staged(paths, {"--channel": options.channel_file(channel)}, as_json) as outputs:
         from ce_blocks import maths
         from ce_blocks.experiments import designs
-        from ce_blocks.experiments.drawing import image_format, render
         from ce_blocks.experiments.tabular import to_csv
-        from ce_blocks.radios import open_channel
+        from ce_blocks.instruments.drawing import image_format, render
+        from ce_blocks.simulator import open_channel
 
         result: dict[str, Any] = {"family": family, "size": size}
         if ratio is None:

@@ -13,12 +13,11 @@ from ce_blocks.cli.display import show_progress
 from ce_blocks.cli.options import channel_file
 from ce_blocks.cli.outcome import _exit_interrupted, _until_interrupted
 from ce_blocks.cli.outputs import staged
-from ce_blocks.experiments.loopback import run_link
-from ce_blocks.experiments.reciprocity._saving import file_kind
-from ce_blocks.flowgraphs.job import Job
+from ce_blocks.instruments.loopback import run_link
+from ce_blocks.instruments.reciprocity._saving import file_kind
 from ce_blocks.maths import checks
 from ce_blocks.monitor.feed import watched
-from ce_blocks.profiles import Profile
+from ce_blocks.profiles import Job, Profile
 from ce_blocks.profiles.hosts import hosts_of
 from ce_blocks.recordings.taps import recorded
 from ce_blocks.runtime import Flowgraph
@@ -49,7 +48,7 @@ def execute(build: Build, profile: Profile, request: Request) -> None:
     if request.seconds is not None:
         checks.number("seconds", request.seconds, 1e-3, 1e9)
     if request.plot is not None:
-        from ce_blocks.experiments.drawing import image_format
+        from ce_blocks.instruments.drawing import image_format
 
         image_format(request.plot)
     if request.save_channels is not None:

@@ -85,7 +85,7 @@ def loopback(
 
 def _impairments(name: str) -> dict[str, Any]:
     from ce_blocks.profiles import load_profile
-    from ce_blocks.radios.impairments import PRESETS
+    from ce_blocks.simulator.impairments import PRESETS
 
     if name in PRESETS:
         return {"preset": name}

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from functools import cached_property
 
 from ce_blocks.cli.options import refuse_overwrites
-from ce_blocks.experiments.staged_output import StagedOutput
+from ce_blocks.staged_output import StagedOutput
 
 
 class Outputs(dict[str, StagedOutput]):

@@ -8,7 +8,7 @@ from typer import Option
 
 from ce_blocks.cli import options
 from ce_blocks.cli.outcome import print_json, reported
-from ce_blocks.experiments.staged_output import StagedOutput
+from ce_blocks.staged_output import StagedOutput
 
 
 def paper(
@@ -22,9 +22,9 @@ def paper(
     """Regenerate the paper's tables and figures, and print each of its claims beside the measurement."""
     with reported(as_json):
         from ce_blocks.cli.display import show_share
-        from ce_blocks.experiments.drawing import FORMATS
         from ce_blocks.experiments.paper.files import files, summary
         from ce_blocks.experiments.paper.measure import measure, plan
+        from ce_blocks.instruments.drawing import FORMATS
         from ce_blocks.maths import checks
 
         checks.one_of("--format", image_format, FORMATS)

@@ -9,7 +9,7 @@ from ce_blocks.cli import options
 from ce_blocks.cli.outcome import print_json, reported
 
 if TYPE_CHECKING:
-    from ce_blocks.experiments.probe import Check
+    from ce_blocks.instruments.probe import Check
 
 
 def probe(
@@ -28,7 +28,7 @@ def probe(
     """Check drivers, devices, locks, timestamps and this host's speed against a profile."""
     with reported(as_json):
         from ce_blocks.cli.display import printable
-        from ce_blocks.experiments import probe as experiment
+        from ce_blocks.instruments import probe as experiment
         from ce_blocks.profiles import load_profile
 
         not_checked: list[dict[str, str]] = []

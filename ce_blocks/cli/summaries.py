@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from ce_blocks.cli.display import figure, show_lines, show_table
-from ce_blocks.experiments.loopback import _counted_events
+from ce_blocks.instruments.loopback import _counted_events
 from ce_blocks.profiles import Profile
 
 _MOST_ROWS = 16

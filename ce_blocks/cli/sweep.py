@@ -64,8 +64,8 @@ def sweep(
             workers=workers,
         )
         if plot_path is not None:
-            from ce_blocks.experiments.drawing import image_format, render
             from ce_blocks.experiments.sweep.report import sweep_figure
+            from ce_blocks.instruments.drawing import image_format, render
 
             plot_format = image_format(plot_path)
         with show_share() as progress:

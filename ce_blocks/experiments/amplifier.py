@@ -14,10 +14,10 @@ from scipy import fft
 
 from ce_blocks.air import pulses, shaping
 from ce_blocks.air import waveform_figures as figures
-from ce_blocks.experiments.drawing import panels
+from ce_blocks.instruments.drawing import panels
 from ce_blocks.maths import Constellation, annulus, checks, demap, design, modulate
-from ce_blocks.radios.draws import Purpose, gaussians, generator
-from ce_blocks.radios.impairments.circuits import Amplifier
+from ce_blocks.simulator.draws import Purpose, gaussians, generator
+from ce_blocks.simulator.impairments.circuits import Amplifier
 
 LINEAR = "linear"
 SCHEMES = (*pulses.PULSES, LINEAR)

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ce_blocks.experiments.drawing import COLOURS, draw_constellation, panels
+from ce_blocks.instruments.drawing import COLOURS, draw_constellation, panels
 from ce_blocks.maths import Constellation, design, family_spans
 from ce_blocks.maths.phases import ROUNDING
 from ce_blocks.maths.reach import annuli
-from ce_blocks.radios.channels import Channel
-from ce_blocks.radios.draws import Purpose, generator
+from ce_blocks.simulator.channels import Channel
+from ce_blocks.simulator.draws import Purpose, generator
 
 _BATCH_VALUES = 1 << 19
 

@@ -5,10 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from ce_blocks.errors import _interrupt_with, _partial_of
-from ce_blocks.experiments.loopback import run_link
 from ce_blocks.flowgraphs import loopback
-from ce_blocks.flowgraphs.job import Job
-from ce_blocks.profiles import Profile
+from ce_blocks.instruments.loopback import run_link
+from ce_blocks.profiles import Job, Profile
 
 _MOST_GROWTH = 1.1
 

@@ -4,9 +4,9 @@ import logging
 
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.profiles.model import Profile
-from ce_blocks.radios import Channel, RayleighChannel
-from ce_blocks.radios.channels import _open_file
-from ce_blocks.radios.fading import FadingChannel
+from ce_blocks.simulator import Channel, RayleighChannel
+from ce_blocks.simulator.channels import _open_file
+from ce_blocks.simulator.fading import FadingChannel
 
 
 def simulated_channels(profile: Profile, layout: FrameLayout) -> tuple[Channel, Channel | None]:

@@ -13,9 +13,9 @@ from ce_blocks.air.pulses import PULSES
 from ce_blocks.blocks.calibrator import METHODS as CALIBRATIONS
 from ce_blocks.blocks.estimator import METHODS as ESTIMATORS
 from ce_blocks.maths import FAMILIES, checks, rate
-from ce_blocks.radios.impairments import Impairments
 from ce_blocks.radios.settings import RadioSettings
 from ce_blocks.settings import Decibels, Section, checked, choice, number, whole
+from ce_blocks.simulator.impairments import Impairments
 
 SIMULATED_FREQUENCY_HZ = 2.4e9
 _MOST_SAMPLES_PER_FRAME = 1 << 25

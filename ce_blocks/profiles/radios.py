@@ -8,12 +8,13 @@ from ce_blocks.blocks.uplink_sender import LINGER_FRAMES
 from ce_blocks.profiles._channels import simulated_channels
 from ce_blocks.profiles.model import Profile
 from ce_blocks.profiles.refusals import FREQUENCY_UNSET, refusals
-from ce_blocks.radios import Radio, SimulatedAir
+from ce_blocks.radios import Radio
 from ce_blocks.radios._padding import burst_padding
 from ce_blocks.radios.hardware._frequencies import Needs
 from ce_blocks.radios.hardware.bring_up import Note, _Unchecked
 from ce_blocks.radios.hardware.radio import HardwareRadio
 from ce_blocks.radios.zeromq import ZmqRadio
+from ce_blocks.simulator import SimulatedAir
 
 
 def check(profile: Profile, ends: tuple[str, ...]) -> None:

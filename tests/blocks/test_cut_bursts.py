@@ -2,7 +2,8 @@ import pytest
 
 from ce_blocks import blocks
 from ce_blocks.air.layout import FrameLayout
-from ce_blocks.radios import RadioSink, SimulatedAir, open_channel
+from ce_blocks.radios import RadioSink
+from ce_blocks.simulator import SimulatedAir, open_channel
 
 RADIO = SimulatedAir(open_channel("rayleigh", 1, 0), FrameLayout(), 20).array
 

@@ -13,10 +13,10 @@ from ce_blocks.air import payload
 from ce_blocks.air.control import Report
 from ce_blocks.air.layout import ACK_DELAY_FRAMES, LEAD_IN_SYMBOLS
 from ce_blocks.air.payload import Segment
-from ce_blocks.blocks._byte_ranges import ByteRanges
-from ce_blocks.blocks.retransmission import Reassembler, Sender
 from ce_blocks.blocks.stall import Stall
 from ce_blocks.errors import LinkError
+from ce_blocks.link._byte_ranges import ByteRanges
+from ce_blocks.link.retransmission import Reassembler, Sender
 
 from .streams import LAYOUT, downlink, framed, joined, noise, only, random_bytes
 

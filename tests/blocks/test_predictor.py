@@ -5,7 +5,7 @@ import pytest
 from scipy.special import j0
 
 from ce_blocks import ChannelPredictor, blocks
-from ce_blocks.radios.fading import FadingChannel
+from ce_blocks.simulator.fading import FadingChannel
 
 from .streams import noise
 

@@ -3,8 +3,7 @@ import pytest
 
 from ce_blocks import blocks
 from ce_blocks.flowgraphs import terminal
-from ce_blocks.flowgraphs.job import Job
-from ce_blocks.profiles import load_profile
+from ce_blocks.profiles import Job, load_profile
 
 from .streams import downlink, framed, only, random_bytes
 

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 from ce_blocks.cli import app, loopback
 from ce_blocks.cli.options import counts
 from ce_blocks.experiments import bench
-from ce_blocks.experiments.staged_output import StagedOutput
 from ce_blocks.profiles.model import Link, Profile, Runtime, Simulator
+from ce_blocks.staged_output import StagedOutput
 
 
 def write(path, commit=True):

@@ -10,8 +10,8 @@ from ce_blocks.maths.calibration import residual
 from ce_blocks.profiles import load_profile
 from ce_blocks.profiles._channels import simulated_channels
 from ce_blocks.profiles.radios import simulated_air
-from ce_blocks.radios import open_channel
-from ce_blocks.radios.fading import FadingChannel
+from ce_blocks.simulator import open_channel
+from ce_blocks.simulator.fading import FadingChannel
 
 from .running import finish, names
 

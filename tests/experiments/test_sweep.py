@@ -7,7 +7,7 @@ from scipy.stats import binomtest, norm
 from ce_blocks import ConstellationSelector, MLDemapper, PhasePrecoder, annulus
 from ce_blocks.experiments.sweep import SweepSettings, run_sweep
 from ce_blocks.experiments.sweep.trials import Curve
-from ce_blocks.radios import open_channel
+from ce_blocks.simulator import open_channel
 
 
 def sweep(**settings):

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from ce_blocks.flowgraphs import array, loopback
-from ce_blocks.flowgraphs.job import Job
-from ce_blocks.profiles import Profile, calibration_file, load_profile
+from ce_blocks.profiles import Job, Profile, calibration_file, load_profile
 from ce_blocks.profiles.plan import plan
 from ce_blocks.profiles.radios import check
 from ce_blocks.profiles.reading import SHIPPED, shipped_names

@@ -14,11 +14,10 @@ import numpy as np
 import pytest
 import sigmf
 
-from ce_blocks.experiments.decode import decode
-from ce_blocks.experiments.loopback import run_link
 from ce_blocks.flowgraphs import loopback
-from ce_blocks.flowgraphs.job import Job
-from ce_blocks.profiles import Profile
+from ce_blocks.instruments.decode import decode
+from ce_blocks.instruments.loopback import run_link
+from ce_blocks.profiles import Job, Profile
 from ce_blocks.recordings.reader import opened
 from ce_blocks.recordings.taps import recorded
 from ce_blocks.recordings.writer import Recording

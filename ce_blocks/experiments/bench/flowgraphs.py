@@ -15,12 +15,11 @@ from numpy.typing import NDArray
 
 from ce_blocks import blocks, runtime
 from ce_blocks.experiments.bench.rows import RATE, Effort, Row, against_limit, against_peer
-from ce_blocks.experiments.loopback import run_loopback
 from ce_blocks.flowgraphs import loopback
 from ce_blocks.flowgraphs.array import add_array
-from ce_blocks.flowgraphs.job import Job
 from ce_blocks.flowgraphs.terminal import add_terminal
-from ce_blocks.profiles import Profile
+from ce_blocks.instruments.loopback import run_loopback
+from ce_blocks.profiles import Job, Profile
 from ce_blocks.radios import Radio, RadioSink, RadioSource
 from ce_blocks.recordings.writer import Recorder
 

@@ -9,7 +9,7 @@ from ce_blocks.blocks import ChannelEstimator, ConstellationSelector, PhasePreco
 from ce_blocks.experiments.bench import peers
 from ce_blocks.experiments.bench.rows import Effort, Row, against_limit, against_peer, summarise
 from ce_blocks.maths import FAMILIES, annulus, demap, design, modulate
-from ce_blocks.radios.draws import gaussians
+from ce_blocks.simulator.draws import gaussians
 
 _BLOCK = 65536
 _MILLIONS = _BLOCK / 1e6

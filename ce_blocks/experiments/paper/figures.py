@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from ce_blocks.blocks import ConstellationSelector
 from ce_blocks.experiments.designs import draw_distance
-from ce_blocks.experiments.drawing import COLOURS, draw_constellation, panels
 from ce_blocks.experiments.paper.measure import ANTENNAS, FAMILY_SIZES, Results
 from ce_blocks.experiments.sweep.report import AXIS_LABELS, draw_curve
+from ce_blocks.instruments.drawing import COLOURS, draw_constellation, panels
 from ce_blocks.maths import design, regions
 
 _BEYOND = ("two-ring", "rings", "packed")

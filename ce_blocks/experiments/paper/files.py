@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from ce_blocks.experiments.drawing import render
 from ce_blocks.experiments.paper.claims import claims, error_rate_gains, rate_gains
 from ce_blocks.experiments.paper.figures import FIGURES
 from ce_blocks.experiments.paper.measure import Results
 from ce_blocks.experiments.tabular import to_csv
+from ce_blocks.instruments.drawing import render
 
 
 def summary(results: Results) -> dict[str, Any]:

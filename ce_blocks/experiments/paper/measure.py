@@ -13,7 +13,7 @@ from ce_blocks.experiments.designs import region_rows, share_below
 from ce_blocks.experiments.paper.published import TABLES
 from ce_blocks.experiments.sweep import Point, SweepSettings, run_sweep
 from ce_blocks.maths import checks, regions
-from ce_blocks.radios.channels import RayleighChannel
+from ce_blocks.simulator.channels import RayleighChannel
 
 ANTENNAS = (2, 4)
 FAMILY_SIZES = (16, 64, 256)

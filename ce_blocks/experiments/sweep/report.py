@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ce_blocks.experiments.drawing import COLOURS, panels
 from ce_blocks.experiments.sweep.runner import Point
 from ce_blocks.experiments.sweep.settings import SweepSettings
+from ce_blocks.instruments.drawing import COLOURS, panels
 
 AXIS_LABELS = {
     "snr_db": "SNR, dB",

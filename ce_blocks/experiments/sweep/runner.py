@@ -15,7 +15,7 @@ from ce_blocks.errors import _interrupt_with
 from ce_blocks.experiments.sweep.settings import SweepSettings
 from ce_blocks.experiments.sweep.tally import Tally
 from ce_blocks.experiments.sweep.trials import FADE_GAINS, Curve
-from ce_blocks.radios import open_channel
+from ce_blocks.simulator import open_channel
 
 _BATCH_TRIALS = 1 << 15
 _BATCH_VALUES = 1 << 18

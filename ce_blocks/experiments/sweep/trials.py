@@ -17,8 +17,8 @@ from ce_blocks.experiments.sweep.tally import Sum, Tally
 from ce_blocks.maths.detection import demap_each
 from ce_blocks.maths.phases import solve_each
 from ce_blocks.maths.reach import annuli, nearest_reachable
-from ce_blocks.radios.channels import Channel
-from ce_blocks.radios.draws import Purpose, gaussians, generator
+from ce_blocks.simulator.channels import Channel
+from ce_blocks.simulator.draws import Purpose, gaussians, generator
 
 FADE_GAINS = 0.25 ** np.arange(8)
 """With ``deep_fades``, a draw's power is scaled by one of these. As 1 is among them, no weight exceeds their count."""

@@ -1,0 +1,46 @@
+"""What a flowgraph is asked to do, beside the profile that says how."""
+
+import math
+from dataclasses import dataclass
+from typing import IO
+
+from ce_blocks.blocks import Block, FileSource, RandomSource
+from ce_blocks.profiles.model import Profile
+
+DEFAULT_FRAMES = 1000
+
+
+@dataclass(frozen=True)
+class Job:
+    """Deliver ``source`` to ``sink``, which are open files, within ``frames``.
+
+    With neither, send ``frames`` of random data.
+    """
+
+    source: IO[bytes] | None = None
+    sink: IO[bytes] | None = None
+    frames: int | None = None
+    random_bytes: int | None = None
+    """Deliver this many, in place of a file."""
+    seconds: float | None = None
+    """A limit on the time, by the radio's clock."""
+
+    @property
+    def reliable(self) -> bool:
+        return self.source is not None or self.sink is not None or self.random_bytes is not None
+
+    @property
+    def frame_limit(self) -> int | None:
+        return self.frames if self.reliable or self.frames or self.seconds else DEFAULT_FRAMES
+
+    def samples(self, profile: Profile) -> int | None:
+        return None if self.seconds is None else math.ceil(self.seconds * profile.link.sample_rate_hz)
+
+    def data(self, profile: Profile) -> Block:
+        if self.source is not None:
+            return FileSource(self.source)
+        if self.random_bytes is not None:
+            return RandomSource(self.random_bytes, profile.simulator.seed)
+        link = profile.link
+        frames = self.frame_limit or (self.samples(profile) or 0) // link.layout.frame_samples + 1
+        return RandomSource(frames * link.most_frame_bytes, profile.simulator.seed)

@@ -1,0 +1,134 @@
+"""Channels: one vector h for each frame, with unit mean path gain."""
+
+import logging
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ce_blocks.maths import _motion, checks
+from ce_blocks.simulator._channel_log import ChannelLog
+from ce_blocks.simulator.channel_file import _read
+from ce_blocks.simulator.draws import FrameDraws, Purpose, gaussians
+
+
+class Channel(ABC):
+    """The paths between an array of ``antennas`` and the terminal, the same in both directions."""
+
+    antennas: int
+
+    moves = False
+    """True if h changes within a frame."""
+
+    @abstractmethod
+    def vector(self, frame: int) -> NDArray[np.complex128]:
+        """h during ``frame``, shape (antennas,). Frames count from 0 and may be asked for in any order."""
+
+    def vectors(self, frames: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """h at these times, which count frames and their fractions, shape (n, antennas)."""
+        return np.array([self.vector(int(frame)) for frame in frames])
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, count: int) -> NDArray[np.complex128]:
+        """Independent draws of h, shape (count, antennas), for a Monte Carlo run."""
+
+
+class RayleighChannel(Channel):
+    """Unit-variance Gaussian paths, independent between antennas and between frames."""
+
+    def __init__(self, antennas: int, seed: int = 0) -> None:
+        self.antennas = checks.integer("antennas", antennas, 1)
+        self._draws = FrameDraws(checks.integer("seed", seed, 0), Purpose.FADING, gaussians, self.antennas)
+
+    def vector(self, frame: int) -> NDArray[np.complex128]:
+        return self._draws[checks.integer("frame", frame, 0)]
+
+    def draw(self, rng: np.random.Generator, count: int) -> NDArray[np.complex128]:
+        return gaussians(rng, (count, self.antennas))
+
+
+class MeasuredChannel(Channel):
+    """``rows``, shape (frames, antennas), played in a loop. One factor scales them all to unit mean gain."""
+
+    def __init__(self, rows: ArrayLike) -> None:
+        table = checks.finite("rows", rows)
+        if table.ndim != 2 or table.size == 0:
+            raise ValueError(f"rows must have shape (frames, antennas), got shape {table.shape}")
+        parts = table.view(np.float64)
+        peak = np.abs(parts).max()
+        if peak == 0:
+            raise ValueError("the channel is all zero in the columns used")
+        table = (parts / peak).view(np.complex128)  # so that squaring neither overflows nor underflows
+        self._rows = table / np.sqrt(np.mean(np.abs(table) ** 2))
+        self.antennas = table.shape[1]
+
+    def vector(self, frame: int) -> NDArray[np.complex128]:
+        return self._rows[checks.integer("frame", frame, 0) % len(self._rows)].copy()
+
+    def draw(self, rng: np.random.Generator, count: int) -> NDArray[np.complex128]:
+        return self._rows[rng.integers(len(self._rows), size=count)]
+
+
+class _ReplayedChannel(MeasuredChannel):
+    """A measured room, which moves between its rows. ``pace`` is its frames in one of the link's, and each row was
+    measured ``lag`` of a frame into its own."""
+
+    moves = True
+
+    def __init__(self, frames: NDArray[np.int64], rows: NDArray[np.complex128], pace: float, lag: float) -> None:
+        # A cubic would overshoot in a long gap, so missing frames are first filled in along a line.
+        self._frames = np.arange(frames[-1] + 1.0)
+        super().__init__(np.column_stack([np.interp(self._frames, frames, path) for path in _motion.aligned(rows).T]))
+        self._pace, self._lag = pace, lag
+
+    def vector(self, frame: int) -> NDArray[np.complex128]:
+        return self.vectors(np.array([float(checks.integer("frame", frame, 0))]))[0]
+
+    def vectors(self, frames: NDArray[np.float64]) -> NDArray[np.complex128]:
+        times = np.maximum(frames, 0) * self._pace % self._frames[-1]
+        return _motion.interpolated(self._frames, self._rows, times - self._lag)
+
+
+def open_channel(name: str, antennas: int, seed: int = 0) -> Channel:
+    """``"rayleigh"``, or the first ``antennas`` columns of the channel file at the path ``name``.
+
+    >>> open_channel("rayleigh", antennas=4, seed=1).vector(0).shape
+    (4,)
+    """
+    antennas = checks.integer("antennas", antennas, 1)
+    return RayleighChannel(antennas, seed) if name == "rayleigh" else _open_file(name, antennas)[0]
+
+
+def _open_file(
+    name: str, antennas: int, frame_s: float | None = None, reciprocal: bool = True
+) -> tuple[Channel, Channel | None]:
+    """The downlink's channel, and the uplink's if it has its own. ``frame_s`` is the link's, for a timed file."""
+    try:
+        content = _read(name, antennas)
+        if isinstance(content, ChannelLog):
+            return _replay(content, frame_s or content.frame_s, reciprocal and content.reciprocal)
+        if not reciprocal:
+            raise ValueError(
+                "it is the same in both directions: reciprocal = false needs the rayleigh channel, "
+                "or a file from --save-channels"
+            )
+        return MeasuredChannel(content), None
+    except ValueError as error:
+        raise ValueError(f"channel file {name}: {error}") from error
+
+
+def _replay(log: ChannelLog, frame_s: float, reciprocal: bool) -> tuple[Channel, Channel | None]:
+    continuous = _motion.is_continuous(log.frames, log.uplink)
+
+    def channel(rows: NDArray[np.complex128], lag: float) -> Channel:
+        return _ReplayedChannel(log.frames, rows, frame_s / log.frame_s, lag) if continuous else MeasuredChannel(rows)
+
+    logging.getLogger("ce_blocks").info(
+        "replaying %d measured frames %s: %s%s",
+        log.frames.size,
+        f"over {log.frames[-1] * log.frame_s:.3g} s" if continuous else "one by one",
+        "the uplink serves both directions" if reciprocal else "each direction as it was measured",
+        f"; {log.incomplete_frames} more lack a direction, and are not used" if log.incomplete_frames else "",
+    )
+    uplink = channel(log.uplink, 0)
+    return (uplink, None) if reciprocal else (channel(log.downlink, log.sounding_lag), uplink)

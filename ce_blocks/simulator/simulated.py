@@ -1,0 +1,203 @@
+"""Simulated RF: an array and a terminal joined, sample by sample, by a fading channel and impaired radios."""
+
+import math
+import multiprocessing
+import os
+import threading
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.air.layout import GUARD_SYMBOLS, FrameLayout
+from ce_blocks.errors import LinkError
+from ce_blocks.maths import checks
+from ce_blocks.radios._padding import burst_padding
+from ce_blocks.radios.base import Radio
+from ce_blocks.simulator import kernels
+from ce_blocks.simulator.channels import Channel
+from ce_blocks.simulator.draws import Purpose, generator, phasors
+from ce_blocks.simulator.impairments import Impairments, front_end
+from ce_blocks.simulator.impairments.chains import Chains
+from ce_blocks.simulator.propagation import Propagation, World
+
+TAIL_SYMBOLS = 16
+"""Noise that follows the end of the other side's transmission."""
+
+_SPARE_GUARD_SYMBOLS = 4  # room for the array's timing error
+_CHUNK_VALUES = 1 << 17
+_NEIGHBOUR_COUPLING = 2.0
+"""The gain between adjacent antennas of the array, over that of a path to the terminal."""
+
+
+class SimulatedAir:
+    """Two radios, ``array`` and ``terminal``, to be used from one thread.
+
+    Each receives up to the time that the other has committed, by a burst or by ``silent_until``. ``snr_db`` is
+    that of a symbol sent with unit total power over a path of unit gain; infinity turns the noise off. The uplink
+    has the downlink's ``channel``, unless it is given its own.
+
+    ``delay`` (one way, in samples), ``origin`` (the array's count at the terminal's time 0) and ``chains`` are
+    ground truth, for tests: neither radio reveals them.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        layout: FrameLayout,
+        snr_db: float,
+        seed: int = 0,
+        impairments: Impairments | None = None,
+        symbol_rate_hz: float = 1e6,
+        frequency_hz: float = 2.4e9,
+        uplink_channel: Channel | None = None,
+    ) -> None:
+        snr_db, seed = checks.number("snr_db", snr_db, -200, math.inf), checks.integer("seed", seed, 0)
+        step, settings = layout.samples_per_symbol, impairments or Impairments()
+        timing = generator(seed, Purpose.TIMING)
+        self.delay: float = int(timing.integers(1, (GUARD_SYMBOLS - _SPARE_GUARD_SYMBOLS) * step // 2, endpoint=True))
+        self.origin = int(timing.integers(layout.frame_samples))
+        self.delay += timing.random() if settings.fractional_delay == "random" else settings.fractional_delay or 0
+        self.chains = Chains(settings, channel.antennas, seed)
+        world = World(layout, settings, self.chains, symbol_rate_hz * step, frequency_hz, seed, self.origin, self.delay)
+        deviation = math.sqrt(step) * 10 ** (-snr_db / 20)
+        uplink = _Path(world, uplink_channel or channel, deviation, uplink=True)
+        downlink = _Path(world, channel, deviation, uplink=False)
+        owner = _Owner()
+        self.array: Radio = _SimulatedArray(downlink, uplink, owner, world)
+        self.terminal: Radio = _SimulatedRadio(uplink, downlink, owner)
+        if settings.burst_cut_samples:
+            self.array.burst_padding = self.terminal.burst_padding = burst_padding(layout)
+
+
+class _Path:
+    """One direction, from the samples that one radio is given to those that the other returns."""
+
+    def __init__(self, world: World, channel: Channel, deviation: float, uplink: bool) -> None:
+        self.inputs, self.outputs = (1, channel.antennas) if uplink else (channel.antennas, 1)
+        self.committed = self.received = 0
+        self.closed = False
+        self.arriving: list[tuple[int, NDArray[np.complex64]]] = []
+        self._propagation, self._deviation = Propagation(world, channel, uplink), deviation
+        self._tail = TAIL_SYMBOLS * world.layout.samples_per_symbol
+        self._cut = world.impairments.burst_cut_samples
+        noise = generator(world.seed, Purpose.UPLINK_NOISE if uplink else Purpose.DOWNLINK_NOISE)
+        self._keys = noise.integers(1 << 32, size=(self.outputs, 2), dtype=np.uint32)
+        parts = generator(world.seed, Purpose.FRONT_ENDS, uplink)
+        self._transmitter = front_end.transmitter(world.impairments, self.inputs, parts)
+        self._receiver = front_end.receiver(world.impairments, self.outputs, (self.inputs + deviation**2) ** 0.5, parts)
+
+    @property
+    def available(self) -> int:
+        settled = math.floor(self._propagation.arrival(self.committed))
+        # The ringing of the next burst comes before the burst does.
+        edge = max(settled, 0) + self._tail if self.closed else settled - self._propagation.spread
+        return max(edge - self.received, 0)
+
+    def radiated(self, samples: np.ndarray) -> NDArray[np.complex64]:
+        for circuit in self._transmitter:
+            samples = circuit(samples)
+        if self._cut:
+            samples = samples.copy()
+            samples[:, -self._cut :] = 0
+        return samples
+
+    def send(self, time: int, samples: NDArray[np.complex64]) -> None:
+        self.committed = time + samples.shape[1]
+        if samples.size:
+            self.arriving.append(self._propagation.carry(time, self.radiated(samples)))
+
+    def receive(self) -> NDArray[np.complex64] | None:
+        count = min(self.available, max(_CHUNK_VALUES // self.outputs, 1024))
+        if count == 0:
+            return None
+        start, stop = self.received, self.received + count
+        samples = np.empty((self.outputs, count), np.complex64)
+        kernels.fill_noise(self._keys, start, self._deviation, samples)
+        for time, burst in self.arriving:
+            if (low := max(time, start)) < (high := min(time + burst.shape[1], stop)):
+                samples[:, low - start : high - start] += burst[:, low - time : high - time]
+        self.arriving = [(time, burst) for time, burst in self.arriving if time + burst.shape[1] > stop]
+        self.received = stop
+        for circuit in self._receiver:
+            samples = circuit(samples)
+        return samples
+
+
+class _Owner:
+    """The first thread to use the air. A second process would have its own copy, and wait for ever in silence."""
+
+    def __init__(self) -> None:
+        self._process = multiprocessing.RawValue("q", 0)
+        self._thread: int | None = None
+
+    def check(self) -> None:
+        process, thread = os.getpid(), threading.get_ident()
+        if self._process.value == 0:  # no lock: whoever loses a race fails at its next call
+            self._process.value = process
+        if self._thread is None:
+            self._thread = thread
+        if self._process.value != process or self._thread != thread:
+            places = "processes" if self._process.value != process else "threads"
+            raise LinkError(
+                f"one SimulatedAir is used from two {places}: put all its RadioSink and RadioSource blocks together"
+            )
+
+
+class _SimulatedRadio(Radio):
+    def __init__(self, outgoing: _Path, incoming: _Path, owner: _Owner) -> None:
+        self.channels = outgoing.inputs
+        self._outgoing, self._incoming, self._owner = outgoing, incoming, owner
+
+    def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
+        self._owner.check()
+        time, path = checks.integer("time", time, 0), self._outgoing
+        samples = np.ascontiguousarray(checks.antenna_streams("samples", samples, self.channels), np.complex64)
+        if path.closed:
+            raise ValueError(f"the burst at time {time} came after end_transmit()")
+        if time < path.committed:
+            raise ValueError(f"the burst at time {time} is in the past: the radio has sent up to {path.committed}")
+        path.send(time, samples)
+
+    def silent_until(self, time: int) -> None:
+        self._owner.check()
+        if time > self._outgoing.committed and not self._outgoing.closed:
+            self._outgoing.committed = checks.integer("time", time, 0)
+
+    def end_transmit(self) -> None:
+        self._owner.check()
+        self._outgoing.closed = True
+
+    def receive(self) -> NDArray[np.complex64] | None:
+        self._owner.check()
+        return self._incoming.receive()
+
+    def alarms(self) -> list[Any]:
+        return []  # only another block of this thread can bring more
+
+    @property
+    def ended(self) -> bool:
+        return self._incoming.closed and self._incoming.available == 0
+
+
+class _SimulatedArray(_SimulatedRadio):
+    """Its antennas also hear one another, through a reciprocal coupling that falls with their distance."""
+
+    def __init__(self, outgoing: _Path, incoming: _Path, owner: _Owner, world: World) -> None:
+        super().__init__(outgoing, incoming, owner)
+        self._world = world
+        self._turns = phasors(generator(world.seed, Purpose.COUPLING), (1, self.channels))[0]
+
+    def transmit_alone(self, time: int, antenna: int, samples: NDArray[np.complex64]) -> None:
+        self._owner.check()
+        if time < self._incoming.received:
+            raise ValueError(
+                f"the burst at time {time} is in the past: the radio has heard up to {self._incoming.received}"
+            )
+        everywhere = np.zeros((self.channels, samples.size), np.complex64)
+        everywhere[antenna] = samples
+        chains, apart = self._world.chains, np.abs(np.arange(self.channels) - antenna)
+        coupling = _NEIGHBOUR_COUPLING * (apart > 0) / np.maximum(apart, 1) * self._turns * self._turns[antenna]
+        gains = chains.rx * coupling * chains.tx(time / self._world.sample_rate_hz)[antenna]
+        heard = np.outer(gains, self._outgoing.radiated(everywhere)[antenna])
+        self._incoming.arriving.append((time, heard.astype(np.complex64)))

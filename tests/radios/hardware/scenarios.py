@@ -1,0 +1,158 @@
+"""Uses of one radio alone, which the tests run in the Python that has the drivers' bindings.
+
+python scenarios.py FUNCTION END [table.key=value ...]
+"""
+
+import json
+import multiprocessing
+import sys
+import time
+from contextlib import closing, contextmanager
+
+import numpy as np
+
+from ce_blocks.errors import LinkError
+from ce_blocks.profiles import load_profile
+from ce_blocks.profiles.radios import one_radio
+from ce_blocks.radios.hardware.bring_up import bring_up, open_device
+
+PATTERN = np.repeat(np.random.default_rng(0).choice([-1, 1], 1024), 4).astype(np.complex64)
+
+
+class Ear:
+    """An open radio, and how far it has received."""
+
+    def __init__(self, radio, rate_hz):
+        self.radio, self.rate_hz, self.time = radio, rate_hz, 0
+
+    def listen(self, count, keep=True):
+        stop, chunks = self.time + count, []
+        while self.time < stop:
+            if (samples := self.radio.receive()) is None:
+                time.sleep(0.001)
+                continue
+            self.time += samples.shape[1]
+            chunks += [samples] if keep else []
+        return np.hstack(chunks) if keep else None
+
+    def echo(self, burst, lead_s=0.06):
+        """What is received from 2000 samples before ``burst`` is sent until 2000 after it. A late one is sent again."""
+        while True:
+            before, start, lead = self.events, self.time, round(lead_s * self.rate_hz)
+            self.radio.transmit(start + lead, burst)
+            heard = self.listen(lead + burst.shape[1] + 2000)
+            if self.events == before:
+                return heard[:, lead - 2000 : lead + burst.shape[1] + 2000]
+
+    @property
+    def events(self):
+        return self.radio.status()["events"]
+
+
+@contextmanager
+def opened(profile, end):
+    with closing(one_radio(profile, end)) as radio:
+        radio.open()
+        yield Ear(radio, profile.link.sample_rate_hz)
+
+
+def arrival(heard):
+    return int(np.abs(np.correlate(heard, PATTERN)).argmax()) - 2000
+
+
+def from_one_antenna(antenna):
+    burst = np.zeros((2, PATTERN.size), np.complex64)
+    burst[antenna] = 0.7 * PATTERN
+    return burst
+
+
+def notes(profile, end):
+    """What bring-up says of each step, and its ``error`` if it stops."""
+    said = {}
+    with closing(one_radio(profile, end, said.__setitem__)) as radio:
+        try:
+            radio.open()
+        except LinkError as error:
+            said["error"] = str(error)
+    return said
+
+
+def prepare_and_open(profile, end):
+    errors = []
+    with closing(one_radio(profile, end)) as radio:
+        for step in (radio.prepare, radio.open):
+            try:
+                step()
+            except LinkError as error:
+                errors.append(str(error))
+    return errors
+
+
+def tunings(profile, end):
+    said = {mhz: notes(profile.with_link(frequency_hz=1e6 * mhz), end) for mhz in (868, 2412, 2437, 5745)}
+    return {mhz: steps.get("error") or steps["tuning"] for mhz, steps in said.items()}
+
+
+def listen(profile, end):
+    with opened(profile, end) as ear:
+        ear.listen(round(0.1 * ear.rate_hz), keep=False)
+        return ear.events
+
+
+def delay_after_a_while(profile, end):
+    with opened(profile, end) as ear:
+        ear.listen(2_000_000, keep=False)
+        return arrival(ear.echo(from_one_antenna(0), lead_s=0.15)[0])
+
+
+def skew_after_a_pause(profile, end):
+    with opened(profile, end) as ear:
+        ear.listen(round(0.15 * ear.rate_hz), keep=False)
+        first, second = (arrival(ear.echo(from_one_antenna(antenna))[antenna]) for antenna in (0, 1))
+        return {"skew": second - first, "underflow": ear.events["underflow"]}
+
+
+def dc_after_a_burst(profile, end):
+    """The burst ends in a run of equal symbols, as a real one may."""
+    with opened(profile, end) as ear:
+        heard = ear.echo(np.tile(0.7 * np.append(PATTERN, np.ones(400, np.complex64)), (2, 1)))
+        return float(np.abs(heard[:, -1800:].mean(axis=1)).max())
+
+
+def open_both_at_once(profile, _):
+    """How many devices each end's process found. The terminal's starts while the array's is opening."""
+    found = {end: multiprocessing.Value("i", 0) for end in ("array", "terminal")}
+
+    def find(end):
+        settings = getattr(profile, end)
+        open_device(settings.devices[0], settings).close()
+        found[end].value += 1
+
+    processes = [multiprocessing.get_context("fork").Process(target=find, args=(end,)) for end in found]
+    for process in processes:
+        process.start()
+        time.sleep(0.6)
+    for process in processes:
+        process.join()
+    return {end: count.value for end, count in found.items()}
+
+
+def a_late_burst_and_the_next(profile, end):
+    """As when the host is held up after it has judged a burst to be in time. The two bursts do not overlap."""
+    settings, link = getattr(profile, end), profile.link
+    device = open_device(settings.devices[0], settings)
+    bring_up([device], link.frequency_hz, link.sample_rate_hz, lambda step, text: None)
+    burst = np.full((len(settings.channels), 20_000), 0.1, np.complex64)
+    first = device.now() - 10_000
+    for tick in (first, first + 20_100):
+        done = 0
+        while done < burst.shape[1]:
+            done += device.write(burst[:, done:], tick + done, end_burst=True)
+    events = device.tx_events()
+    device.close()
+    return events
+
+
+if __name__ == "__main__":
+    name, end, *changes = sys.argv[1:]
+    print(json.dumps(globals()[name](load_profile("p.toml", changes), end)))
