@@ -13,9 +13,11 @@ def build(profile: Profile, job: Job) -> Flowgraph:
     if any(getattr(getattr(profile, end), "driver", None) != "zmq" for end in ENDS):
         raise ValueError('the air joins two radios with driver = "zmq", as in the profile virtual')
     check(profile, ENDS)
-    air, graph = simulated_air(profile, profile.link.layout), Flowgraph()
+    air = simulated_air(profile, profile.link.layout)
+    graph = Flowgraph()
     for end in ENDS:
-        settings, simulated = getattr(profile, end), getattr(air, end)
+        settings = getattr(profile, end)
+        simulated = getattr(air, end)
         if not profile.runtime.insecure and not all(map(is_local, settings.rx_endpoints)):
             raise ValueError(
                 f"the air binds {end}.rx_endpoints, and beyond loopback that needs runtime.insecure = true"

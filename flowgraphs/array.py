@@ -16,7 +16,8 @@ def build(profile: Profile, job: Job) -> Flowgraph:
     """The array as a program of its own. It waits for a terminal, and starts again if that does."""
     if job.sink is not None:
         raise ValueError("the array sends: --output belongs to the terminal")
-    radio, graph = one_radio(profile, "array"), Flowgraph()
+    radio = one_radio(profile, "array")
+    graph = Flowgraph()
     graph.add("array", array_rx=RadioSource(radio, job.samples(profile)), array_tx=RadioSink(radio))
     add_array(graph, "array", profile, job, profile.link.layout, alone=True)
     return graph
@@ -26,7 +27,8 @@ def add_array(
     graph: Flowgraph, process: str, profile: Profile, job: Job, layout: FrameLayout, alone: bool = False
 ) -> None:
     """Everything between the blocks ``array_rx`` and ``array_tx``, which the graph already has."""
-    link, delay = profile.link, profile.answer_delay_frames
+    link = profile.link
+    delay = profile.answer_delay_frames
     graph.add(
         process,
         source=job.data(profile),

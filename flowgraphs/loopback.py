@@ -22,7 +22,8 @@ def build(profile: Profile, job: Job, layout: FrameLayout | None = None) -> Flow
     radios = both_radios(profile, layout)
     array, ether, terminal = PLACES[profile.runtime.processes] if profile.simulated else ("array", None, "terminal")
 
-    graph, limit = Flowgraph(profile.runtime.transport), job.samples(profile)
+    graph = Flowgraph(profile.runtime.transport)
+    limit = job.samples(profile)
     graph.add(ether or array, array_rx=RadioSource(radios[0], limit), array_tx=RadioSink(radios[0]))
     add_array(graph, array, profile, job, layout)
     graph.add(ether or terminal, terminal_rx=RadioSource(radios[1]), terminal_tx=RadioSink(radios[1]))

@@ -14,7 +14,8 @@ def build(profile: Profile, job: Job) -> Flowgraph:
     """The terminal as a program of its own. It waits for an array, and starts again if that does."""
     if job.source is not None or job.frames is not None:
         raise ValueError("the terminal receives: --input and --frames belong to the array")
-    radio, graph = one_radio(profile, "terminal"), Flowgraph()
+    radio = one_radio(profile, "terminal")
+    graph = Flowgraph()
     graph.add("terminal", terminal_rx=RadioSource(radio, job.samples(profile)), terminal_tx=RadioSink(radio))
     add_terminal(graph, "terminal", profile, job, profile.link.layout, alone=True)
     return graph
@@ -27,7 +28,8 @@ def add_terminal(
     # A simulated signal ends with the array's. A real one never does, so the terminal must know when to stop.
     patience = None if profile.simulated else profile.link.patience
     with_array = not profile.simulated and "array_tx" in graph.blocks
-    delay, lead = profile.answer_delay_frames, profile.terminal_lead_frames
+    delay = profile.answer_delay_frames
+    lead = profile.terminal_lead_frames
     last_frames = delay + lead + ACK_DELAY_FRAMES if with_array else None
     graph.add(
         process,

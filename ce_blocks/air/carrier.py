@@ -22,10 +22,12 @@ class CarrierMemory:
             return
         prior = self._variance + _WANDER
         if self.offset is None or (offset - self.offset) ** 2 > 25 * (prior + variance):
-            self.offset, self._variance = offset, variance
+            self.offset = offset
+            self._variance = variance
         else:
             share = prior / (prior + variance)
-            self.offset, self._variance = self.offset + share * (offset - self.offset), share * variance
+            self.offset = self.offset + share * (offset - self.offset)
+            self._variance = share * variance
 
 
 def blind_offset(symbols: np.ndarray, reach: float) -> float:

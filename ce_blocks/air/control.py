@@ -59,11 +59,13 @@ def unwrap_frame(number: int, near: int) -> int:
 
 def _encode(fields: Iterable[tuple[str, int, int]], version: int) -> NDArray[np.uint8]:
     """Each field is a name, a value and a width."""
-    word, length = version, _VERSION_BITS
+    word = version
+    length = _VERSION_BITS
     for name, value, width in fields:
         if not 0 <= value < 1 << width:
             raise ValueError(f"{name} must fit in {width} bits, got {value}")
-        word, length = word << width | int(value), length + width
+        word = word << width | int(value)
+        length = length + width
     body = (word << -length % 8).to_bytes(math.ceil(length / 8))
     coded = convolutional.encode(np.unpackbits(np.frombuffer(body + zlib.crc32(body).to_bytes(_CRC_BYTES), np.uint8)))
     return coded ^ _WHITENING[: coded.size]
@@ -74,7 +76,8 @@ def _decode(soft: NDArray[np.floating], widths: Sequence[int]) -> list[int] | No
     body = packed[:-_CRC_BYTES]
     if zlib.crc32(body) != int.from_bytes(packed[-_CRC_BYTES:]):
         return None
-    word, values = int.from_bytes(body) >> -(_VERSION_BITS + sum(widths)) % 8, []
+    word = int.from_bytes(body) >> -(_VERSION_BITS + sum(widths)) % 8
+    values = []
     for width in reversed(widths):
         word, value = divmod(word, 1 << width)
         values.append(value)
@@ -113,7 +116,8 @@ class FeedbackFormat:
     """
 
     def __init__(self, antennas: int) -> None:
-        self.antennas, self.paths = antennas, min(antennas, 8)
+        self.antennas = antennas
+        self.paths = min(antennas, 8)
         self.parts = math.ceil(antennas / 8)
         self._widths = (8, 8, 10, *[10] * 2 * self.paths)
         self.symbols = _symbols(self._widths) if antennas else 0

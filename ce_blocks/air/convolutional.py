@@ -31,22 +31,27 @@ def _encode(bits: np.ndarray, outputs: np.ndarray, coded: np.ndarray) -> None:
     register = 0
     for t in range(coded.size // 2):
         register = register >> 1 | (int(bits[t] > 0) << TAIL_BITS if t < bits.size else 0)
-        coded[2 * t], coded[2 * t + 1] = outputs[register, 0], outputs[register, 1]
+        coded[2 * t] = outputs[register, 0]
+        coded[2 * t + 1] = outputs[register, 1]
 
 
 @kernel((source("float32"), source("float32", 2), sink("uint8")))
 def _viterbi(soft: np.ndarray, signs: np.ndarray, bits: np.ndarray) -> None:
-    scores, updated = np.full(_STATES, -np.inf, np.float32), np.empty(_STATES, np.float32)
+    scores = np.full(_STATES, -np.inf, np.float32)
+    updated = np.empty(_STATES, np.float32)
     scores[0] = 0
     dropped = np.empty((bits.size, _STATES), np.uint8)
     half = _STATES // 2
-    first, second = signs[:_STATES:2, 0].copy(), signs[:_STATES:2, 1].copy()
+    first = signs[:_STATES:2, 0].copy()
+    second = signs[:_STATES:2, 1].copy()
     for t in range(bits.size):
         # Both generators tap both ends of the register, so flipping either end flips both outputs.
         for state in range(half):
             branch = first[state] * soft[2 * t] + second[state] * soft[2 * t + 1]
-            even, odd = scores[2 * state], scores[2 * state + 1]
-            updated[state], dropped[t, state] = max(even + branch, odd - branch), odd - branch > even + branch
+            even = scores[2 * state]
+            odd = scores[2 * state + 1]
+            updated[state] = max(even + branch, odd - branch)
+            dropped[t, state] = odd - branch > even + branch
             updated[half + state] = max(even - branch, odd + branch)
             dropped[t, half + state] = odd + branch > even - branch
         scores, updated = updated, scores

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ce_blocks.maths.jit import kernel, sink, source
 
-AHEAD, BEHIND = 2, 5
+AHEAD = 2
+BEHIND = 5
 """The later and the earlier symbols that may leak into a symbol."""
 
 _MEMORY = 0.9
@@ -37,7 +38,8 @@ class Equaliser:
         if not clear.any():
             return symbols
         response = np.zeros(64, np.complex128)
-        response[_LAGS], response[0] = self._leaks * clear, 1
+        response[_LAGS] = self._leaks * clear
+        response[0] = 1
         with np.errstate(all="ignore"):
             taps = np.fft.ifft(1 / np.fft.fft(response))[_INVERSE].astype(np.complex64)
         out = np.zeros_like(symbols)
@@ -56,14 +58,16 @@ def _measure(symbols: np.ndarray, known: np.ndarray, leaks: np.ndarray) -> float
     # Shifts of the lead-in are almost orthogonal, so a few passes of one fit at a time reach least squares.
     for turn in range(3 * leaks.size):
         j = (AHEAD + turn) % leaks.size
-        shifted, total = known[BEHIND + AHEAD - j :], 0j
+        shifted = known[BEHIND + AHEAD - j :]
+        total = 0j
         for k in range(count):
             total += errors[k] * shifted[k]
         total *= 1 / count
         leaks[j] += total
         for k in range(count):
             errors[k] -= total * shifted[k]
-    main, noise = leaks[AHEAD], 0.0
+    main = leaks[AHEAD]
+    noise = 0.0
     power = main.real**2 + main.imag**2
     for k in range(count):
         noise += errors[k].real ** 2 + errors[k].imag ** 2
@@ -76,7 +80,9 @@ def _measure(symbols: np.ndarray, known: np.ndarray, leaks: np.ndarray) -> float
 def _convolve(symbols: np.ndarray, taps: np.ndarray, first_lag: int, out: np.ndarray) -> None:
     for j in range(taps.size):
         if abs(taps[j]) > 1e-3:
-            lag, tap = first_lag + j, taps[j]
-            given, sums = symbols[max(-lag, 0) :], out[max(lag, 0) :]
+            lag = first_lag + j
+            tap = taps[j]
+            given = symbols[max(-lag, 0) :]
+            sums = out[max(lag, 0) :]
             for k in range(symbols.size - abs(lag)):
                 sums[k] += tap * given[k]

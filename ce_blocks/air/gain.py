@@ -21,24 +21,35 @@ def remove_gain(symbols: np.ndarray, places: np.ndarray, known: np.ndarray, lead
     """
     runs = lead_in // _RUN
     count = runs + places.size - lead_in
-    sums, weights, times = np.zeros(count, np.complex128), np.zeros(count), np.zeros(count)
+    sums = np.zeros(count, np.complex128)
+    weights = np.zeros(count)
+    times = np.zeros(count)
     for k in range(places.size):
         slot = k * runs // lead_in if k < lead_in else runs + k - lead_in
         sums[slot] += known[k] * symbols[places[k]]
         weights[slot] += 1
         times[slot] += (places[k] - times[slot]) / weights[slot]
 
-    others, shares = np.empty(count, np.complex128), np.empty(count)
-    scales, least = np.full(count, np.nan + 0j), np.inf
+    others = np.empty(count, np.complex128)
+    shares = np.empty(count)
+    scales = np.full(count, np.nan + 0j)
+    least = np.inf
     for pole in _POLES:
-        total, weight = 0j, 0.0
+        total = 0j
+        weight = 0.0
         for k in range(count):
-            others[k], shares[k] = total, weight
-            total, weight = pole * (total + sums[k]), pole * (weight + weights[k])
-        total, weight, error = 0j, 0.0, 0.0
+            others[k] = total
+            shares[k] = weight
+            total = pole * (total + sums[k])
+            weight = pole * (weight + weights[k])
+        total = 0j
+        weight = 0.0
+        error = 0.0
         for k in range(count - 1, -1, -1):
-            others[k], shares[k] = others[k] + total, shares[k] + weight
-            total, weight = pole * (total + sums[k]), pole * (weight + weights[k])
+            others[k] = others[k] + total
+            shares[k] = shares[k] + weight
+            total = pole * (total + sums[k])
+            weight = pole * (weight + weights[k])
             miss = sums[k] * (1 / weights[k]) - others[k] * (1 / shares[k])
             error += (miss.real**2 + miss.imag**2) * weights[k]
         if error < least * (1 - 4 / count):
@@ -49,7 +60,8 @@ def remove_gain(symbols: np.ndarray, places: np.ndarray, known: np.ndarray, lead
 
     done = 0
     for k in range(count + 1):
-        before, after = max(k - 1, 0), min(k, count - 1)
+        before = max(k - 1, 0)
+        after = min(k, count - 1)
         stop = symbols.size if k == count else int(times[k])
         slope = (scales[after] - scales[before]) * (1 / max(times[after] - times[before], 1.0))
         for i in range(done, stop):

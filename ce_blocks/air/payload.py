@@ -91,10 +91,13 @@ def _whiten(packet: NDArray[np.uint8], frame: int) -> NDArray[np.uint8]:
 @kernel((source("uint8"), "int64", "int64", sink("uint8")))
 def _regroup(words: np.ndarray, width: int, new_width: int, out: np.ndarray) -> None:
     """Cut a string of bits into words of another width, highest bit first."""
-    held = count = taken = 0
+    held = 0
+    count = 0
+    taken = 0
     for i in range(out.size):
         while count < new_width:
             held = (held << width | (words[taken] if taken < words.size else 0)) & 0xFFFF
-            taken, count = taken + 1, count + width
+            taken = taken + 1
+            count = count + width
         count -= new_width
         out[i] = held >> count & (1 << new_width) - 1

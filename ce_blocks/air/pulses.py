@@ -33,7 +33,8 @@ def hold(symbols: NDArray[np.complex64], samples_per_symbol: int) -> NDArray[np.
 
 def glide(symbols: NDArray[np.complex64], samples_per_symbol: int) -> NDArray[np.complex64]:
     """As ``hold``, but each phase turns to the next, the short way round, over half a symbol."""
-    samples, flat = hold(symbols, samples_per_symbol), _flat_part(samples_per_symbol)
+    samples = hold(symbols, samples_per_symbol)
+    flat = _flat_part(samples_per_symbol)
     wide = symbols.astype(np.complex128)
     # Half turns are common. The nudge sends them left and right in turn, which keeps the spectrum symmetric.
     nudge = 1e-4 * (-1) ** np.arange(symbols.shape[1] - 1)
@@ -58,7 +59,8 @@ def receive_filter(pulse: str, samples_per_symbol: int) -> Filter:
     if pulse != "shaped":
         used = range(samples_per_symbol) if pulse == "hold" else _flat_part(samples_per_symbol)
         return Filter(used.start, np.full(len(used), 1 / len(used)))
-    middle, reach = centre(samples_per_symbol), RRC_REACH * samples_per_symbol
+    middle = centre(samples_per_symbol)
+    reach = RRC_REACH * samples_per_symbol
     places = np.arange(int(np.ceil(middle)) - reach, int(middle) + reach + 1)
     taps = root_raised_cosine((places - middle) / samples_per_symbol)
     return Filter(int(places[0]), taps / taps.sum())
@@ -79,7 +81,8 @@ def _flat_part(samples_per_symbol: int) -> range:
 @kernel((source("uint64", 2), "int64", sink("uint64", 2)))
 def _repeat(symbols: np.ndarray, times: int, samples: np.ndarray) -> None:
     for m in range(symbols.shape[0]):
-        row, out = symbols[m], samples[m]
+        row = symbols[m]
+        out = samples[m]
         if times == 4:  # the usual case, where a fixed count makes one vector store of each symbol
             for i in range(row.size):
                 out[4 * i] = out[4 * i + 1] = out[4 * i + 2] = out[4 * i + 3] = row[i]

@@ -32,13 +32,18 @@ def shape(
     symbols: NDArray[np.complex64], h: np.ndarray, samples_per_symbol: int, loss_db: float, keep: range = range(0)
 ) -> NDArray[np.complex64]:
     """Precoded symbols (M, n) to samples (M, n * samples_per_symbol). The symbols in ``keep`` stay as they glide."""
-    amplitude, reach, gain = float(abs(symbols[0, 0])), float(np.abs(h).sum()), 10 ** (-loss_db / 20)
+    amplitude = float(abs(symbols[0, 0]))
+    reach = float(np.abs(h).sum())
+    gain = 10 ** (-loss_db / 20)
     if amplitude * reach == 0:
         return pulses.glide(symbols, samples_per_symbol)
-    unit, paths = symbols / np.float32(amplitude), (h / reach).astype(np.complex64)
-    targets, weight = (paths @ unit) * np.float32(gain), 2.0 / gain
+    unit = symbols / np.float32(amplitude)
+    paths = (h / reach).astype(np.complex64)
+    targets = (paths @ unit) * np.float32(gain)
+    weight = 2.0 / gain
     steps = min(max(round(26 / gain**4), 60), 240)  # more room takes longer to use
-    weights, grips = np.geomspace(weight / 5, weight, steps), np.minimum(np.geomspace(0.25, 2, steps), 1)
+    weights = np.geomspace(weight / 5, weight, steps)
+    grips = np.minimum(np.geomspace(0.25, 2, steps), 1)
     samples, error = _optimise(pulses.glide(unit, _COARSE), paths, targets, keep, weights, grips, 0.94)
     for _ in range(4):
         if error > _WORST_ERROR:
@@ -69,11 +74,13 @@ def _optimise(
     """
     span = samples.shape[1] // targets.size
     offset, taps = pulses.receive_filter("shaped", span)
-    stop_band, matched = _stop_band(span), taps.astype(np.float32)
+    stop_band = _stop_band(span)
+    matched = taps.astype(np.float32)
     pad = max(stop_band.size, matched.size)
     planes = np.pad(np.stack([samples.real, samples.imag], axis=1), ((0, 0), (0, 0), (pad, pad)))
     # The two terms' curvatures are at most 1 and the weight, which bounds the stable rate.
-    rates, pulls = 1.4 * (1 + momentum) / (1 + weights), weights * span / np.vdot(paths, paths).real
+    rates = 1.4 * (1 + momentum) / (1 + weights)
+    pulls = weights * span / np.vdot(paths, paths).real
     plan = np.column_stack([rates, pulls, grips]).astype(np.float32)
     error = _descend(planes, paths, targets, stop_band, matched, offset, keep.start, keep.stop, momentum, plan)
     return planes[:, 0, pad:-pad] + 1j * planes[:, 1, pad:-pad], error / (np.vdot(targets, targets).real + 1e-30)
@@ -102,11 +109,17 @@ def _stop_band(samples_per_symbol: int) -> NDArray[np.float32]:
 @helper
 def _add_filtered(out: np.ndarray, values: np.ndarray, taps: np.ndarray) -> None:
     """out[i] += the symmetric ``taps``, of length 8 k + 1, times values[i : i + taps.size]."""
-    last, middle = taps.size - 1, values[taps.size // 2 :]
+    last = taps.size - 1
+    middle = values[taps.size // 2 :]
     for i in range(out.size):
         out[i] += taps[last // 2] * middle[i]
     for k in range(0, last // 2, 4):
-        a, b, c, d, early, late = taps[k], taps[k + 1], taps[k + 2], taps[k + 3], values[k:], values[last - k - 3 :]
+        a = taps[k]
+        b = taps[k + 1]
+        c = taps[k + 2]
+        d = taps[k + 3]
+        early = values[k:]
+        late = values[last - k - 3 :]
         for i in range(out.size):
             out[i] += (
                 a * (early[i] + late[i + 3])
@@ -156,22 +169,36 @@ def _descend(
     count = x.shape[2] - 2 * pad
     span = count // targets.size
     before = x[:, :, pad : pad + count].copy()
-    received, errors = np.empty((2, x.shape[2]), np.float32), np.empty((2, x.shape[2]), np.float32)
-    slope_real, slope_imag = np.empty(count, np.float32), np.empty(count, np.float32)
-    heard_real, heard_imag, error_real, error_imag = received[0], received[1], errors[0, pad:], errors[1, pad:]
+    received = np.empty((2, x.shape[2]), np.float32)
+    errors = np.empty((2, x.shape[2]), np.float32)
+    slope_real = np.empty(count, np.float32)
+    slope_imag = np.empty(count, np.float32)
+    heard_real = received[0]
+    heard_imag = received[1]
+    error_real = errors[0, pad:]
+    error_imag = errors[1, pad:]
     energy = 0.0
     for step in range(plan.shape[0]):
-        rate, pull, grip = plan[step, 0], plan[step, 1], plan[step, 2]
-        received[:], errors[:], energy = 0, 0, 0.0
+        rate = plan[step, 0]
+        pull = plan[step, 1]
+        grip = plan[step, 2]
+        received[:] = 0
+        errors[:] = 0
+        energy = 0.0
         for m in range(paths.size):
-            a, b, real, imag = paths[m].real, paths[m].imag, x[m, 0], x[m, 1]
+            a = paths[m].real
+            b = paths[m].imag
+            real = x[m, 0]
+            imag = x[m, 1]
             for i in range(real.size):
                 heard_real[i] += a * real[i] - b * imag[i]
                 heard_imag[i] += a * imag[i] + b * real[i]
         for k in range(targets.size):
             if keep_start <= k < keep_stop:
                 continue
-            first, miss_real, miss_imag = np.uint64(pad + k * span + offset), -targets[k].real, -targets[k].imag
+            first = np.uint64(pad + k * span + offset)
+            miss_real = -targets[k].real
+            miss_imag = -targets[k].imag
             for j in range(np.uint64(matched.size)):
                 miss_real += matched[j] * received[0, first + j]
                 miss_imag += matched[j] * received[1, first + j]
@@ -180,7 +207,8 @@ def _descend(
                 errors[0, first + j] += matched[j] * miss_real
                 errors[1, first + j] += matched[j] * miss_imag
         for m in range(paths.size):
-            a, b = pull * paths[m].real, pull * paths[m].imag
+            a = pull * paths[m].real
+            b = pull * paths[m].imag
             for i in range(count):
                 slope_real[i] = a * error_real[i] + b * error_imag[i]
                 slope_imag[i] = a * error_imag[i] - b * error_real[i]
@@ -188,11 +216,14 @@ def _descend(
             _add_filtered(slope_imag, x[m, 1, pad - stop_band.size // 2 :], stop_band)
             slope_real[keep_start * span : keep_stop * span] = 0
             slope_imag[keep_start * span : keep_stop * span] = 0
-            real, imag = x[m, 0, pad:], x[m, 1, pad:]
+            real = x[m, 0, pad:]
+            imag = x[m, 1, pad:]
             _move(real, before[m, 0], slope_real, momentum, rate)
             _move(imag, before[m, 1], slope_imag, momentum, rate)
             for i in range(count):
-                u, v = real[i], imag[i]
+                u = real[i]
+                v = imag[i]
                 scale = np.float32(1) - grip + grip / np.sqrt(u * u + v * v + np.float32(1e-20))
-                real[i], imag[i] = u * scale, v * scale
+                real[i] = u * scale
+                imag[i] = v * scale
     return energy

@@ -62,7 +62,9 @@ class Tracker:
     ) -> None:
         self._planes = np.empty((2, samples.shape[1]), np.float32)
         _combine(samples, weights, -2 * math.pi * offset / samples_per_symbol, self._planes)
-        self._samples, self._offset, self._step = samples, offset, samples_per_symbol
+        self._samples = samples
+        self._offset = offset
+        self._step = samples_per_symbol
         self.state = np.array([start, 0.0, 0.0])
         """The first symbol's time in samples, the clock error, and the carrier's remaining turn in radians."""
 
@@ -103,22 +105,26 @@ def symbols_by_antenna(
 
 @kernel((source("complex64", 2), source("complex64"), "float64", sink("float32", 2)))
 def _combine(samples: np.ndarray, weights: np.ndarray, turn: float, planes: np.ndarray) -> None:
-    cosines, sines = np.empty(64, np.float32), np.empty(64, np.float32)
-    phasor, step = 1 + 0j, cmath.exp(1j * turn)
+    cosines = np.empty(64, np.float32)
+    sines = np.empty(64, np.float32)
+    phasor = 1 + 0j
+    step = cmath.exp(1j * turn)
     for i in range(64):
-        cosines[i], sines[i], phasor = phasor.real, phasor.imag, phasor * step
+        cosines[i] = phasor.real
+        sines[i] = phasor.imag
+        phasor = phasor * step
     planes[:] = 0
     for m in range(samples.shape[0]):
         weight = complex(weights[m])
         for start in range(0, planes.shape[1], 64):
-            parts, real, imag = (
-                samples[m, start : min(start + 64, planes.shape[1])].view(np.float32),
-                planes[0, start:],
-                planes[1, start:],
-            )
-            a, b = np.float32(weight.real), np.float32(weight.imag)
+            parts = samples[m, start : min(start + 64, planes.shape[1])].view(np.float32)
+            real = planes[0, start:]
+            imag = planes[1, start:]
+            a = np.float32(weight.real)
+            b = np.float32(weight.imag)
             for i in range(parts.size // 2):
-                c, s = a * cosines[i] - b * sines[i], a * sines[i] + b * cosines[i]
+                c = a * cosines[i] - b * sines[i]
+                s = a * sines[i] + b * cosines[i]
                 real[i] += c * parts[2 * i] - s * parts[2 * i + 1]
                 imag[i] += s * parts[2 * i] + c * parts[2 * i + 1]
             weight *= phasor
@@ -143,7 +149,8 @@ def _filter(planes: np.ndarray, offset: int, taps: np.ndarray, time: float) -> c
 def _symbols(
     planes: np.ndarray, offset: int, taps: np.ndarray, span: int, state: np.ndarray, first: int, out: np.ndarray
 ) -> None:
-    phasor, step = cmath.exp(-1j * state[_TURN] * first), cmath.exp(-1j * state[_TURN])
+    phasor = cmath.exp(-1j * state[_TURN] * first)
+    step = cmath.exp(-1j * state[_TURN])
     for k in range(out.size):
         out[k] = phasor * _filter(planes, offset, taps, state[_TIME] + (first + k) * span * (1 + state[_CLOCK]))
         phasor *= step
@@ -156,7 +163,8 @@ def _each_antenna(
     samples: np.ndarray, turn: float, offset: int, taps: np.ndarray, span: int, state: np.ndarray, out: np.ndarray
 ) -> None:
     needed = min(int(state[_TIME]) + (out.shape[1] + 1) * span + taps.shape[1], samples.shape[1])
-    planes, unit = np.empty((2, needed), np.float32), np.ones(1, np.complex64)
+    planes = np.empty((2, needed), np.float32)
+    unit = np.ones(1, np.complex64)
     for m in range(samples.shape[0]):
         _combine(samples[m : m + 1], unit, turn, planes)
         _symbols(planes, offset, taps, span, state, 0, out[m])

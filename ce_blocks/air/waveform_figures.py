@@ -12,15 +12,18 @@ _DAC_CUTOFF = 0.4
 
 def after_dac(samples: np.ndarray) -> np.ndarray:
     """Through an ideal low-pass at 0.4 of the sample rate, interpolated four times. The burst is taken as periodic."""
-    spectrum, kept = fft.fft(samples), int(_DAC_CUTOFF * samples.shape[1])
+    spectrum = fft.fft(samples)
+    kept = int(_DAC_CUTOFF * samples.shape[1])
     wide = np.zeros((samples.shape[0], DAC_FACTOR * samples.shape[1]), spectrum.dtype)
-    wide[:, : kept + 1], wide[:, -kept:] = spectrum[:, : kept + 1], spectrum[:, -kept:]
+    wide[:, : kept + 1] = spectrum[:, : kept + 1]
+    wide[:, -kept:] = spectrum[:, -kept:]
     return DAC_FACTOR * fft.ifft(wide)
 
 
 def before_adc(signal: np.ndarray) -> np.ndarray:
     """Back down to the sample rate, through an ideal low-pass. Shape (n,)."""
-    spectrum, half = fft.fft(signal), signal.size // DAC_FACTOR // 2
+    spectrum = fft.fft(signal)
+    half = signal.size // DAC_FACTOR // 2
     return fft.ifft(np.concatenate([spectrum[:half], spectrum[-half:]])) / DAC_FACTOR
 
 

@@ -43,7 +43,8 @@ class BurstSearch(Block):
         self._bank = tracking.filter_bank("hold", self._step)  # good enough for the words, whatever the pulse
         self._margin = tracking.margin(self._step)
         self._chunks: list[NDArray[np.complex64]] = []
-        self._first = self._end = 0
+        self._first = 0
+        self._end = 0
         self._ended = False
         self._loop: Iterator[Item | None] | None = None
 
@@ -81,7 +82,8 @@ class BurstSearch(Block):
             yield None
         if self._end < stop and not (or_fewer and start < self._end):
             raise EOFError
-        pieces, time = [], self._first
+        pieces = []
+        time = self._first
         for chunk in self._chunks:
             if time < stop and start < time + chunk.shape[1]:
                 pieces.append(chunk[:, max(start - time, 0) : stop - time])
@@ -90,7 +92,8 @@ class BurstSearch(Block):
 
     def _window(self, start: int, symbols: int) -> Generator[None, None, NDArray[np.complex64]]:
         """The samples of these symbols, with the margin on each side that a tracker needs."""
-        first, stop = start - self._margin, start + symbols * self._step
+        first = start - self._margin
+        stop = start + symbols * self._step
         yield from self._samples(stop - 1, stop)
         samples = yield from self._samples(max(first, 0), stop + self._margin, or_fewer=True)
         missing = max(-first, 0), stop + self._margin - max(first, 0) - samples.shape[1]
@@ -122,8 +125,10 @@ class BurstSearch(Block):
 
     def _read_word(self, kind: type[Word], tracker: tracking.Tracker) -> Word | None:
         """The word after the pattern. It leaves ``tracker`` at the offset that read it, or else at the likeliest."""
-        rough, known = tracker.offset, self._carrier.offset
-        count, reach = self._pattern.size + kind.symbols(), self._finder.spacing
+        rough = tracker.offset
+        known = self._carrier.offset
+        count = self._pattern.size + kind.symbols()
+        reach = self._finder.spacing
         if known is not None and abs(known - rough) < reach:
             tracker.offset = rough = known
             if (word := self._decode(kind, tracker.symbols(self._bank, 0, count))) is not None:

@@ -44,7 +44,10 @@ class BurstCollector:
             if not isinstance(item, BurstEnd):
                 self._chunks.append(item.copy() if item.flags.writeable else item)
                 return None
-            start, chunks, self._start, self._chunks = self._start, self._chunks, None, []
+            start = self._start
+            chunks = self._chunks
+            self._start = None
+            self._chunks = []
             if not chunks:
                 raise ValueError(f"frame {start.frame} is empty: a block upstream passed on its tags but no data")
             values = chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=-1)

@@ -62,12 +62,14 @@ class Calibrator(Block):
         else:
             pair_fits = self._pairs.fit, self._pairs.misfit
             self._memory = CalibrationMemory(*pair_fits, antennas - 1, max(8 // self._parts, 1), start)
-        self._number = self._frames_since_sounding = 0
+        self._number = 0
+        self._frames_since_sounding = 0
         self._uplinks = _sounding_pairs.UplinkLog(
             checks.integer("answer_delay_frames", answer_delay_frames, 0),
             checks.number("sounding_lag", sounding_lag, 0, 1),
         )
-        self._gathering, self._paths = 0, np.full(antennas, np.nan + 0j)
+        self._gathering = 0
+        self._paths = np.full(antennas, np.nan + 0j)
         self._round = np.full((antennas, antennas if self.method == "internal" else 0), np.nan + 0j)
         self._fed_back: np.ndarray | None = None
         self._dither = np.random.default_rng(0)
@@ -120,17 +122,20 @@ class Calibrator(Block):
             gap = max(self._parts, _QUIET_FRAMES * relaxed)
             if self.method in ("internal", "none") or (self._number and self._frames_since_sounding < gap):
                 return []
-        self._number, self._frames_since_sounding = self._number % sounding.NUMBERS + 1, 0
+        self._number = self._number % sounding.NUMBERS + 1
+        self._frames_since_sounding = 0
         self._uplinks.order(self._number)
         return [Sounding(self._number)]
 
     def _gather(self, part: Feedback) -> None:
         if part.number != self._gathering:
-            self._gathering, self._paths = part.number, np.full(self.antennas, np.nan + 0j)
+            self._gathering = part.number
+            self._paths = np.full(self.antennas, np.nan + 0j)
         self._paths[part.first : part.first + part.h.size] = part.h
         if np.isnan(self._paths).any() or (uplinks := self._uplinks.take(part.number)) is None:
             return
-        self._fed_back, self._gathering = self._paths, 0
+        self._fed_back = self._paths
+        self._gathering = 0
         if self.method == "terminal" and uplinks[0].any():
             measurement = np.array([*uplinks, self._paths])
             self._pairs.weigh(measurement)

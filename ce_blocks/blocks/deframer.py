@@ -58,10 +58,12 @@ class Deframer(Block):
         return items + [Finishing(whole=True)] * (self._stream.complete and not whole)
 
     def _begin(self, transfer: int) -> list[Item]:
-        first, self._transfer = self._transfer is None, transfer
+        first = self._transfer is None
+        self._transfer = transfer
         if not self.reliable:
             return [Finishing(whole=False)] * first
-        self._stream, self._counts["bytes_delivered"] = Reassembler(), 0
+        self._stream = Reassembler()
+        self._counts["bytes_delivered"] = 0
         self._counts["restarts"] += not first
         return [] if first else [Restart()]
 

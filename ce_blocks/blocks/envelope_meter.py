@@ -15,12 +15,14 @@ class EnvelopeMeter(Block):
     """In: samples (M, n). ``envelope_ripple`` is (largest - smallest) / largest amplitude, over all of them."""
 
     def __init__(self) -> None:
-        self._lowest, self._highest = math.inf, 0.0
+        self._lowest = math.inf
+        self._highest = 0.0
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if not isinstance(item, Tag) and item.size:
             lowest, highest = _power_range(np.ascontiguousarray(item, np.complex64).reshape(-1).view(np.float32))
-            self._lowest, self._highest = min(self._lowest, lowest), max(self._highest, highest)
+            self._lowest = min(self._lowest, lowest)
+            self._highest = max(self._highest, highest)
         return ()
 
     def status(self) -> dict[str, Any]:
@@ -30,11 +32,14 @@ class EnvelopeMeter(Block):
 @kernel((source("float32"),))
 def _power_range(parts: np.ndarray) -> tuple[float, float]:
     # Positive floats order as their bits do, and the extremes of integers vectorise. NaN and infinity come out on top.
-    lowest, highest = np.int32(0x7FFFFFFF), np.int32(0)
+    lowest = np.int32(0x7FFFFFFF)
+    highest = np.int32(0)
     for i in range(parts.size // 2):
         bits = np.int32(
             np.float32(parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]).view(np.int32) & 0x7FFFFFFF
         )
-        lowest, highest = min(lowest, bits), max(highest, bits)
-    low, high = float(np.int32(lowest).view(np.float32)), float(np.int32(highest).view(np.float32))
+        lowest = min(lowest, bits)
+        highest = max(highest, bits)
+    low = float(np.int32(lowest).view(np.float32))
+    high = float(np.int32(highest).view(np.float32))
     return (low, high) if high < np.inf else (0.0, 1.0)  # they must show, as a dropout

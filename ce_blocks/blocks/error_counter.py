@@ -50,8 +50,11 @@ class ErrorCounter(Block):
         self._queues: dict[str, deque[Burst]] = {port: deque() for port in self.inputs}
         self._open = set(self.inputs)
         self._uses: dict[str, _Use] = {}
-        self._frames_lost = self._bits = self._bit_errors = 0
-        self._error_energy = self._signal_energy = 0.0
+        self._frames_lost = 0
+        self._bits = 0
+        self._bit_errors = 0
+        self._error_energy = 0.0
+        self._signal_energy = 0.0
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if not isinstance(item, Tick) and (burst := self._collectors[port].add(item)) is not None:
@@ -108,13 +111,15 @@ class ErrorCounter(Block):
             self._count(sent.popleft(), None, None)
 
     def _count(self, sent: Burst, symbols: np.ndarray | None, labels: np.ndarray | None) -> None:
-        constellation, ratio = sent.choice.constellation, sent.choice.ratio
+        constellation = sent.choice.constellation
+        ratio = sent.choice.ratio
         body = sent.values[LEAD_IN_SYMBOLS:]
         truth = body[payload.positions(body.size - body.size // (payload.PILOT_SPACING + 1))[0]]
         use = self._uses.get(constellation.name) or self._uses.setdefault(constellation.name, _Use(constellation.size))
         use.frames += 1
         use.symbols += truth.size
-        use.lowest_ratio, use.highest_ratio = min(use.lowest_ratio, ratio), max(use.highest_ratio, ratio)
+        use.lowest_ratio = min(use.lowest_ratio, ratio)
+        use.highest_ratio = max(use.highest_ratio, ratio)
         self._bits += truth.size * constellation.bits_per_symbol
         if symbols is None or labels is None:
             self._frames_lost += 1
@@ -126,7 +131,8 @@ class ErrorCounter(Block):
                 f"frame {sent.frame} left with {truth.size} symbols, "
                 f"but arrived as {symbols.size} symbols and {labels.size} labels"
             )
-        decided, received = np.ascontiguousarray(labels, np.uint8), np.ascontiguousarray(symbols, np.complex64)
+        decided = np.ascontiguousarray(labels, np.uint8)
+        received = np.ascontiguousarray(symbols, np.complex64)
         symbol_errors, bit_errors, error, signal = _compare(truth, decided, received, constellation.points)
         use.symbol_errors += symbol_errors
         self._bit_errors += bit_errors
@@ -145,13 +151,16 @@ def _pairs(points: list[Any]) -> list[list[float]]:
 def _compare(
     truth: np.ndarray, labels: np.ndarray, symbols: np.ndarray, points: np.ndarray
 ) -> tuple[int, int, float, float]:
-    symbol_errors = bit_errors = 0
-    error = signal = 0.0
+    symbol_errors = 0
+    bit_errors = 0
+    error = 0.0
+    signal = 0.0
     for i in range(truth.size):
         flipped = np.int64(truth[i] ^ labels[i])
         symbol_errors += flipped != 0
         while flipped:
-            bit_errors, flipped = bit_errors + 1, flipped & (flipped - 1)
+            bit_errors = bit_errors + 1
+            flipped = flipped & (flipped - 1)
         point = points[truth[i] % points.size]
         error += (symbols[i].real - point.real) ** 2 + (symbols[i].imag - point.imag) ** 2
         signal += point.real**2 + point.imag**2

@@ -56,7 +56,8 @@ class ChannelEstimator(Block):
         held = checks.antenna_streams("symbols", symbols, self.antennas)
         held = np.asarray(np.concatenate([self._held, held], axis=1) if self._held.size else held, np.complex128, "C")
         count, rest = divmod(held.shape[1], self.pilot.size)
-        fits, powers = np.empty((count, self.antennas), np.complex128), np.empty((count, 2))
+        fits = np.empty((count, self.antennas), np.complex128)
+        powers = np.empty((count, 2))
         if not math.isfinite(_fit(held, self.pilot, fits, powers)):
             checks.finite("symbols", symbols)
             raise ValueError("symbols must be small enough for their power to be finite")
@@ -83,20 +84,26 @@ class ChannelEstimator(Block):
 @kernel((source("complex128", 2), source("complex128"), sink("complex128", 2), sink("float64", 2)), reorder_sums=True)
 def _fit(received: np.ndarray, pilot: np.ndarray, fits: np.ndarray, powers: np.ndarray) -> float:
     """For each pilot: h, its mean power, and the noise power. What it returns is finite only if all the input is."""
-    antennas, length, energy, check = received.shape[0], pilot.size, 0.0, 0.0
+    antennas = received.shape[0]
+    length = pilot.size
+    energy = 0.0
+    check = 0.0
     for value in pilot:
         energy += value.real**2 + value.imag**2
     powers[:] = 0
     for m in range(antennas):
         for k in range(len(fits)):
-            row, h, left = received[m, k * length :], 0j, 0.0
+            row = received[m, k * length :]
+            h = 0j
+            left = 0.0
             for i in range(length):
                 h += row[i] * pilot[i].conjugate()
             h *= 1 / energy
             for i in range(length):
                 miss = row[i] - h * pilot[i]
                 left += miss.real**2 + miss.imag**2
-            fits[k, m], check = h, check + left
+            fits[k, m] = h
+            check = check + left
             powers[k, 0] += (h.real**2 + h.imag**2) / antennas
             powers[k, 1] += left / (antennas * (length - 1))
         for value in received[m, len(fits) * length :]:

@@ -58,10 +58,18 @@ class Framer(Block):
         self._boot: int | None = None
         self._waiting: deque[Item] = deque()
         self._slot: Slot | None = None
-        self._restarts = self._level = self._sounding = self._calibration_periods = 0
+        self._restarts = 0
+        self._level = 0
+        self._sounding = 0
+        self._calibration_periods = 0
         self._noise_reported = False
-        self._frames = self._periods = self._periods_without_uplink = 0
-        self._silent_periods = self._beacons = self._rated_periods = self._rate_sum = 0
+        self._frames = 0
+        self._periods = 0
+        self._periods_without_uplink = 0
+        self._silent_periods = 0
+        self._beacons = 0
+        self._rated_periods = 0
+        self._rate_sum = 0
         self._stall = Stall()
 
     def wanted(self) -> tuple[str, ...]:
@@ -120,11 +128,13 @@ class Framer(Block):
         return items
 
     def _fill_slot(self, selection: Selection, capacity: int) -> list[Item]:
-        slot, self._slot = self._slot, None
+        slot = self._slot
+        self._slot = None
         if slot is None:
             raise ValueError("a Selection came without a Slot before it, so its burst has no time")
         self._noise_reported |= bool(slot.noise)
-        sounding, self._sounding = self._sounding, 0
+        sounding = self._sounding
+        self._sounding = 0
         calibrating = selection.silent and not self._level
         self._stall.note(slot, selection, calibrating, self._transfer)
         segment = self._take_reliably(slot, capacity) if self.reliable else self._take_once(capacity)
@@ -139,12 +149,14 @@ class Framer(Block):
         if segment is None and not beacon:
             return [Tick(slot.time + self.layout.frame_samples - self.layout.downlink_offset)]
         burst = self._burst(slot.time, selection, segment, sounding)
-        self._frames, self._beacons = self._frames + (not beacon), self._beacons + beacon
+        self._frames = self._frames + (not beacon)
+        self._beacons = self._beacons + beacon
         return burst
 
     def _burst(self, time: int, selection: Selection, segment: payload.Segment | None, sounding: int) -> list[Item]:
         """With no segment, a beacon."""
-        number, width = self._frames % FRAME_MODULUS, selection.size.bit_length() - 1
+        number = self._frames % FRAME_MODULUS
+        width = selection.size.bit_length() - 1
         data = np.empty(0, np.uint8) if segment is None else payload.pack(segment, number, width)
         choice = FAMILIES.index(selection.family), width, selection.ratio_code
         if segment is not None:
@@ -159,7 +171,8 @@ class Framer(Block):
         if (report := slot.report) is not None:
             if self.alone and self._boot not in (None, report.boot):
                 self._sender.rewind()
-                self._transfer, self._restarts = (self._transfer + 1) % (1 << TRANSFER_BITS), self._restarts + 1
+                self._transfer = (self._transfer + 1) % (1 << TRANSFER_BITS)
+                self._restarts = self._restarts + 1
             self._boot = report.boot
         self._sender.hear(report if report is not None and report.transfer == self._transfer else None)
         self.done = self._sender.complete

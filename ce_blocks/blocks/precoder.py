@@ -44,7 +44,9 @@ class PhasePrecoder(Block):
         """Use this channel vector, shape (M,), and constellation from the next label on."""
         channel = checks.channel_vector(h).copy()
         self._table = self._solve(channel, check_constellation(constellation))
-        self._h, self._constellation, self._silent = channel, constellation, False
+        self._h = channel
+        self._constellation = constellation
+        self._silent = False
 
     def process(self, labels: ArrayLike) -> NDArray[np.complex64]:
         if self._table is None:
@@ -61,10 +63,12 @@ class PhasePrecoder(Block):
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         # The two tags come one by one and fit only as a pair, so solving waits for the first label.
         if isinstance(item, ChannelEstimate):
-            self._h, self._table = item.h, None
+            self._h = item.h
+            self._table = None
         elif isinstance(item, Selection):
             self._constellation = None if item.silent else item.constellation
-            self._silent, self._table = item.silent, None
+            self._silent = item.silent
+            self._table = None
         elif isinstance(item, Sounding) and self._h is not None:
             pilots = math.sqrt(self.power / self._h.size) * sounding.pilots(self._h.size, item.number)
             return [item, pilots]

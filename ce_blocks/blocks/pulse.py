@@ -24,7 +24,8 @@ class PulseShaper(Block):
         self.shaping_loss_db = checks.number("shaping_loss_db", shaping_loss_db, 0, shaping.MOST_LOSS_DB)
         self._bursts = BurstCollector()
         self._h: np.ndarray | None = None
-        self._symbols, self._sounding = 0, range(0)
+        self._symbols = 0
+        self._sounding = range(0)
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if not isinstance(item, Tag) and (item := checks.numeric("symbols", item)).ndim != 2:
@@ -39,7 +40,8 @@ class PulseShaper(Block):
         if isinstance(item, ChannelEstimate):
             self._h = item.h
         elif isinstance(item, BurstStart):
-            self._symbols, self._sounding = 0, range(0)
+            self._symbols = 0
+            self._sounding = range(0)
         elif isinstance(item, Sounding):
             self._sounding = range(self._symbols, self._symbols + self.layout.sounding_symbols)
         return [item]

@@ -39,7 +39,8 @@ class ReciprocityMeter(Block):
     ) -> None:
         self.antennas = antennas
         self._delay_scale = _delay_scale(samples_per_symbol)
-        self._delay, self._frame_samples = answer_delay_frames, frame_samples
+        self._delay = answer_delay_frames
+        self._frame_samples = frame_samples
         self._slot = Slot(0)
         self._number = 0
         self._coefficients: np.ndarray | None = None
@@ -80,7 +81,8 @@ class ReciprocityMeter(Block):
 
     def _next_row(self) -> dict[str, Any]:
         on_air, pilot = self._uplinks[self._delay]
-        slot, answer = self._uplinks.popleft()[0], self._answers.popleft()
+        slot = self._uplinks.popleft()[0]
+        answer = self._answers.popleft()
         row = {"time": slot.time, "predicted": _pairs(answer.estimate.h * answer.estimate.usable)}
         if answer.coefficients is not None:
             row["coefficients"] = _pairs(answer.coefficients)
@@ -120,8 +122,10 @@ def _noise_in_estimate(left_over: np.ndarray) -> float:
 
 def _delay_scale(samples_per_symbol: int) -> float:
     """Sampling rounds a pulse's corners, so that ``_delays`` reads a little low. This undoes it."""
-    bank, held = tracking.filter_bank("hold", samples_per_symbol), np.ones(samples_per_symbol)
-    middle, slope = np.convolve(bank.taps[0], held).argmax(), np.convolve(bank.slopes[0], held) * held.size
+    bank = tracking.filter_bank("hold", samples_per_symbol)
+    held = np.ones(samples_per_symbol)
+    middle = np.convolve(bank.taps[0], held).argmax()
+    slope = np.convolve(bank.slopes[0], held) * held.size
     return float(1 / abs(slope[middle + held.size] - slope[middle - held.size]))
 
 

@@ -23,10 +23,15 @@ class Stall:
 
     def __init__(self) -> None:
         self.periods = 0
-        self._slots = self._reports = self._silent = self._chosen = 0
+        self._slots = 0
+        self._reports = 0
+        self._silent = 0
+        self._chosen = 0
         self._noise: float | None = None
         self._calibrating = False
-        self._headers_read = self._intact = self._other_transfers = 0
+        self._headers_read = 0
+        self._intact = 0
+        self._other_transfers = 0
         self._newest: int | None = None
         self._bursts: deque[tuple[Selection, int, float]] = deque(maxlen=_KEPT_BURSTS)
 

@@ -47,7 +47,8 @@ class Synchroniser(BurstSearch):
         super().__init__(1, PREAMBLE, layout, carrier_range)
         self._banks = [tracking.filter_bank(pulse, self._step) for pulse in PULSES]
         self._equaliser = Equaliser()
-        self._frame, self._transfer = 0, -1
+        self._frame = 0
+        self._transfer = -1
         self._locked_until = 0
         self._scatters: deque[float] = deque(maxlen=_NOISE_BURSTS)
         self._noises: deque[float] = deque(maxlen=_NOISE_BURSTS)
@@ -60,7 +61,8 @@ class Synchroniser(BurstSearch):
         return self._counts | {"carrier_offset": self._carrier.offset, "peak_snr_db": snr_db}
 
     def _receive(self) -> Iterator[Item | None]:
-        position, next_tick = 0, self.layout.frame_samples
+        position = 0
+        next_tick = self.layout.frame_samples
         while True:
             position, offset = yield from self._search(position, hunting=position >= self._locked_until)
             if offset is not None:

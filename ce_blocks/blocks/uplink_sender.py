@@ -44,14 +44,16 @@ class UplinkSender(Block):
     ) -> None:
         self.layout = layout
         self.inputs = ("in",) if last_frames is None else ("in", "stop")
-        self._last_frames, self._stopping = last_frames or 0, False
+        self._last_frames = last_frames or 0
+        self._stopping = False
         self._patience = math.inf if patience is None else checks.integer("patience", patience, 1)
         self._lead = checks.integer("lead_frames", lead_frames, 1)
         # Until its first answer, and between an answer and its resend, the array is quiet for a round trip.
         self._extra_wait = max(self._lead - ACK_DELAY_FRAMES, 0) + answer_delay_frames
         self._quiet_limit = math.inf if alone else self._patience
         self._report = Report(boot=secrets.randbits(BOOT_BITS) if alone else 0)
-        self._frame = self._heard_at = 0
+        self._frame = 0
+        self._heard_at = 0
         self._feedback: deque[np.ndarray] = deque()
 
     def start(self) -> Iterable[Item]:
@@ -76,7 +78,9 @@ class UplinkSender(Block):
         return self._bursts_until(item.time) if isinstance(item, Tick) else ()
 
     def end_of(self, port: str) -> Iterable[Item]:
-        self._stopping, self._heard_at, self.done = True, self._frame, port == "in"
+        self._stopping = True
+        self._heard_at = self._frame
+        self.done = port == "in"
         return ()
 
     def _bursts_until(self, now: int) -> list[Item]:

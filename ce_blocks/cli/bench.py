@@ -27,7 +27,8 @@ def bench(
         from ce_blocks.maths import checks
 
         names = [checks.one_of("--only", name, tuple(GROUPS)) for name in only.split(",")] if only else list(GROUPS)
-        effort, rows = Effort(repeats, checks.number("--scale", scale, 1e-3, 20)), list["Row"]()
+        effort = Effort(repeats, checks.number("--scale", scale, 1e-3, 20))
+        rows = list["Row"]()
         with show_share() as progress:
             for done, name in enumerate(names):
                 progress(name, done / len(names))

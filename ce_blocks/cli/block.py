@@ -53,7 +53,8 @@ def block(
         if name is None or wants_help:
             _show_help(None if name is None else catalogue.find(name))
             return
-        entry, changed = catalogue.CATALOGUE[catalogue.find(name)], dict[str, object]()
+        entry = catalogue.CATALOGUE[catalogue.find(name)]
+        changed = dict[str, object]()
         for change in changes or ():
             apply_change(change, changed)
         for key in changed.keys() - set(entry.settings):
@@ -68,7 +69,8 @@ def block(
                 f"the {name} takes {', '.join(f'--{key}' for key in entry.inputs)} and --out: see its --help"
             )
 
-        made, shape = entry.make(settings), (settings.antennas, settings.sample_rate_hz)
+        made = entry.make(settings)
+        shape = (settings.antennas, settings.sample_rate_hz)
         ports = {key: Input(f"--{key}", entry.inputs[key], texts, *shape) for key, texts in given.items()}
         output = Output("--out", entry.output, outputs, *shape)
         for socket in (*output.sockets, *(socket for port in ports.values() for socket in port.sockets)):
@@ -100,7 +102,8 @@ def _show_help(name: str | None) -> None:
         print("Blocks; `ce-blocks block NAME --help` gives one's ports and settings:")
         show_lines({name: entry.about for name, entry in CATALOGUE.items()})
         return
-    entry, lines = CATALOGUE[name], {}
+    entry = CATALOGUE[name]
+    lines = {}
     for option, port in (*entry.inputs.items(), ("out", entry.output)):
         kind = "native" if port.native_only else "PMT messages" if port.dtype is None else f"{port.dtype} stream"
         lines[f"--{option}"] = f"{kind}{' x M' * port.antennas}: {port.about}"

@@ -19,7 +19,8 @@ def show_progress(total_bytes: int | None, sending_file: bool) -> Iterator[Calla
     """Yield the callback for ``run_loopback``."""
 
     def update(status: dict[str, Any]) -> None:
-        frames, delivered = status.get("frames_sent", status.get("frames_received")), status.get("bytes_delivered")
+        frames = status.get("frames_sent", status.get("frames_received"))
+        delivered = status.get("bytes_delivered")
         text = f"frame {frames or 0:,}" + (f", {delivered:,} bytes delivered" if delivered else "")
         text += f", SER {status['ser']:.2e}" if status.get("symbols") else ""
         if status.get("frame_periods", 0) > 1 and status["frame_periods"] == status["periods_without_uplink"]:
@@ -75,7 +76,8 @@ def _progress() -> Iterator[Callable[[str, float, float | None], None]]:
 
 def show_table(title: str, rows: Sequence[dict[str, str]], stderr: bool = False) -> None:
     """Each row maps a heading to a cell. The table is as wide as its cells, so that no figure is cut short."""
-    console, table = _console(stderr), _table(*rows[0])
+    console = _console(stderr)
+    table = _table(*rows[0])
     for row in rows:
         table.add_row(*row.values())
     console.width = max(console.width, console.measure(table, options=console.options.update_width(500)).maximum)

@@ -10,7 +10,8 @@ from typing import Any, NoReturn, TypeVar
 from ce_blocks.errors import BlockError, LinkError, _partial_of
 
 _Result = TypeVar("_Result")
-_INTERRUPTED_STATUS, _INTERRUPTED = 130, "interrupted"
+_INTERRUPTED_STATUS = 130
+_INTERRUPTED = "interrupted"
 
 
 def print_json(content: dict[str, Any]) -> None:

@@ -47,7 +47,8 @@ def run(
         from ce_blocks.profiles.plan import plan
         from ce_blocks.profiles.radios import check
 
-        module, profile = _find(flowgraph), load_profile(config, changes or ())
+        module = _find(flowgraph)
+        profile = load_profile(config, changes or ())
         if channel is not None:
             if profile.radiates(("array", "terminal")):
                 raise ValueError(f"--channel is for the simulator, and {config} has real radios")

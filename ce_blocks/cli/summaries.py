@@ -13,7 +13,8 @@ _NEGLIGIBLE_DB = -100
 
 def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, stderr: bool) -> None:
     """Only what the flowgraph measured: one end alone counts no errors."""
-    link, simulator = profile.link, profile.simulator
+    link = profile.link
+    simulator = profile.simulator
     lines = {"Link": f"M = {link.antennas}, N = {link.size} {link.family}, {link.pulse} pulse"}
     if profile.simulated:
         lines["Channel"] = f"{simulator.channel}, SNR {simulator.snr_db:g} dB"
@@ -31,7 +32,8 @@ def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, std
         lines["Throughput"] = "{symbols_per_second:,.0f} payload symbols/s over {seconds:.2f} s".format_map(summary)
     if "envelope_ripple" in summary:
         lines["Envelope ripple"] = figure(summary["envelope_ripple"], ".1e")
-    periods, recalibrations = summary.get("calibration_periods", 0), summary.get("recalibrations", 0)
+    periods = summary.get("calibration_periods", 0)
+    recalibrations = summary.get("recalibrations", 0)
     if periods or recalibrations:
         state = "not ready" if summary.get("frames_sent") == 0 else "ready"
         lines["Calibration"] = f"{link.calibration}, {state} after {periods} frames; recalibrations: {recalibrations}"
@@ -105,7 +107,8 @@ def _room_speed(room: dict[str, Any]) -> str:
 
 
 def _room_cost(room: dict[str, Any]) -> str:
-    cost, unpredicted = room["evm_floor_db"], room["evm_floor_unpredicted_db"]
+    cost = room["evm_floor_db"]
+    unpredicted = room["evm_floor_unpredicted_db"]
     if cost < _NEGLIGIBLE_DB:
         return "none, as the channel holds from each pilot to its answer"
     if unpredicted is None:

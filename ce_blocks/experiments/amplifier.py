@@ -67,16 +67,19 @@ def compare(settings: Settings, progress: Callable[[str, float], None] = lambda 
     for channel in range(settings.channels):
         progress("channels", channel / settings.channels)
         rng = generator(settings.seed, Purpose.TRIALS, channel)
-        h, labels = gaussians(rng, (settings.antennas,)), rng.integers(settings.size, size=_SYMBOLS)
+        h = gaussians(rng, (settings.antennas,))
+        labels = rng.integers(settings.size, size=_SYMBOLS)
         noise = 10 ** (-settings.snr_db / 20) * gaussians(rng, (_NOISE_DRAWS, _SYMBOLS - 2 * _EDGE))
         # The length of h is independent of its direction, and only scales the noise. So each noise sample gets a
         # length of its own, and a few channels take in the deep fades of a great many.
         noise *= np.linalg.norm(h) / np.sqrt(rng.gamma(h.size, size=noise.shape))
-        paths, judged = (h / np.sqrt(h.size)).astype(np.complex64), slice(_EDGE, -_EDGE)
+        paths = (h / np.sqrt(h.size)).astype(np.complex64)
+        judged = slice(_EDGE, -_EDGE)
         for scheme in SCHEMES:
             constellation, samples = _waveform(scheme, h, labels, settings)
             matched = pulses.receive_filter("shaped" if scheme == LINEAR else scheme, _STEP)
-            sent, analogue = constellation.points[labels[judged]], figures.after_dac(samples)
+            sent = constellation.points[labels[judged]]
+            analogue = figures.after_dac(samples)
             # At equal peak power, which is what an amplifier limits.
             peak = np.percentile(np.abs(samples), 99.9)
             ideal = figures.received_symbols(paths @ samples, matched, _STEP)[judged] / (peak * annulus(h)[1])
@@ -92,7 +95,8 @@ def compare(settings: Settings, progress: Callable[[str, float], None] = lambda 
                 gain = np.vdot(sent, received) / np.vdot(sent, sent)
                 # A filter that uses fewer samples than a whole symbol lets more noise through.
                 noisy = (received + noise * np.sqrt(_STEP * matched.taps @ matched.taps)) / gain
-                ser, amplitude = np.mean(demap(noisy, constellation) != labels[judged]), np.abs(out)
+                ser = np.mean(demap(noisy, constellation) != labels[judged])
+                amplitude = np.abs(out)
                 bands = figures.band_powers(*figures.spectrum(out, _STEP * figures.DAC_FACTOR))
                 sums[scheme, backoff] += (ser, ser**2, np.mean(amplitude**2), amplitude.mean(), *bands)
     names = ("gain_db", "evm_db", "papr_db", "aclr_db")
@@ -137,9 +141,12 @@ def amplifier_figure(settings: Settings, result: dict[str, Any]) -> Figure:
 def _waveform(scheme: str, h: np.ndarray, labels: np.ndarray, settings: Settings) -> tuple[Constellation, np.ndarray]:
     """Samples of unit mean power at each antenna."""
     if scheme == LINEAR:
-        constellation, (offset, taps) = design(settings.size, 0, "qam"), pulses.receive_filter("shaped", _STEP)
-        impulses, response = np.zeros(_SYMBOLS * _STEP, np.complex128), np.zeros(_SYMBOLS * _STEP)
-        impulses[::_STEP], response[offset + np.arange(taps.size)] = constellation.points[labels], taps
+        constellation = design(settings.size, 0, "qam")
+        (offset, taps) = pulses.receive_filter("shaped", _STEP)
+        impulses = np.zeros(_SYMBOLS * _STEP, np.complex128)
+        response = np.zeros(_SYMBOLS * _STEP)
+        impulses[::_STEP] = constellation.points[labels]
+        response[offset + np.arange(taps.size)] = taps
         wave = fft.ifft(fft.fft(impulses) * fft.fft(response))
         return constellation, np.outer(np.exp(-1j * np.angle(h)), wave / wave.std()).astype(np.complex64)
     inner, outer = annulus(h)

@@ -62,7 +62,8 @@ def region_rows(size: int, family: str) -> list[dict[str, Any]]:
 
 def share_below(channel: Channel, ratios: Sequence[float], draws: int, seed: int = 0) -> NDArray[np.float64]:
     """The share of ``draws`` channel vectors whose r/R is less than each of ``ratios``."""
-    below, size = np.zeros(len(ratios), np.int64), max(_BATCH_VALUES // channel.antennas, 1)
+    below = np.zeros(len(ratios), np.int64)
+    size = max(_BATCH_VALUES // channel.antennas, 1)
     for batch, start in enumerate(range(0, draws, size)):
         drawn, _ = annuli(channel.draw(generator(seed, Purpose.TRIALS, batch), min(size, draws - start)), 1.0)
         below += np.searchsorted(np.sort(drawn), ratios)

@@ -19,7 +19,8 @@ def soak(profile: Profile, symbols: int, progress: Callable[[str, float], None])
     """
     link = profile.link
     job = Job(random_bytes=-(-symbols // link.payload_symbols) * link.most_frame_bytes)
-    graph, start = loopback.build(profile, job), time.perf_counter()
+    graph = loopback.build(profile, job)
+    start = time.perf_counter()
     marks: list[dict[str, float]] = []
 
     def watch(status: dict[str, dict[str, Any]]) -> None:

@@ -33,7 +33,8 @@ class CheckedCalibrator(Calibrator):
         self._all: list[Complex] = []
 
     def result(self) -> dict[str, Any]:
-        coefficients, measurements = self._memory.coefficients, np.array(self._all)
+        coefficients = self._memory.coefficients
+        measurements = np.array(self._all)
         if coefficients is None or len(measurements) < 2:
             return self.status()
         count = min(max(len(measurements) // _PART_MEASUREMENTS, 2), _MOST_PARTS)
@@ -67,9 +68,11 @@ class CheckedCalibrator(Calibrator):
         power = np.sum(np.abs(measurements) ** 2, axis=0)
         if self.method == "internal":
             others = power * (1 - np.eye(self.antennas))
-            received, sent = others.sum(axis=1), others.sum(axis=0)
+            received = others.sum(axis=1)
+            sent = others.sum(axis=0)
         else:
-            received, sent = power[0], power[-1]
+            received = power[0]
+            sent = power[-1]
         return received / (received.max() + 1e-300), sent / (sent.max() + 1e-300)
 
 

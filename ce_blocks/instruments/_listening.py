@@ -26,7 +26,9 @@ class Heard:
 def listen(radio: Radio, rate_hz: float, seconds: float, send_zeros: bool) -> Heard:
     """With ``send_zeros``, a radio without timestamps streams in both directions, as it does in a link."""
     before = Counter(radio.status()["events"])
-    count, energy, peak = 0, np.zeros(radio.channels), 0.0
+    count = 0
+    energy = np.zeros(radio.channels)
+    peak = 0.0
     arrivals: list[tuple[float, float]] = []
     if send_zeros:
         radio.silent_until(1)

@@ -53,7 +53,8 @@ def calibrate(profile: Profile, frames: int, progress: Progress | None = None) -
 
 
 def _refusal(result: dict[str, Any], profile: Profile) -> str:
-    limits, unexplained = profile.limits, result.get("unexplained_share", 0)
+    limits = profile.limits
+    unexplained = result.get("unexplained_share", 0)
     text = (
         f"the calibration does not hold, and is not saved: its residual is {result['residual_db']:.2f} dB and "
         f"{result['residual_deg']:.1f} degrees RMS, and the limits are {limits.residual_db:g} and "
@@ -71,8 +72,10 @@ def _refusal(result: dict[str, Any], profile: Profile) -> str:
 
 
 def _without_terminal(profile: Profile, calibrator: Calibrator, frames: int) -> dict[str, Any]:
-    layout, antennas = profile.link.layout, profile.link.antennas
-    period, tone = layout.frame_samples, sounding.tone(layout.samples_per_symbol) * np.float32(antennas**-0.5)
+    layout = profile.link.layout
+    antennas = profile.link.antennas
+    period = layout.frame_samples
+    tone = sounding.tone(layout.samples_per_symbol) * np.float32(antennas**-0.5)
     if profile.simulated:
         air = simulated_air(profile, layout)
         air.terminal.silent_until((frames + 2) * period)

@@ -29,7 +29,8 @@ class _Stream:
 
     def __init__(self, file: IO[bytes], transfer: int | None) -> None:
         file.truncate(0)
-        self.transfer, self._file = transfer, file
+        self.transfer = transfer
+        self._file = file
         self.edges: list[int] = []
         self.length: int | None = None
 
@@ -39,7 +40,8 @@ class _Stream:
 
     def add(self, segment: payload.Segment) -> bool:
         """False if it brings nothing new."""
-        low, high = bisect_left(self.edges, segment.offset), bisect_left(self.edges, segment.end + 1)
+        low = bisect_left(self.edges, segment.offset)
+        high = bisect_left(self.edges, segment.end + 1)
         before = self.edges[low:high]
         self.edges[low:high] = after = [segment.offset] * (low % 2 == 0) + [segment.end] * (high % 2 == 0)
         self.length = segment.end if segment.last else self.length
@@ -52,7 +54,8 @@ class _Stream:
         return max(self.length - payload.DIGEST_BYTES, 0) if self.length else self.edges[-1] if self.edges else 0
 
     def missing(self) -> list[list[int]]:
-        marks, end = [0, *self.edges], self.data_length()
+        marks = [0, *self.edges]
+        end = self.data_length()
         return [
             [start, min(stop, end)]
             for start, stop in zip(marks[::2], marks[1::2], strict=False)
@@ -84,7 +87,8 @@ def decode(
     recorded = link.get("samples_per_symbol") if isinstance(link, dict) else None
     known = recorded if samples_per_symbol is None else samples_per_symbol
     counts = Counter(dict.fromkeys(("frames_received", "frames_intact", "frames_repeated", "transfers"), 0))
-    demapper, bursts = MLDemapper(), BurstCollector()
+    demapper = MLDemapper()
+    bursts = BurstCollector()
     with tempfile.TemporaryFile() as file:
         stream = _Stream(file, None)
         for item in _synchronised(source, channel, _USUAL_STEPS if known is None else (known,), progress):
@@ -95,13 +99,15 @@ def decode(
                 continue
             counts["frames_intact"] += 1
             if burst.transfer != stream.transfer and not stream.whole:
-                stream, counts["transfers"] = _Stream(file, burst.transfer), counts["transfers"] + 1
+                stream = _Stream(file, burst.transfer)
+                counts["transfers"] = counts["transfers"] + 1
             if burst.transfer != stream.transfer:
                 counts["frames_of_later_transfers"] += 1
             else:
                 counts["frames_repeated"] += not stream.add(segment)
         file.flush()
-        complete, missing = stream.whole and stream.matches_digest(), stream.missing()
+        complete = stream.whole and stream.matches_digest()
+        missing = stream.missing()
         if sink is not None and (complete or partial):
             sink.writelines(stream.pieces())
     lost = sum(stop - start for start, stop in missing)
@@ -120,7 +126,8 @@ def _synchronised(
     source: Source, channel: int, steps: tuple[int, ...], progress: Callable[[str, float], None]
 ) -> Iterator[Item]:
     """A synchroniser listens for each number of samples a symbol, until one of them reads a burst."""
-    rivals, done = [Synchroniser(FrameLayout(samples_per_symbol=step), MOST_OFFSET) for step in steps], 0
+    rivals = [Synchroniser(FrameLayout(samples_per_symbol=step), MOST_OFFSET) for step in steps]
+    done = 0
     for chunk in source.chunks(channel):
         progress("decoding", (done := done + chunk.size) / source.samples)
         for rival in rivals:

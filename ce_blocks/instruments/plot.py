@@ -37,7 +37,8 @@ def received_points(uses: list[dict[str, Any]], scatter: dict[str, Any], title: 
 
 
 def _draw_panel(axes: Axes, use: dict[str, Any], points: dict[str, Any]) -> None:
-    lowest, highest = use["lowest_ratio"], use["highest_ratio"]
+    lowest = use["lowest_ratio"]
+    highest = use["highest_ratio"]
     draw_annulus(axes, lowest, highest, _REACH)
     received, ideal = (np.reshape(points[key], (-1, 2)).T for key in ("received", "ideal"))
     alpha = 0.4 if received.shape[1] > 1000 else 0.8

@@ -125,7 +125,8 @@ def _check_host_speed(profile: Profile, ends: tuple[str, ...], report: _Report) 
 
 
 def _check_radio(profile: Profile, end: str, transmit: bool, report: _Report) -> None:
-    link, settings = profile.link, getattr(profile, end)
+    link = profile.link
+    settings = getattr(profile, end)
     if settings.model == "other":
         report.unchecked("limits", "the profile names no model, so only the device's own answers can show them")
     radio = _hardware_radio(profile, end, report.note, measures_delay=transmit and end == "array")

@@ -69,10 +69,12 @@ class Endpoint:
 
 class _Socket:
     def __init__(self, name: str, endpoint: Endpoint) -> None:
-        self.name, self.endpoint = name, endpoint
+        self.name = name
+        self.endpoint = endpoint
         self._context = zmq.Context()
         self.socket: zmq.Socket = self._context.socket((_RECEIVERS | _SENDERS)[endpoint.pattern])
-        self.socket.maxmsgsize, self.socket.hwm = MOST_MESSAGE_BYTES, 64
+        self.socket.maxmsgsize = MOST_MESSAGE_BYTES
+        self.socket.hwm = 64
         binds = "bind" in endpoint.flags
         if endpoint.curve is not None:
             key = read_key(endpoint.curve)
@@ -98,7 +100,8 @@ class _Socket:
 
     def say_if_waiting(self) -> None:
         if time.monotonic() >= self._complain_at:
-            self._complain_at, endpoint = time.monotonic() + _COMPLAIN_S[1], self.endpoint
+            self._complain_at = time.monotonic() + _COMPLAIN_S[1]
+            endpoint = self.endpoint
             keyed = f" with the key {endpoint.key.decode()!r}" if endpoint.key else ""
             verb = "connects to" if "bind" in endpoint.flags else "binds"
             _log.info(
@@ -127,7 +130,8 @@ class Receiver(_Socket):
                 self._asked_at = time.monotonic()
         if not self.socket.poll(0):
             return None
-        parts, self._asked_at = self.socket.recv_multipart(), -_RETRY_S
+        parts = self.socket.recv_multipart()
+        self._asked_at = -_RETRY_S
         self.moved()
         if self.endpoint.key and len(parts) < 2:
             raise ValueError("it has no key part: give the sender the same key, or take key= off this endpoint")

@@ -32,7 +32,8 @@ class _Adapter:
     """Exceptions stop a GNU Radio flowgraph without a word, or hang it, so a refusal is logged instead."""
 
     block: blocks.Block
-    _refusals = _waits = 0
+    _refusals = 0
+    _waits = 0
 
     def _listen(self: Any, port: str) -> None:
         self.message_port_register_in(gr_pmt.intern(port))
@@ -60,7 +61,8 @@ class _Adapter:
         """A block with no message output passes nothing on."""
 
     def _stream(self: Any, values: np.ndarray, outputs: Sequence[np.ndarray]) -> int:
-        first, done = self.nitems_read(0), 0
+        first = self.nitems_read(0)
+        done = 0
         try:
             found = [
                 (t.offset - first, gr_pmt.write_string(t.key), t.value)

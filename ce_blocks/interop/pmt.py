@@ -86,7 +86,9 @@ class Reader:
 
     def __init__(self, data: bytes, position: int = 0, swap_c32: bool = False) -> None:
         self.position = position
-        self._data, self._swap_c32, self._values = memoryview(data), swap_c32, 0
+        self._data = memoryview(data)
+        self._swap_c32 = swap_c32
+        self._values = 0
 
     def unpack(self, form: str) -> tuple[Any, ...]:
         return struct.unpack(form, self._take(struct.calcsize(form)))
@@ -117,7 +119,8 @@ class Reader:
         raise PmtError(f"no PMT starts with the byte 0x{kind:02x}")
 
     def _dict(self, depth: int) -> dict[Any, Any]:
-        entries, kind = [], _DICT
+        entries = []
+        kind = _DICT
         while kind == _DICT:
             if not isinstance(entry := self.read(depth), Pair) or not isinstance(entry.car, str | int):
                 raise PmtError("a dict has an entry that is not a name or number with a value")

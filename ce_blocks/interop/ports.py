@@ -30,12 +30,16 @@ class Port:
 
 class _Sockets:
     def __init__(self, name: str, port: Port, texts: list[str], antennas: int, rate_hz: float, sends: bool) -> None:
-        self.name, self.counts, self._rate_hz, self._port = name, Counter[str](), rate_hz, port
+        self.name = name
+        self.counts = Counter[str]()
+        self._rate_hz = rate_hz
+        self._port = port
         self._endpoints = [Endpoint.parse(text, sends) for text in texts]
         flags = self._endpoints[0].flags
         self._native = "native" in flags or port.native_only
         self._messages = not self._native and ("messages" in flags or port.dtype is None)
-        self._dtype, self._swap = np.dtype(port.dtype), "old-pmt" in flags
+        self._dtype = np.dtype(port.dtype)
+        self._swap = "old-pmt" in flags
         allowed = {1, antennas} if port.antennas and not (self._native or self._messages) else {1}
         if len(texts) not in allowed:
             raise ValueError(f"{name} takes {' or '.join(map(str, sorted(allowed)))} endpoints here, got {len(texts)}")
@@ -100,7 +104,8 @@ class Input(_Sockets):
         self._held = [chunk if len(chunk.values) else None for chunk in later]
         self.counts["items"] += count
         # Every antenna's socket may repeat the tags, so the first one's count.
-        late, self._late_tags = [(0, entry) for entry in self._late_tags.items()], {}
+        late = [(0, entry) for entry in self._late_tags.items()]
+        self._late_tags = {}
         joined = streams.Chunk(np.hstack([chunk.values for chunk in now]), late + now[0].tags)
         return streams.to_items(joined, self._port.antennas, self._rate_hz)
 
@@ -116,8 +121,10 @@ class Input(_Sockets):
         return len(set(places)) > 1
 
     def _follow(self, index: int, offset: int, count: int, unit: str) -> None:
-        before, expected = self._starts[index], self._offsets[index]
-        self._starts[index], self._offsets[index] = offset, offset + count
+        before = self._starts[index]
+        expected = self._offsets[index]
+        self._starts[index] = offset
+        self._offsets[index] = offset + count
         if before < offset < expected:
             raise ValueError(
                 f"the sender counted {offset - before} items in its last message, and this port {expected - before}: "
@@ -163,11 +170,15 @@ class Output(_Sockets):
         moved = False
         for index, (socket, queue) in enumerate(zip(self.sockets, self._queues, strict=True)):
             while queue and (room := socket.room()):
-                moved, parts, rest, count = True, queue[0], None, 0
+                moved = True
+                parts = queue[0]
+                rest = None
+                count = 0
                 if isinstance(parts, streams.Chunk):
                     now, rest = parts.split(room)
                     offset = self._offsets[index] if "tags" in socket.endpoint.flags else None
-                    parts, count = [streams.pack(now, offset, self._swap)], len(now.values)
+                    parts = [streams.pack(now, offset, self._swap)]
+                    count = len(now.values)
                 if not socket.send(parts):
                     if socket.endpoint.pattern != "pub":
                         break

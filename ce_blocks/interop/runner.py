@@ -22,15 +22,19 @@ class Runner:
     """
 
     def __init__(self, block: Block, inputs: dict[str, Input], output: Output, strict: bool, limit: int | None) -> None:
-        self._block, self._inputs, self._output = block, inputs, output
-        self._strict, self._limit = strict, limit or math.inf
+        self._block = block
+        self._inputs = inputs
+        self._output = output
+        self._strict = strict
+        self._limit = limit or math.inf
 
     def figures(self) -> dict[str, Any]:
         ports = {port.name: dict(+port.counts) for port in (*self._inputs.values(), self._output)}
         return {"ports": ports, "block": self._block.status()}
 
     def run(self) -> None:
-        output, ended = self._output, False
+        output = self._output
+        ended = False
         output.write(list(self._block.start()))
         while not ended or output.awaited():
             if output.awaited():
@@ -54,13 +58,15 @@ class Runner:
         return [name for name in self._block.wanted() if name in still_open] or still_open
 
     def _read(self, name: str) -> bool:
-        port, target = self._inputs[name], "in" if name == "control" else name
+        port = self._inputs[name]
+        target = "in" if name == "control" else name
         try:
             items = port.read()
         except ValueError as error:
             self._refuse(port, error)
             return True
-        made, faults = list[Item](), list[Exception]()
+        made = list[Item]()
+        faults = list[Exception]()
         for item in items or ():
             if isinstance(item, Tag) and (isinstance(self._block, BurstSearch) or name == "data"):
                 port.counts["tags_left_out"] += 1

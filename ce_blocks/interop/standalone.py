@@ -66,7 +66,8 @@ class SteeredPrecoder(Block):
     """
 
     def __init__(self, antennas: int, selector: ConstellationSelector, channel: ArrayLike | None = None) -> None:
-        self._antennas, self._selector = checks.integer("antennas", antennas, 1), selector
+        self._antennas = checks.integer("antennas", antennas, 1)
+        self._selector = selector
         self._precoder = PhasePrecoder(selector.power)
         self._estimate: ChannelEstimate | None = None
         self._choice: Selection | Points | None = None
@@ -89,9 +90,12 @@ class SteeredPrecoder(Block):
             if item.h.size != self._antennas:
                 raise ValueError(f"a channel has {item.h.size} paths, and the precoder's antennas is {self._antennas}")
             own = self._choice if isinstance(self._choice, Points) else None
-            self._estimate, self._choice, self._changed = item, own, True
+            self._estimate = item
+            self._choice = own
+            self._changed = True
         elif isinstance(item, Selection | Points):
-            self._choice, self._changed = item, True
+            self._choice = item
+            self._changed = True
         elif isinstance(item, Tag):
             return self._selector.work(item)
         else:
@@ -110,7 +114,8 @@ class SteeredPrecoder(Block):
             return [self._precoder.process(labels)]
         points = Constellation(choice.points) if isinstance(choice, Points) else choice.constellation
         self._precoder.configure(self._estimate.h, points)
-        samples, self._changed = self._precoder.process(labels), False
+        samples = self._precoder.process(labels)
+        self._changed = False
         return [self._estimate, choice, samples]
 
 

@@ -49,7 +49,9 @@ def pack(chunk: Chunk, offset: int | None, swap_c32: bool) -> bytes:
 
 def unpack(data: bytes, dtype: np.dtype, width: int, tagged: bool, swap_c32: bool) -> tuple[Chunk, int | None]:
     """The chunk in a message, and its offset if it has a header."""
-    offset, tags, start = None, list[Placed](), 0
+    offset = None
+    tags = list[Placed]()
+    start = 0
     if tagged:
         offset, tags, start = _header(data, swap_c32)
     elif data.startswith(_MAGIC) and _has_header(data):
@@ -82,7 +84,8 @@ def to_items(chunk: Chunk, rows: bool, sample_rate_hz: float) -> list[Item]:
     for index in sorted({*marks, len(chunk.values)}):
         if index > done:
             items.append(np.ascontiguousarray(chunk.values[done:index].T if rows else chunk.values[done:index, 0]))
-        items, done = items + marks.get(index, []), index
+        items = items + marks.get(index, [])
+        done = index
     return items
 
 
@@ -93,7 +96,8 @@ class Chunker:
     """
 
     def __init__(self, dtype: np.dtype, sample_rate_hz: float) -> None:
-        self._dtype, self._rate = dtype, sample_rate_hz
+        self._dtype = dtype
+        self._rate = sample_rate_hz
         self._pending: list[Entry] = []
         self._held: Chunk | None = None
         self._in_burst = False
@@ -119,9 +123,11 @@ class Chunker:
             elif item.size:
                 chunks += [] if self._held is None else [self._held]
                 values = np.ascontiguousarray(np.atleast_2d(item).T, self._dtype)
-                self._held, self._pending = Chunk(values, [(0, entry) for entry in self._pending]), []
+                self._held = Chunk(values, [(0, entry) for entry in self._pending])
+                self._pending = []
                 if not self._in_burst:
-                    chunks, self._held = [*chunks, self._held], None
+                    chunks = [*chunks, self._held]
+                    self._held = None
         return chunks
 
 
@@ -129,10 +135,14 @@ def _header(data: bytes, swap_c32: bool) -> tuple[int, list[Placed], int]:
     if len(data) < _HEADER.size or not data.startswith(_MAGIC):
         raise ValueError("it has no tag header: turn on the sender's Pass Tags, or take ,tags off this endpoint")
     _, _, offset, count = _HEADER.unpack_from(data)
-    reader, tags = pmt.Reader(data, _HEADER.size, swap_c32), []
+    reader = pmt.Reader(data, _HEADER.size, swap_c32)
+    tags = []
     try:
         for _ in range(count):
-            (place,), key, value, _ = reader.unpack("<Q"), reader.read(), reader.read(), reader.read()
+            (place,) = reader.unpack("<Q")
+            key = reader.read()
+            value = reader.read()
+            _ = reader.read()
             tags.append((place - offset, (str(key), value)))
     except pmt.PmtError as error:
         raise ValueError(f"its tags are not PMTs: {error}") from None

@@ -53,7 +53,8 @@ def to_tags(entries: Iterable[Entry], sample_rate_hz: float = 1.0) -> list[Tag]:
     A channel comes before its constellation.
     """
     tags: list[Tag] = []
-    start, exact = None, list[Tag]()
+    start = None
+    exact = list[Tag]()
     for key, value in sorted(entries, key=lambda entry: _ORDER.get(entry[0], 3)):
         if key == "channel":
             tags.append(ChannelEstimate(checks.channel_vector(value)))
@@ -64,7 +65,8 @@ def to_tags(entries: Iterable[Entry], sample_rate_hz: float = 1.0) -> list[Tag]:
         elif key == "tx_time":
             if not isinstance(value, tuple) or len(value) != 2:
                 raise ValueError(f"tx_time must be a tuple of seconds and their fraction, got {value!r}")
-            seconds, fraction = checks.integer(key, value[0], 0), checks.number(key, value[1], 0, 1)
+            seconds = checks.integer(key, value[0], 0)
+            fraction = checks.number(key, value[1], 0, 1)
             start = round(seconds * sample_rate_hz) + round(fraction * sample_rate_hz)
             if dict(to_entries(BurstStart(start, 0), sample_rate_hz))[key] != value:  # it lies between our samples
                 exact = [_foreign(key, value)]

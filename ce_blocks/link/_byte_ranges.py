@@ -22,9 +22,12 @@ class ByteRanges:
     def add(self, start: int, stop: int) -> int:
         """How many of these bytes are new."""
         touched = slice(bisect_left(self._stops, start), bisect_right(self._starts, stop))
-        starts, stops = self._starts[touched], self._stops[touched]
-        start, stop = min([start, *starts]), max([stop, *stops])
-        self._starts[touched], self._stops[touched] = [start], [stop]
+        starts = self._starts[touched]
+        stops = self._stops[touched]
+        start = min([start, *starts])
+        stop = max([stop, *stops])
+        self._starts[touched] = [start]
+        self._stops[touched] = [stop]
         return stop - start - (sum(stops) - sum(starts))
 
     def covers(self, start: int, stop: int) -> bool:

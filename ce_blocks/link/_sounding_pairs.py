@@ -16,7 +16,8 @@ from ce_blocks.maths.calibration import Complex
 _AROUND = range(-1, 3)
 """The pilots that the curve goes through, counted from the sounding's frame."""
 
-_HELD, _MOVING = [0, 2], [1, 2]
+_HELD = [0, 2]
+_MOVING = [1, 2]
 _WEIGHED = 64
 _WEIGH_EVERY = 8
 
@@ -25,7 +26,8 @@ class UplinkLog:
     """The uplink's recent estimates, and the frame in which each sounding went out."""
 
     def __init__(self, answer_delay_frames: int, sounding_lag: float) -> None:
-        self._delay, self._lag = answer_delay_frames, sounding_lag
+        self._delay = answer_delay_frames
+        self._lag = sounding_lag
         self._frames = 0
         self._pilots: deque[tuple[Complex, bool]] = deque(maxlen=4 * sounding.NUMBERS)
         self._ordered: deque[tuple[int, int]] = deque()
@@ -49,7 +51,8 @@ class UplinkLog:
 
     def take(self, number: int) -> tuple[Complex, Complex] | None:
         """The uplink during that sounding, held and moving. It is None if the sounding is not one that is awaited."""
-        frame, oldest = self._sent.pop(number, -1), self._frames - len(self._pilots)
+        frame = self._sent.pop(number, -1)
+        oldest = self._frames - len(self._pilots)
         if frame < oldest:
             return None
         held, heard = self._pilots[frame - oldest]

@@ -32,8 +32,12 @@ class CalibrationMemory:
     ) -> None:
         """``freedom`` is the number of complex values in one measurement that the fit has to explain."""
         self.coefficients = coefficients
-        self.measurements = self.recalibrations = 0
-        self._fit, self._misfit, self._freedom, self._needed = fit, misfit, freedom, needed
+        self.measurements = 0
+        self.recalibrations = 0
+        self._fit = fit
+        self._misfit = misfit
+        self._freedom = freedom
+        self._needed = needed
         self._kept: deque[Complex] = deque(maxlen=_CAPACITY)
         self._doubt = 0
 
@@ -56,9 +60,12 @@ class CalibrationMemory:
             self.coefficients = self._fit(kept)
 
     def _drifted(self, kept: Complex, together: Complex) -> bool:
-        older, recent = kept[:-_RECENT], kept[-_RECENT:]
-        before, now = self._fit(older), self._fit(recent)
-        misfits, left = self._misfit(kept, before), self._misfit(recent, now).sum()
+        older = kept[:-_RECENT]
+        recent = kept[-_RECENT:]
+        before = self._fit(older)
+        now = self._fit(recent)
+        misfits = self._misfit(kept, before)
+        left = self._misfit(recent, now).sum()
         if misfits[-1] > _SURPRISE * misfits[-2 * _RECENT : -_RECENT].mean():
             self._doubt = 2 * _RECENT
         fitted = before.size - 1

@@ -18,7 +18,8 @@ class _Backlog:
     """The bytes that have not been sent yet. With ``keep``, all are held in a temporary file, to be sent again."""
 
     def __init__(self, keep: bool) -> None:
-        self.taken = self._written = 0
+        self.taken = 0
+        self._written = 0
         self._file = tempfile.TemporaryFile(buffering=0) if keep else None  # noqa: SIM115
         self._held = bytearray()
 
@@ -60,7 +61,8 @@ class Sender:
         self.retransmissions = 0
         self._unsent = _Backlog(rewindable)
         self._digest = payload.new_digest()
-        self._slot = self._last_frame = 0
+        self._slot = 0
+        self._last_frame = 0
         self._round_trip = ACK_DELAY_FRAMES + delay_frames  # in slots, until it has been measured
         self._in_flight: deque[_Sent] = deque()
         self._repeated: deque[_Sent] = deque(maxlen=FRAME_MODULUS)  # they were overdue, and may yet be acknowledged
@@ -81,7 +83,8 @@ class Sender:
         self.closed = True
 
     def rewind(self) -> None:
-        self._unsent.taken = self._awaited_bytes = 0
+        self._unsent.taken = 0
+        self._awaited_bytes = 0
         self._delivered = ByteRanges()
         for frames in (self._in_flight, self._repeated, self._lost):
             frames.clear()
@@ -164,11 +167,13 @@ class Reassembler:
             raise LinkError(f"a frame starts at byte {segment.offset}, but bytes from {self._offset} on never came")
         if segment.end > self._early.get(segment.offset, Segment(self._offset, b"")).end:
             self._early[segment.offset] = segment
-        data, ended = self._tail, False
+        data = self._tail
+        ended = False
         while self._early and (offset := min(self._early)) <= self._offset:
             ready = self._early.pop(offset)
             data += ready.data[self._offset - offset :]
-            self._offset, ended = max(self._offset, ready.end), ended or ready.last
+            self._offset = max(self._offset, ready.end)
+            ended = ended or ready.last
         data, self._tail = data[: -payload.DIGEST_BYTES], data[-payload.DIGEST_BYTES :]
         self._digest.update(data)
         if ended:
@@ -191,11 +196,13 @@ class DigestTrimmer:
     def add(self, segment: Segment) -> bytes:
         """The bytes that ``segment`` lets through."""
         before_gap = self.flush() if segment.offset != self._offset else b""
-        data, self._offset = self._tail + segment.data, segment.end
+        data = self._tail + segment.data
+        self._offset = segment.end
         self._tail = b"" if segment.last else data[-payload.DIGEST_BYTES :]
         return before_gap + data[: -payload.DIGEST_BYTES]
 
     def flush(self) -> bytes:
         """The bytes held back in case they were the digest."""
-        data, self._tail = self._tail, b""
+        data = self._tail
+        self._tail = b""
         return data

@@ -29,7 +29,8 @@ def interpolated(times: Times, rows: Complex, wanted: Times) -> Complex:
     count = min(_NODES, times.size)
     first = (times.searchsorted(wanted, "right") - count // 2).clip(0, times.size - count)
     nodes = first[:, np.newaxis] + np.arange(count)
-    near, same = times[nodes], np.eye(count, dtype=bool)
+    near = times[nodes]
+    same = np.eye(count, dtype=bool)
     gaps = np.where(same, 1, near[:, :, np.newaxis] - near[:, np.newaxis])
     weights = np.where(same, 1, (wanted[:, np.newaxis] - near)[:, np.newaxis] / gaps).prod(axis=2)
     return np.einsum("nk,nkm->nm", weights, rows[nodes])
@@ -41,7 +42,9 @@ def likeness(frames: NDArray[np.int64], rows: Complex, lag: int) -> float | None
     It is 1 for a still channel and 0 for independent Rayleigh draws.
     """
     _, earlier, later = np.intersect1d(frames + lag, frames, return_indices=True)
-    first, second, antennas = rows[earlier], rows[later], rows.shape[1]
+    first = rows[earlier]
+    second = rows[later]
+    antennas = rows.shape[1]
     total = float((np.abs(second) ** 2).sum())
     if not total or antennas < 2:
         return None
@@ -66,9 +69,11 @@ def doppler(frames: NDArray[np.int64], rows: Complex) -> float | None:
     near = likeness(frames, rows, 1)
     if near is None or near < _LEAST_LIKENESS:
         return None
-    lag, far = 1, near
+    lag = 1
+    far = near
     while far > 0.9 * near and 16 * lag <= frames.size and (further := likeness(frames, rows, 2 * lag)) is not None:
-        lag, far = 2 * lag, further
+        lag = 2 * lag
+        far = further
     if lag == 1:
         return None
     turns = np.linspace(0, 2.4, 2000)  # radians over the lag, up to the first zero

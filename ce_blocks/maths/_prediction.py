@@ -92,7 +92,8 @@ class ChannelHistory:
             h = turned_to(h, expected)
             jumped = self.ready and self._is_jump(h, energy(h - expected))
         if jumped or not self._ages:
-            self._ages, self._rows = (0,), h[np.newaxis]
+            self._ages = (0,)
+            self._rows = h[np.newaxis]
             return jumped
         self._ages = (0, *self._ages[: _KEPT - 1])
         self._rows = np.vstack([h, self._rows[: len(self._ages) - 1]])

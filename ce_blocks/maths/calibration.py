@@ -52,7 +52,8 @@ def fit_couplings(rounds: Complex) -> Complex:
 
 def misfit_of_couplings(rounds: Complex, c: Complex) -> NDArray[np.float64]:
     """The energy that c leaves unexplained in each round."""
-    terms, power = rounds * c[:, None], np.abs(c) ** 2
+    terms = rounds * c[:, None]
+    power = np.abs(c) ** 2
     return (np.abs(terms - terms.transpose(0, 2, 1)) ** 2 / (power[:, None] + power + _TINY)).sum(axis=(1, 2)) / 2
 
 
@@ -77,11 +78,14 @@ def _levelled(pairs: Complex) -> tuple[Complex, Complex]:
 
 @kernel((source("complex128", 2), source("float64", 2), sink("complex128")))
 def _alternate(products: np.ndarray, powers: np.ndarray, c: np.ndarray) -> None:
-    sums, weights = np.empty_like(c), np.empty(c.size)
+    sums = np.empty_like(c)
+    weights = np.empty(c.size)
     for _ in range(200):
-        sums[:], weights[:] = 0, _TINY
+        sums[:] = 0
+        weights[:] = _TINY
         for k in range(len(products)):
-            common, power = 0j, _TINY
+            common = 0j
+            power = _TINY
             for m in range(c.size):
                 common += products[k, m] * c[m].conjugate()
                 power += powers[k, m] * (c[m].real ** 2 + c[m].imag ** 2)
@@ -89,9 +93,12 @@ def _alternate(products: np.ndarray, powers: np.ndarray, c: np.ndarray) -> None:
             for m in range(c.size):
                 sums[m] += common.conjugate() * products[k, m]
                 weights[m] += (common.real**2 + common.imag**2) * powers[k, m]
-        moved = largest = 0.0
+        moved = 0.0
+        largest = 0.0
         for m in range(c.size):
             value = sums[m] * (1 / weights[m])
-            moved, largest, c[m] = max(moved, abs(value - c[m])), max(largest, abs(value)), value
+            moved = max(moved, abs(value - c[m]))
+            largest = max(largest, abs(value))
+            c[m] = value
         if moved <= 1e-4 * largest:
             return

@@ -15,7 +15,9 @@ from ce_blocks.maths.jit import helper, kernel, sink, source
 
 _BLOCK = 256
 _GROUP = 8
-_CELLS, _REACH, _UNSURE = 256, 1.4, 256
+_CELLS = 256
+_REACH = 1.4
+_UNSURE = 256
 _WORTH_A_GRID = 32768
 """Symbols in one call.
 
@@ -57,7 +59,8 @@ def _grid(constellation: Constellation, reach: float) -> NDArray[np.uint16]:
     The corners are moved out by more than a symbol's cell can be misjudged by. The cells at the edge stand for all
     beyond.
     """
-    middles, half = np.arange(_CELLS) * (2 * reach / _CELLS) - reach, 1.001 * reach / _CELLS
+    middles = np.arange(_CELLS) * (2 * reach / _CELLS) - reach
+    half = 1.001 * reach / _CELLS
     corners = np.empty((4, _CELLS**2), np.uint8)
     for labels, corner in zip(corners, half * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]), strict=True):
         _nearest((1j * middles[:, None] + middles + corner).view(np.float64).reshape(-1), constellation.points, labels)
@@ -106,31 +109,43 @@ def _nearest(parts: np.ndarray, points: np.ndarray, labels: np.ndarray) -> int:
     table = np.zeros((max(points.size, _GROUP), 3), np.float32)
     table[:, 2] = -np.inf
     for k in range(points.size):
-        table[k, 0], table[k, 1], table[k, 2] = points[k].real, points[k].imag, _score(0j, points[k])
+        table[k, 0] = points[k].real
+        table[k, 1] = points[k].imag
+        table[k, 2] = _score(0j, points[k])
     # The floor covers points so small that single precision drops their digits.
     peak = np.float32(max(np.abs(points).max(), 1e-12))
 
-    real, imag = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
-    best, second = np.empty(_BLOCK, np.float32), np.empty(_BLOCK, np.float32)
+    real = np.empty(_BLOCK, np.float32)
+    imag = np.empty(_BLOCK, np.float32)
+    best = np.empty(_BLOCK, np.float32)
+    second = np.empty(_BLOCK, np.float32)
     choice = np.empty(_BLOCK, np.int32)
     unsure = np.empty(_BLOCK, np.uint8)
     for start in range(0, labels.size, _BLOCK):
-        block, out = parts[2 * start : 2 * (start + _BLOCK)], labels[start : start + _BLOCK]
+        block = parts[2 * start : 2 * (start + _BLOCK)]
+        out = labels[start : start + _BLOCK]
         for i in range(out.size):
-            real[i], imag[i] = block[2 * i], block[2 * i + 1]
-            best[i], second[i], choice[i] = -np.inf, -np.inf, 0
+            real[i] = block[2 * i]
+            imag[i] = block[2 * i + 1]
+            best[i] = -np.inf
+            second[i] = -np.inf
+            choice[i] = 0
         # The loop over symbols vectorises; the short loop over points inside it unrolls into registers.
         for first in range(0, table.shape[0], _GROUP):
             group = table[first : first + _GROUP].reshape(3 * _GROUP)
             for i in range(out.size):
-                top, runner_up, label = best[i], second[i], choice[i]
+                top = best[i]
+                runner_up = second[i]
+                label = choice[i]
                 for k in range(_GROUP):
                     score = real[i] * group[3 * k] + (imag[i] * group[3 * k + 1] + group[3 * k + 2])
                     label = np.int32(first + k) if score > top else label
                     lower = score if score < top else top
                     runner_up = lower if lower > runner_up else runner_up
                     top = score if score > top else top
-                best[i], second[i], choice[i] = top, runner_up, label
+                best[i] = top
+                second[i] = runner_up
+                choice[i] = label
         any_unsure = np.uint8(0)
         for i in range(out.size):
             out[i] = choice[i]
@@ -146,7 +161,8 @@ def _nearest(parts: np.ndarray, points: np.ndarray, labels: np.ndarray) -> int:
                 highest = -np.inf
                 for k in range(points.size):
                     if _score(y, points[k]) > highest:
-                        highest, out[i] = _score(y, points[k]), k
+                        highest = _score(y, points[k])
+                        out[i] = k
     return -1
 
 
@@ -166,12 +182,19 @@ def _step(part: float, scale: float) -> float:
 )
 def _nearest_by_grid(parts: np.ndarray, points: np.ndarray, grid: np.ndarray, reach: float, labels: np.ndarray) -> int:
     """As ``_nearest``, which it calls only for the symbols whose cell has a boundary in it."""
-    size, scale = 8 * _BLOCK, np.float32(_CELLS / 2 / reach)
-    cells, places, found = np.empty(size, np.uint32), np.empty(size + 1, np.uint32), np.empty(size, np.uint16)
-    hard, decided, unsure = np.empty(2 * size, parts.dtype), np.empty(size, np.uint8), np.empty(size, np.uint8)
+    size = 8 * _BLOCK
+    scale = np.float32(_CELLS / 2 / reach)
+    cells = np.empty(size, np.uint32)
+    places = np.empty(size + 1, np.uint32)
+    found = np.empty(size, np.uint16)
+    hard = np.empty(2 * size, parts.dtype)
+    decided = np.empty(size, np.uint8)
+    unsure = np.empty(size, np.uint8)
     eights = unsure.view(np.uint64)
     for start in range(0, labels.size, size):
-        block, out, count = parts[2 * start : 2 * (start + size)], labels[start : start + size], np.uint64(0)
+        block = parts[2 * start : 2 * (start + size)]
+        out = labels[start : start + size]
+        count = np.uint64(0)
         # Each loop does one thing, so that all but the look-up vectorise.
         for i in range(out.size):
             cells[i] = np.int32(_step(block[2 * i], scale) + np.float32(_CELLS) * _step(block[2 * i + 1], scale))
@@ -188,7 +211,8 @@ def _nearest_by_grid(parts: np.ndarray, points: np.ndarray, grid: np.ndarray, re
                     places[count] = i
                     count += np.uint64(unsure[i])
         for k in range(count):
-            hard[2 * k], hard[2 * k + 1] = block[2 * places[k]], block[2 * places[k] + 1]
+            hard[2 * k] = block[2 * places[k]]
+            hard[2 * k + 1] = block[2 * places[k] + 1]
         bad = _nearest(hard[: 2 * np.int64(count)], points, decided[:count])
         if bad >= 0:
             return int(start + np.int64(places[bad]))
@@ -212,7 +236,8 @@ def _nearest_in_runs(parts: np.ndarray, tables: np.ndarray, rows: np.ndarray, la
 @helper
 def _log_sum(scores: np.ndarray, mask: int, value: int) -> float:
     """log of the sum of exp(scores[k]) over the labels k with k & mask == value."""
-    top, total = -np.inf, 0.0
+    top = -np.inf
+    total = 0.0
     for k in range(scores.size):
         if k & mask == value:
             top = max(top, scores[k])
@@ -224,7 +249,8 @@ def _log_sum(scores: np.ndarray, mask: int, value: int) -> float:
 
 @kernel((source("complex128"), source("complex128"), "float64", sink("float64", 2)))
 def _llrs(symbols: np.ndarray, points: np.ndarray, scale: float, llrs: np.ndarray) -> None:
-    scores, weights = np.empty(points.size), np.empty(points.size)
+    scores = np.empty(points.size)
+    weights = np.empty(points.size)
     for i in range(symbols.size):
         for k in range(points.size):
             scores[k] = scale * _score(symbols[i], points[k])
@@ -233,7 +259,8 @@ def _llrs(symbols: np.ndarray, points: np.ndarray, scale: float, llrs: np.ndarra
             weights[k] = math.exp(scores[k] - top)
         for bit in range(llrs.shape[1]):
             mask = points.size >> (bit + 1)
-            zeros = ones = 0.0
+            zeros = 0.0
+            ones = 0.0
             for k in range(points.size):
                 ones += weights[k] if k & mask else 0.0
                 zeros += 0.0 if k & mask else weights[k]

@@ -49,7 +49,8 @@ def _two_ring(size: int) -> Iterator[Span]:
 
 
 def _two_region(size: int) -> Sequence[Span]:
-    first, last = _spans(size, "two-ring")[0], _spans(size, "two-ring")[-1]
+    first = _spans(size, "two-ring")[0]
+    last = _spans(size, "two-ring")[-1]
     return [first] if first is last else [first, replace(last, start=first.stop)]
 
 
@@ -70,7 +71,8 @@ def _psk(size: int) -> Sequence[Span]:
 def _rings(size: int) -> Sequence[Span]:
     spans = []
     for start, stop, counts, labels in tables.ring_layouts(size):
-        best, shape = float(rings.fit(counts, 0.0)[1][-1]), partial(rings.points, counts)
+        best = float(rings.fit(counts, 0.0)[1][-1])
+        shape = partial(rings.points, counts)
         if start < best:
             spans.append(_apsk(start, min(best, stop), rings.name(counts, best), shape, labels, rides=False))
         if best < stop:

@@ -27,7 +27,11 @@ def sink(dtype: str, ndim: int = 1) -> Any:
 
 
 def kernel(*signatures: tuple[Any, ...], reorder_sums: bool = False) -> Callable[[Kernel], Kernel]:
-    """Compile a function for each tuple of argument types; a scalar type is given by name."""
+    """Compile a function for each tuple of argument types; a scalar type is given by name.
+
+    With ``reorder_sums``, the order of the statements decides how sums are grouped. Even splitting a tuple assignment
+    can then change the last bit of a result.
+    """
     typed = [tuple(getattr(numba.types, t) if isinstance(t, str) else t for t in types) for types in signatures]
     options = _OPTIONS | {"fastmath": {"contract", "reassoc"}} if reorder_sums else _OPTIONS
 

@@ -64,25 +64,39 @@ def _look_up(table: np.ndarray, labels: np.ndarray, x: np.ndarray) -> bool:
         block = labels[start : start + _BLOCK]
         low = high = block[0]
         for i in range(block.size):
-            low, high = min(low, block[i]), max(high, block[i])
+            low = min(low, block[i])
+            high = max(high, block[i])
         if low < 0 or high >= size:
             return False
         # Four antennas a pass share the label loads. Past the last antenna, it stands in for the rest.
         for m in range(0, antennas, 4):
-            m1, m2, m3, stop = (
-                min(m + 1, antennas - 1),
-                min(m + 2, antennas - 1),
-                min(m + 3, antennas - 1),
-                start + _BLOCK,
-            )
-            a, b, c, d = table[m], table[m1], table[m2], table[m3]
-            out_a, out_b, out_c, out_d = x[m, start:stop], x[m1, start:stop], x[m2, start:stop], x[m3, start:stop]
+            m1 = min(m + 1, antennas - 1)
+            m2 = min(m + 2, antennas - 1)
+            m3 = min(m + 3, antennas - 1)
+            stop = start + _BLOCK
+            a = table[m]
+            b = table[m1]
+            c = table[m2]
+            d = table[m3]
+            out_a = x[m, start:stop]
+            out_b = x[m1, start:stop]
+            out_c = x[m2, start:stop]
+            out_d = x[m3, start:stop]
             for i in range(block.size // 2):
-                one, two = np.uint64(block[2 * i]), np.uint64(block[2 * i + 1])
-                out_a[2 * i], out_a[2 * i + 1] = a[one], a[two]
-                out_b[2 * i], out_b[2 * i + 1] = b[one], b[two]
-                out_c[2 * i], out_c[2 * i + 1] = c[one], c[two]
-                out_d[2 * i], out_d[2 * i + 1] = d[one], d[two]
-            i, one = block.size - 1, np.uint64(block[-1])
-            out_a[i], out_b[i], out_c[i], out_d[i] = a[one], b[one], c[one], d[one]
+                one = np.uint64(block[2 * i])
+                two = np.uint64(block[2 * i + 1])
+                out_a[2 * i] = a[one]
+                out_a[2 * i + 1] = a[two]
+                out_b[2 * i] = b[one]
+                out_b[2 * i + 1] = b[two]
+                out_c[2 * i] = c[one]
+                out_c[2 * i + 1] = c[two]
+                out_d[2 * i] = d[one]
+                out_d[2 * i + 1] = d[two]
+            i = block.size - 1
+            one = np.uint64(block[-1])
+            out_a[i] = a[one]
+            out_b[i] = b[one]
+            out_c[i] = c[one]
+            out_d[i] = d[one]
     return True

@@ -88,7 +88,8 @@ def _turn(base: float, side: float, opposite: float) -> complex:
 
     The half-angle form stays accurate for flat triangles, where the cosine rule loses half the digits.
     """
-    gap, span = abs(base - side), base + side
+    gap = abs(base - side)
+    span = base + side
     sine = max((opposite - gap) * (opposite + gap), 0.0)
     cosine = max((span - opposite) * (span + opposite), 0.0)
     return _direction(complex(cosine - sine, 2 * math.sqrt(sine) * math.sqrt(cosine)))
@@ -98,10 +99,13 @@ def _turn(base: float, side: float, opposite: float) -> complex:
 def _deal(gains: np.ndarray, group: np.ndarray) -> tuple[float, float, float, float]:
     """Fill in each antenna's group. Returns the sum of the gains, and the three sides as shares of it."""
     strongest = gains.argmax()
-    a, b, c = gains[strongest], 0.0, 0.0
+    a = gains[strongest]
+    b = 0.0
+    c = 0.0
     for m in range(gains.size):
         group[m] = 0 if m == strongest else 1 if b <= c else 2
-        b, c = b + gains[m] * (group[m] == 1), c + gains[m] * (group[m] == 2)
+        b = b + gains[m] * (group[m] == 1)
+        c = c + gains[m] * (group[m] == 2)
     total = a + b + c
     return (total, a / total, b / total, c / total) if total > 0 else (0.0, 0.0, 0.0, 0.0)
 
@@ -122,10 +126,12 @@ def _close(target: complex, a: float, b: float, c: float) -> tuple[complex, comp
 def _solve(
     h: NDArray[np.complex128], points: NDArray[np.complex128], amplitude: float, relative: bool, x: np.ndarray
 ) -> tuple[int, float, float]:
-    gains, group = np.abs(h), np.empty(h.size, np.intp)
+    gains = np.abs(h)
+    group = np.empty(h.size, np.intp)
     # Lengths are in units of R from here on, so the path loss cannot matter.
     total, a, b, c = _deal(gains, group)
-    ratio, outer = max(a - b - c, 0.0), amplitude * total
+    ratio = max(a - b - c, 0.0)
+    outer = amplitude * total
 
     phasors = np.ones((3, points.size), np.complex128)
     for k in range(points.size):
@@ -147,7 +153,8 @@ def _solve(
 
 @kernel((source("complex128", 2), source("float64", 2), source("complex128"), "float64", sink("complex128", 2)))
 def _solve_each(channels: np.ndarray, gains: np.ndarray, points: np.ndarray, amplitude: float, x: np.ndarray) -> None:
-    group, phasors = np.empty(channels.shape[1], np.intp), np.empty(3, np.complex128)
+    group = np.empty(channels.shape[1], np.intp)
+    phasors = np.empty(3, np.complex128)
     for i in range(points.size):
         _, a, b, c = _deal(gains[i], group)
         phasors[0], phasors[1], phasors[2] = _close(points[i], a, b, c)

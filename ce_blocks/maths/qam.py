@@ -29,7 +29,8 @@ def qam(size: int) -> tuple[NDArray[np.complex128], NDArray[np.int64]]:
     if size == 8:
         return np.array([1, 1 + 1j, 1j, -1 + 1j, -1, -1 - 1j, -1j, 1 - 1j]) * complex(0.5**0.5), gray(np.arange(size))
     side = math.isqrt(size)
-    grid, code = _grid(side), gray(np.arange(side))
+    grid = _grid(side)
+    code = gray(np.arange(side))
     return grid / np.abs(grid).max(), (code[:, None] * side + code).ravel()
 
 

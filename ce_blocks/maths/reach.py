@@ -23,7 +23,8 @@ def annulus(h: ArrayLike, power: float = 1.0) -> tuple[float, float]:
 
 def annuli(channels: NDArray[np.complex128], power: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """r/R and R for each row of ``channels``, shape (n, M). An all-zero row has r/R = 1."""
-    ratios, outer = np.empty(len(channels)), np.empty(len(channels))
+    ratios = np.empty(len(channels))
+    outer = np.empty(len(channels))
     checks.outer_radius(_annuli(np.abs(channels), math.sqrt(power / channels.shape[1]), ratios, outer))
     return ratios, outer
 
@@ -40,9 +41,11 @@ def _annuli(gains: np.ndarray, amplitude: float, ratios: np.ndarray, outer: np.n
     """Returns the greatest R."""
     greatest = 0.0
     for i in range(gains.shape[0]):
-        total = strongest = 0.0
+        total = 0.0
+        strongest = 0.0
         for m in range(gains.shape[1]):
-            total, strongest = total + gains[i, m], max(strongest, gains[i, m])
+            total = total + gains[i, m]
+            strongest = max(strongest, gains[i, m])
         ratios[i] = max(strongest - (total - strongest), 0.0) / total if total > 0 else 1.0
         outer[i] = amplitude * total
         greatest = max(greatest, outer[i])

@@ -62,7 +62,8 @@ def _place(counts: np.ndarray, distance: float, ratio: float, radii: np.ndarray)
 
 @kernel((source("int64"), "float64", sink("float64")))
 def _fit(counts: np.ndarray, ratio: float, radii: np.ndarray) -> float:
-    low, high = 0.0, 2 * math.sin(math.pi / counts[0])
+    low = 0.0
+    high = 2 * math.sin(math.pi / counts[0])
     for _ in range(60):
         middle = (low + high) / 2
         low, high = (middle, high) if _place(counts, middle, ratio, radii) else (low, middle)

@@ -79,7 +79,8 @@ def _regions(size: int) -> tuple[Region, ...]:
     layouts = [psk, *(layout for layout in splits if layout.distance > psk.distance)]
 
     table = []
-    start, current = 0.0, max(layouts, key=lambda layout: (layout.distance, layout.radius))
+    start = 0.0
+    current = max(layouts, key=lambda layout: (layout.distance, layout.radius))
     while True:
         counts = size - current.inner_points, current.inner_points
         table.append(Region(start, current.radius, *counts, current.radius))

@@ -65,7 +65,9 @@ def watched(graph: Flowgraph, profile: Profile, serve: bool) -> Iterator[Callabl
     for source, tap in (("synchroniser", TerminalTap()), ("pulse", ArrayTap(profile.link.layout.samples_per_symbol))):
         if source in graph.blocks:
             graph.tap(source, f"watch_{source}", tap)
-    link, readers, due = profile.link, list[Callable[[bytes], Any]](), 0.0
+    link = profile.link
+    readers = list[Callable[[bytes], Any]]()
+    due = 0.0
     title = f"M = {link.antennas} · N = {link.size} {link.family} · {link.pulse} pulse · {link.calibration} calibration"
     title += " · simulated RF" * profile.simulated
 
@@ -77,7 +79,8 @@ def watched(graph: Flowgraph, profile: Profile, serve: bool) -> Iterator[Callabl
                 readers.append(monitor.take)
             if listening:
                 socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.PUB))
-                socket.linger, socket.hwm = 0, 4
+                socket.linger = 0
+                socket.hwm = 4
                 socket.connect(f"ipc://{place}")
                 readers.append(socket.send)
         if time.monotonic() >= due:

@@ -28,16 +28,21 @@ class History:
             name: deque(maxlen=_KEPT) for name in ("ratio", "evm", "ser", "drift")
         }
         self._phases: list[complex] = []
-        self._started, self._title = time.monotonic(), ""
+        self._started = time.monotonic()
+        self._title = ""
 
     def add(self, snapshot: dict[str, Any]) -> None:
-        run, blocks, now = snapshot["run"], snapshot["blocks"], time.monotonic()
+        run = snapshot["run"]
+        blocks = snapshot["blocks"]
+        now = time.monotonic()
         if rivals := [then for other, (then, old) in self._runs.items() if other != run and blocks.keys() & old.keys()]:
             if now - max(rivals) < _ENDED_S:
                 return
             self._reset()
         _, before = self._runs.get(run, (now, {}))
-        self._runs[run], self._title, seconds = (now, blocks), str(snapshot["title"]), round(now - self._started, 2)
+        self._runs[run] = (now, blocks)
+        self._title = str(snapshot["title"])
+        seconds = round(now - self._started, 2)
         for name, status in blocks.items():
             if (load := _load(before.get(name, {}).get("runtime", {}), status.get("runtime", {}))) is not None:
                 self._loads[name] = 0.8 * self._loads.get(name, load) + 0.2 * load
@@ -46,7 +51,8 @@ class History:
             self._series["ratio"].append([seconds, view["ratios"]])
             if "evm_db" in view:
                 self._series["evm"].append([seconds, view["evm_db"]])
-        errors, earlier = blocks.get("errors", {}), before.get("errors", {})
+        errors = blocks.get("errors", {})
+        earlier = before.get("errors", {})
         if (symbols := errors.get("symbols", 0) - earlier.get("symbols", 0)) > 0:
             self._series["ser"].append([seconds, (errors["symbol_errors"] - earlier.get("symbol_errors", 0)) / symbols])
         if pairs := blocks.get("calibrator", {}).get("coefficients"):

@@ -26,7 +26,9 @@ class Monitor(ThreadingHTTPServer):
 
     def __init__(self, port: int | None) -> None:
         super().__init__(("127.0.0.1", USUAL_PORT if port is None else port), _Handler, bind_and_activate=False)
-        self._history, self._lock, self._serving = History(), threading.Lock(), False
+        self._history = History()
+        self._lock = threading.Lock()
+        self._serving = False
         try:
             TCPServer.server_bind(self)  # HTTPServer's own would look this host's name up
         except OSError as error:
@@ -71,7 +73,8 @@ class _Handler(BaseHTTPRequestHandler):
         if self.headers.get("Host", "").partition(":")[0] not in ("127.0.0.1", "localhost"):
             return self.send_error(403)
         if self.path == "/state":
-            content, kind = self.server.state(), "application/json"
+            content = self.server.state()
+            kind = "application/json"
         elif self.path in _FILES:
             name, kind = _FILES[self.path]
             content = Path(__file__).with_name(name).read_bytes()

@@ -32,7 +32,8 @@ class _Tap(Block):
         return ()
 
     def status(self) -> dict[str, Any]:
-        ratios, self._ratios = list(self._ratios), deque(maxlen=self._ratios.maxlen)
+        ratios = list(self._ratios)
+        self._ratios = deque(maxlen=self._ratios.maxlen)
         if self._newest is None:
             return {}
         selection, values = self._newest

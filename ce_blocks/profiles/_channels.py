@@ -11,7 +11,8 @@ from ce_blocks.simulator.fading import FadingChannel
 
 def simulated_channels(profile: Profile, layout: FrameLayout) -> tuple[Channel, Channel | None]:
     """The downlink's channel, and the uplink's if it has one of its own."""
-    simulator, impairments = profile.simulator, profile.simulator.impairments
+    simulator = profile.simulator
+    impairments = profile.simulator.impairments
     frame_s = layout.frame_samples / profile.link.sample_rate_hz
     if simulator.channel == "rayleigh":
         if profile.answer_delay_frames and impairments.doppler_hz is None:

@@ -12,12 +12,15 @@ from ce_blocks.maths import checks
 from ce_blocks.profiles.model import Profile
 from ce_blocks.profiles.reading import read_text
 
-FORMAT, VERSION = "ce-blocks calibration", 1
+FORMAT = "ce-blocks calibration"
+VERSION = 1
 
 
 def conditions(profile: Profile) -> dict[str, Any]:
     """All that the array's chains depend on, as far as a profile says."""
-    simulator, link, radio = profile.simulator, profile.link, profile.array
+    simulator = profile.simulator
+    link = profile.link
+    radio = profile.array
     if radio is None or radio.driver == "zmq":
         chains = simulator.impairments.model_dump_json(include={"chain_gain_db", "chain_phase_deg", "faults"})
         device = f"simulator, seed {simulator.seed}, chains {hashlib.sha256(chains.encode()).hexdigest()[:8]}"

@@ -12,7 +12,8 @@ from ce_blocks.radios.settings import RadioSettings
 
 
 def plan(profile: Profile, ends: tuple[str, ...]) -> dict[str, Any]:
-    link, layout = profile.link, profile.link.layout
+    link = profile.link
+    layout = profile.link.layout
     frame_s = layout.frame_samples / link.sample_rate_hz
     parts = [
         ("uplink pilot and report", UPLINK_SYMBOLS),
@@ -24,7 +25,8 @@ def plan(profile: Profile, ends: tuple[str, ...]) -> dict[str, Any]:
         ("guard", GUARD_SYMBOLS),
         ("tone and guard", layout.self_sounding * (sounding.TONE_SYMBOLS + GUARD_SYMBOLS)),
     ]
-    timing, start = [], 0
+    timing = []
+    start = 0
     for name, symbols in parts:
         if symbols:
             timing.append({"part": name, "symbols": symbols, "start_s": start / link.symbol_rate_hz})

@@ -31,7 +31,8 @@ def check(profile: Profile, ends: tuple[str, ...]) -> None:
 def one_radio(profile: Profile, end: str, note: Note | None = None) -> Radio:
     """The radio of "array" or "terminal". It is not opened yet."""
     check(profile, (end,))
-    settings, link = getattr(profile, end), profile.link
+    settings = getattr(profile, end)
+    link = profile.link
     if settings.driver == "zmq":
         frame = link.layout.frame_samples
         extra = {"tail": 2 * LINGER_FRAMES * frame} if end == "array" else {"nudge": ACK_DELAY_FRAMES * frame}
@@ -68,7 +69,8 @@ def both_radios(profile: Profile, layout: FrameLayout) -> tuple[Radio, Radio]:
 
 
 def simulated_air(profile: Profile, layout: FrameLayout) -> SimulatedAir:
-    link, simulator = profile.link, profile.simulator
+    link = profile.link
+    simulator = profile.simulator
     impairments = simulator.impairments
     if link.calibration == "feedback" and simulator.channel == "rayleigh" and impairments.doppler_hz is None:
         raise ValueError(

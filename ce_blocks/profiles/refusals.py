@@ -19,7 +19,9 @@ def refusals(profile: Profile, ends: tuple[str, ...]) -> Iterator[str]:
 
     An unset frequency is not one.
     """
-    link, array, terminal = profile.link, profile.array, profile.terminal
+    link = profile.link
+    array = profile.array
+    terminal = profile.terminal
     for end in ends:
         if (radio := getattr(profile, end)) is None:
             yield f"the profile has no [{end}] table"
@@ -51,7 +53,9 @@ def refusals(profile: Profile, ends: tuple[str, ...]) -> Iterator[str]:
 
 
 def _of_device(profile: Profile, radio: RadioSettings, end: str) -> Iterator[str]:
-    link, model, name = profile.link, MODELS[radio.model], radio.model
+    link = profile.link
+    model = MODELS[radio.model]
+    name = radio.model
     if radio.driver not in model.drivers:
         yield f"a {name} takes the {' or '.join(model.drivers)} driver"
     boards = max(
@@ -77,7 +81,8 @@ def _of_device(profile: Profile, radio: RadioSettings, end: str) -> Iterator[str
         nearest = radio.master_clock_hz / max(round(ratio), 1) / link.layout.samples_per_symbol
         yield f"the sample rate must divide master_clock_hz: the nearest link.symbol_rate_hz is {nearest:.10g}"
     for side in ("tx", "rx"):
-        port, ports = getattr(radio, f"{side}_antenna"), getattr(model, f"{side}_antennas")
+        port = getattr(radio, f"{side}_antenna")
+        ports = getattr(model, f"{side}_antennas")
         if port is not None and ports is not None and port not in ports:
             yield f"a {name} has the {side}_antenna {' or '.join(ports)}, got {port!r}{suggestion(port, ports)}"
     if radio.timestamps and len(radio.channels) > model.timed_channels:

@@ -48,7 +48,9 @@ class _Server:
     """One antenna's transmitter."""
 
     def __init__(self, endpoint: str) -> None:
-        self.endpoint, self.samples, self.asked_at = endpoint, SampleBuffer(), clock.monotonic()
+        self.endpoint = endpoint
+        self.samples = SampleBuffer()
+        self.asked_at = clock.monotonic()
         self.socket = _open(zmq.ROUTER, endpoint)
         self._request: list[bytes] | None = None
         self._peer: bytes | None = None
@@ -59,12 +61,14 @@ class _Server:
         before = self._peer
         with suppress(zmq.Again):
             while True:
-                self._request, self.asked_at = self.socket.recv_multipart(zmq.DONTWAIT), clock.monotonic()
+                self._request = self.socket.recv_multipart(zmq.DONTWAIT)
+                self.asked_at = clock.monotonic()
                 self._peer = self._request[0]
         return before not in (None, self._peer)
 
     def forget_peer(self) -> None:
-        self._request = self._peer = None
+        self._request = None
+        self._peer = None
 
     def move_on(self, count: int) -> None:
         """Skip ``count`` samples, those still to come included. A negative count goes back, over zeros."""
@@ -78,7 +82,8 @@ class _Server:
             self._to_skip -= skipped
         if self._request is None or not self.samples.size:
             return
-        (*envelope, body), self._request = self._request, None
+        (*envelope, body) = self._request
+        self._request = None
         count = min(self.samples.size, items_requested(body))
         with suppress(zmq.ZMQError):  # whoever asked has gone, and the samples wait for the next to ask
             self.socket.send_multipart([*envelope, self.samples.peek(count).data], zmq.DONTWAIT)
@@ -89,7 +94,8 @@ class _Client:
     """One antenna's receiver."""
 
     def __init__(self, endpoint: str) -> None:
-        self.endpoint, self.samples = endpoint, SampleBuffer()
+        self.endpoint = endpoint
+        self.samples = SampleBuffer()
         self.socket = _open(zmq.DEALER, endpoint)
         self.hang_ups = self.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
         self.peer_gone = False
@@ -102,7 +108,8 @@ class _Client:
                 self.peer_gone = True
         with suppress(zmq.Again):
             while True:
-                reply, self._asked_at = self.socket.recv_multipart(zmq.DONTWAIT)[-1], None
+                reply = self.socket.recv_multipart(zmq.DONTWAIT)[-1]
+                self._asked_at = None
                 if len(reply) % 8:
                     raise LinkError(
                         f"{self.endpoint} sent {len(reply)} bytes, which is not whole complex64 samples: "
@@ -128,13 +135,18 @@ class ZmqRadio(Radio):
 
     def __init__(self, tx_endpoints: Sequence[str], rx_endpoints: Sequence[str], tail: int = 0, nudge: int = 0) -> None:
         self.channels = len(tx_endpoints)
-        self._endpoints, self._tail, self._nudge = (tx_endpoints, rx_endpoints), tail, nudge
+        self._endpoints = (tx_endpoints, rx_endpoints)
+        self._tail = tail
+        self._nudge = nudge
         self._servers: list[_Server] = []
         self._clients: list[_Client] = []
-        self._committed = self._received = self._stalls = 0
+        self._committed = 0
+        self._received = 0
+        self._stalls = 0
         self._peer_ended_at: int | None = None
         self._moved_at: float | None = None
-        self._heard = self._ending = False
+        self._heard = False
+        self._ending = False
 
     def open(self) -> None:
         if not self._servers:
@@ -179,11 +191,13 @@ class ZmqRadio(Radio):
             for client in self._clients:
                 client.samples.drop(count)
             self._received += count
-            self._moved_at, self._heard = clock.monotonic(), True
+            self._moved_at = clock.monotonic()
+            self._heard = True
             return samples
         if self._moved_at is None or self._ending or clock.monotonic() - self._moved_at < _STALL_S:
             return None
-        self._moved_at, self._stalls = None, self._stalls + self._heard
+        self._moved_at = None
+        self._stalls = self._stalls + self._heard
         _log.info("waiting for samples from %s", ", ".join(c.endpoint for c in self._clients if not c.samples.size))
         return np.zeros((self.channels, self._nudge), np.complex64) if self._nudge and self._heard else None
 
@@ -215,7 +229,9 @@ class ZmqRadio(Radio):
 
 def _open(kind: int, endpoint: str) -> zmq.Socket:
     socket: zmq.Socket = zmq.Context.instance().socket(kind)
-    socket.linger, socket.maxmsgsize, socket.hwm = 0, _MOST_MESSAGE_BYTES, 16
+    socket.linger = 0
+    socket.maxmsgsize = _MOST_MESSAGE_BYTES
+    socket.hwm = 16
     try:
         if kind == zmq.ROUTER:
             socket.router_mandatory = True

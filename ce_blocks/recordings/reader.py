@@ -48,7 +48,8 @@ class Source:
     def chunks(self, channel: int = 0) -> Iterator[NDArray[np.complex64]]:
         """Integers are scaled to +-1."""
         checks.integer("channel", channel, 0, self.channels - 1)
-        step, top = max(_CHUNK_BYTES // self._stride, 1) * self._stride, 2.0 ** (8 * self.part.itemsize - 1)
+        step = max(_CHUNK_BYTES // self._stride, 1) * self._stride
+        top = 2.0 ** (8 * self.part.itemsize - 1)
         for start, stop in self.spans:
             self.file.seek(start)
             for position in range(start, stop, step):
@@ -100,7 +101,8 @@ def _part_type(datatype: Any) -> np.dtype:
 
 def _from_sigmf(files: Files) -> Source:
     meta = _read_meta(files)
-    top, captures = meta["global"], meta.get("captures") or [{}]
+    top = meta["global"]
+    captures = meta.get("captures") or [{}]
     if not isinstance(captures, list) or not all(isinstance(capture, dict) for capture in captures):
         raise ValueError("captures must be a list of objects")
     part = _part_type(top.get("core:datatype"))
@@ -120,16 +122,20 @@ def _from_sigmf(files: Files) -> Source:
     # the standard, and from 0 in some that do not.
     starts = [_count(capture, "core:sample_start") for capture in captures]
     base = _count(top, "core:offset") if starts[0] >= _count(top, "core:offset") else 0
-    spans, position, skipped = [], 0, 0
+    spans = []
+    position = 0
+    skipped = 0
     for capture, start in zip(captures, starts, strict=True):
         if header := _count(capture, "core:header_bytes"):
             at = skipped + max(start - base, 0) * 2 * part.itemsize * channels
             if at < position:
                 raise ValueError("captures with header bytes must each have a core:sample_start, in rising order")
             spans.append((position, at))
-            position, skipped = at + header, skipped + header
+            position = at + header
+            skipped = skipped + header
     spans = [(start, min(stop, size)) for start, stop in [*spans, (position, size)] if start < min(stop, size)]
-    settings, rate = top.get("ce_blocks:settings"), top.get("core:sample_rate")
+    settings = top.get("ce_blocks:settings")
+    rate = top.get("core:sample_rate")
     known_rate = float(rate) if isinstance(rate, int | float) and 0 < rate < 1e15 else None
     return Source(file, part, spans, channels, settings if isinstance(settings, dict) else {}, known_rate)
 

@@ -12,7 +12,8 @@ from ce_blocks.runtime import Flowgraph
 @contextmanager
 def recorded(graph: Flowgraph, profile: Profile, folder_name: str) -> Iterator[None]:
     """Add recorders for whichever of the array's output and the terminal's input ``graph`` has. Run it inside."""
-    folder, link = Path(folder_name), profile.link
+    folder = Path(folder_name)
+    link = profile.link
     sent = {f"tx-{m}": f"What the array gave antenna {m} to send, by the array's clock" for m in range(link.antennas)}
     heard = {"rx": "What the terminal received, by the terminal's clock"}
     places = {"pulse": sent, "from_array": sent, "terminal_rx": heard, "terminal_hears": heard}

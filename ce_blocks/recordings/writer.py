@@ -47,7 +47,9 @@ class Recording:
             "captures": [{"core:sample_start": 0, "core:frequency": frequency_hz, "core:datetime": now}],
             "annotations": [],
         }
-        self._separator, self._used, self._room = b"\n", 0, 0
+        self._separator = b"\n"
+        self._used = 0
+        self._room = 0
         self._rewrite(json.dumps(meta, indent=1).encode().rpartition(b"]")[0], _PAGE)
 
     def write(self, start: int, samples: np.ndarray) -> None:
@@ -104,7 +106,9 @@ class Recorder(Block):
 
     def __init__(self, folder: Path, names: dict[str, str], bursts: bool, *details: Any) -> None:
         """``names`` maps each to its description, and ``details`` are the rest of a ``Recording``'s arguments."""
-        self._folder, self._names, self._details = folder, names, details
+        self._folder = folder
+        self._names = names
+        self._details = details
         self._bursts = BurstCollector() if bursts else None
         self._recordings: list[Recording] = []
         self._time = 0

@@ -39,7 +39,8 @@ class Flowgraph:
                 raise ValueError(f"{name} must be a Block instance, got {block!r}")
             if name in self.blocks or any(block is other for other in self.blocks.values()):
                 raise ValueError(f"block {name} is already in the graph")
-            self.blocks[name], self.processes[name] = block, process
+            self.blocks[name] = block
+            self.processes[name] = process
 
     def tap(self, source: str, name: str, block: Block) -> None:
         """Have ``block`` listen to ``source``, in the same process and on the same host."""

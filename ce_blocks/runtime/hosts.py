@@ -74,7 +74,9 @@ class Peers:
     """The other launchers. Each sends a beat with its results so far, so all end together and know the whole result."""
 
     def __init__(self, hosts: Hosts, graph: Flowgraph) -> None:
-        self._hosts, self._here, self._context = hosts, hosts.here, hosts.context()
+        self._hosts = hosts
+        self._here = hosts.here
+        self._context = hosts.context()
         self._inbox = self._context.socket(zmq.PULL)
         self._others = {host: self._dial(host) for host in hosts.addresses if host != hosts.here}
         self._reached = dict.fromkeys(self._others, time.monotonic())
@@ -82,7 +84,8 @@ class Peers:
         self._shape = hashlib.sha256(json.dumps(shape).encode()).hexdigest()
         self._heard: dict[str, float] = {}
         self._finished: set[str] = set()
-        self._next_beat, self._complain_at = 0.0, time.monotonic() + _SILENCE_SECONDS
+        self._next_beat = 0.0
+        self._complain_at = time.monotonic() + _SILENCE_SECONDS
         try:
             hosts.open(self._inbox, hosts.launcher_endpoint(hosts.here), bind=True)
         except BlockError:
@@ -95,14 +98,18 @@ class Peers:
 
     def exchange(self, results: dict[str, Any] | None) -> dict[str, Any]:
         """Send a beat, with this host's results once it has them all, and return those that others have sent."""
-        now, theirs = time.monotonic(), dict[str, Any]()
+        now = time.monotonic()
+        theirs = dict[str, Any]()
         if now >= self._next_beat:
             self._next_beat = now + _BEAT_SECONDS
             self.tell({"results": results})
         while self._inbox.poll(0):
             try:
                 beat = json.loads(self._inbox.recv())
-                host, shape, failure, results = beat["host"], beat["shape"], beat.get("failure"), beat.get("results")
+                host = beat["host"]
+                shape = beat["shape"]
+                failure = beat.get("failure")
+                results = beat.get("results")
                 self._others[host]
             except (ValueError, LookupError, TypeError, RecursionError):
                 logging.getLogger("ce_blocks").warning("host %s refused a message that no launcher sent", self._here)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import zmq
 from zmq.utils import z85
 
-FORMAT, VERSION = "ce-blocks key", 1
+FORMAT = "ce-blocks key"
+VERSION = 1
 
 
 class Key(NamedTuple):
@@ -54,7 +55,8 @@ def write_key(path: str) -> None:
 def read_key(path: str) -> Key:
     try:
         with Path(path).open("rb") as file:
-            content, mode = json.loads(file.read(4096)), os.fstat(file.fileno()).st_mode
+            content = json.loads(file.read(4096))
+            mode = os.fstat(file.fileno()).st_mode
         if (content["format"], content["version"], len(z85.decode(secret := content["secret"].encode()))) != (
             FORMAT,
             VERSION,

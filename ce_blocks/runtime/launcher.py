@@ -114,7 +114,8 @@ def _supervise(
             peers.tell({"failure": "interrupted"})
         outcomes = _last_outcomes(status) | theirs | ours | _interrupt_all(children)
         raise _interrupt_with(_run_of(outcomes, seconds)) from None
-    seconds, ended = time.perf_counter() - started, ours | theirs
+    seconds = time.perf_counter() - started
+    ended = ours | theirs
     if peers is not None:
         peers.tell({"results": ours})
     return _run_of({name: ended[name] for name in graph.blocks}, seconds)
@@ -147,7 +148,8 @@ def _interrupt_all(children: dict[Connection, "_Child"]) -> dict[str, Any]:
     """Stop the workers, and gather what they have. Each ends itself in time, and a second Ctrl-C does not wait."""
     _tell_all(children, b"interrupt")
     outcomes: dict[str, Any] = {}
-    deadline, running = time.monotonic() + STOP_SECONDS + _REPORT_SECONDS, list(children)
+    deadline = time.monotonic() + STOP_SECONDS + _REPORT_SECONDS
+    running = list(children)
     while running and (ready := wait(running, max(deadline - time.monotonic(), 0))):
         for pipe in [pipe for pipe in running if pipe in ready]:
             try:

@@ -11,7 +11,10 @@ from ce_blocks.errors import LinkError
 from ce_blocks.runtime import wire
 
 # Plain integers and the bare back end: pyzmq's enums and wrappers cost more than the calls themselves.
-_EVENTS, _READABLE, _MORE, _NO_WAIT = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.SNDMORE), int(zmq.DONTWAIT)
+_EVENTS = int(zmq.EVENTS)
+_READABLE = int(zmq.POLLIN)
+_MORE = int(zmq.SNDMORE)
+_NO_WAIT = int(zmq.DONTWAIT)
 _Socket: Any = zmq.backend.Socket
 
 Batch = tuple[list[Item], bool]
@@ -54,7 +57,8 @@ class Outlet:
             _Socket.send(self.socket, last, _NO_WAIT, False)
         except zmq.Again:
             return False
-        self._sequence, self._parts = self._sequence + 1, []
+        self._sequence = self._sequence + 1
+        self._parts = []
         return True
 
 
@@ -65,8 +69,10 @@ class Inlet:
     """
 
     def __init__(self, socket: zmq.Socket, name: str) -> None:
-        self.socket, self.refused = socket, 0
-        self._name, self._expected = name, 0
+        self.socket = socket
+        self.refused = 0
+        self._name = name
+        self._expected = 0
 
     def get(self) -> Batch | None:
         if not _Socket.get(self.socket, _EVENTS) & _READABLE:

@@ -14,15 +14,18 @@ from ce_blocks.errors import BlockError, LinkError
 from ce_blocks.runtime import wire
 from ce_blocks.runtime.links import Batch, Inlet, Outlet, Queue
 
-_READABLE, _WRITABLE = int(zmq.POLLIN), int(zmq.POLLOUT)
-_SOURCE_POLL_MS, _POLL_MS = 2, 100
+_READABLE = int(zmq.POLLIN)
+_WRITABLE = int(zmq.POLLOUT)
+_SOURCE_POLL_MS = 2
+_POLL_MS = 100
 
 
 class Node:
     """A block with its links. It takes no input while its last output waits for room: that is the back-pressure."""
 
     def __init__(self, name: str, block: Block) -> None:
-        self.name, self.block = name, block
+        self.name = name
+        self.block = block
         self.inputs: dict[str, Queue | Inlet] = {}
         self.outputs: list[Queue | Outlet] = []
         self.items_after_done = 0
@@ -31,7 +34,8 @@ class Node:
         self._open = list(block.inputs)
         self._batch: Batch = ([], False)
         self._unsent: list[Queue | Outlet] = []
-        self._started = self._ended = False
+        self._started = False
+        self._ended = False
 
     def guarded(self, action: Callable[[], Any]) -> Any:
         """Call ``action``, and blame this block for whatever it raises."""
@@ -83,7 +87,8 @@ class Node:
         return [port for port in wanted if port in self._open] or list(self._open)
 
     def _work(self, port: str, given: list[Item], end: bool) -> None:
-        block, items = self.block, list[Item]()
+        block = self.block
+        items = list[Item]()
         for item in given:
             if block.done:
                 self.items_after_done += 1
@@ -105,12 +110,14 @@ class Node:
             return False
         if self.outputs:
             items = [item if isinstance(item, Tag) else wire.frozen(np.asarray(item)) for item in items]
-        self._batch, self._unsent = (items, self._ended), self.outputs
+        self._batch = (items, self._ended)
+        self._unsent = self.outputs
         self._flush()
         return True
 
     def _flush(self) -> bool:
-        before, self._unsent = self._unsent, [link for link in self._unsent if not link.put(self._batch)]
+        before = self._unsent
+        self._unsent = [link for link in self._unsent if not link.put(self._batch)]
         self.finished = self._ended and not self._unsent and not self._open
         return len(self._unsent) < len(before)
 
@@ -119,12 +126,15 @@ def run_nodes(nodes: list[Node], each_turn: Callable[[], None]) -> None:
     # A block that may wait on the outside world is not busy while it does.
     clock = thread_time if any(node.block.waits for node in nodes) else perf_counter
     while nodes := [node for node in nodes if not node.finished]:
-        moved, before = False, clock()
+        moved = False
+        before = clock()
         for node in nodes:
             try:
                 if node.step():
-                    moved, now = True, clock()
-                    node.busy_seconds, before = node.busy_seconds + now - before, now
+                    moved = True
+                    now = clock()
+                    node.busy_seconds = node.busy_seconds + now - before
+                    before = now
             except BaseException as error:
                 raise node.blame(error) from error
         if not moved:

@@ -37,11 +37,15 @@ class Worker:
     def __init__(
         self, graph: Flowgraph, members: list[str], hosts: Hosts | None, folder: str, pipe: Connection
     ) -> None:
-        self._graph, self._hosts, self._folder, self._pipe = graph, hosts, folder, pipe
+        self._graph = graph
+        self._hosts = hosts
+        self._folder = folder
+        self._pipe = pipe
         self._nodes = {name: Node(name, graph.blocks[name]) for name in members}
         self._lock = threading.Lock()
         self._threads: list[threading.Thread] = []
-        self._stopping = self._interrupted = False
+        self._stopping = False
+        self._interrupted = False
         self._partial: dict[str, Any] = {}
 
     def run(self) -> NoReturn:
@@ -116,7 +120,8 @@ class Worker:
 
     def _socket(self, context: zmq.Context, kind: int) -> zmq.Socket:
         socket = context.socket(kind)
-        socket.hwm, socket.maxmsgsize = self._graph.queue_messages, wire.MOST_PART_BYTES
+        socket.hwm = self._graph.queue_messages
+        socket.maxmsgsize = wire.MOST_PART_BYTES
         return socket
 
     def _bind(self, context: zmq.Context) -> dict[int, str]:
@@ -199,7 +204,9 @@ def _resident_bytes() -> int:
 
 def _keep_freed_memory() -> None:
     """Every frame allocates the same large arrays. glibc would hand each back to the kernel, and fault it in again."""
-    trim_threshold, mmap_threshold, arena_max = -1, -3, -8
+    trim_threshold = -1
+    mmap_threshold = -3
+    arena_max = -8
     with contextlib.suppress(AttributeError, OSError):
         for option, value in ((arena_max, 1), (mmap_threshold, 32 << 20), (trim_threshold, 128 << 20)):
             ctypes.CDLL(None).mallopt(option, value)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-FORMAT, VERSION = "ce-blocks channels", 1
+FORMAT = "ce-blocks channels"
+VERSION = 1
 
 _NEEDED = ("time_s", "uplink", "downlink", "frame_s")
 _LONGEST_GAP_FRAMES = 32
@@ -38,7 +39,8 @@ def parse_log(variables: dict[str, Any], antennas: int) -> ChannelLog:
         raise ValueError(f"it lacks {' and '.join(missing)}, which --save-channels writes")
     seconds = _numbers(variables, "time_s", "iuf").astype(np.float64).ravel()
     uplink, downlink = (_direction(variables, name, seconds.size, antennas) for name in ("uplink", "downlink"))
-    frame_s, lag_s = _scalar(variables, "frame_s", 0), _scalar(variables, "sounding_lag_s", 0)
+    frame_s = _scalar(variables, "frame_s", 0)
+    lag_s = _scalar(variables, "sounding_lag_s", 0)
     if not 0 <= lag_s < frame_s < np.inf:
         raise ValueError(f"frame_s must be positive, and sounding_lag_s less, got {frame_s:g} and {lag_s:g}")
     if not (np.isfinite(seconds).all() and (np.diff(seconds) > 0).all()):
@@ -49,7 +51,8 @@ def parse_log(variables: dict[str, Any], antennas: int) -> ChannelLog:
     steps = np.rint(np.diff(seconds[whole]) / frame_s).clip(1)
     if steps.size:  # a file that keeps every nth row has frames n times as long
         stride = float(np.sort(steps)[(steps.size - 1) // 2])
-        frame_s, steps = stride * frame_s, np.rint(steps / stride).clip(1, _LONGEST_GAP_FRAMES)
+        frame_s = stride * frame_s
+        steps = np.rint(steps / stride).clip(1, _LONGEST_GAP_FRAMES)
     return ChannelLog(
         frames=np.concatenate([[0], steps.cumsum()]).astype(np.int64),
         uplink=uplink[whole],

@@ -157,7 +157,8 @@ def _part_columns(names: list[str]) -> list[tuple[int, int]]:
     """The real and the imaginary column of each antenna, in the order of the real ones."""
     parts = _part_names(names)
     waiting = [(column, antenna) for column, part, antenna in parts if part == 1]
-    pairs, single = [], []
+    pairs = []
+    single = []
     for real, part, antenna in parts:
         if part == 0:
             partner = next((entry for entry in waiting if entry[1] == antenna), None)
@@ -180,7 +181,8 @@ def _column(rows: list[_Row], column: int) -> NDArray[np.complex128]:
 
 
 def _join_parts(rows: list[_Row], real: int, imag: int) -> NDArray[np.complex128]:
-    values, other = _column(rows, real), _column(rows, imag)
+    values = _column(rows, real)
+    other = _column(rows, imag)
     if values.imag.any() or other.imag.any():
         raise ValueError(f"columns {real + 1} and {imag + 1} are named as real and imaginary parts, but are complex")
     values.imag = other.real

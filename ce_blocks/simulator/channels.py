@@ -79,7 +79,8 @@ class _ReplayedChannel(MeasuredChannel):
         # A cubic would overshoot in a long gap, so missing frames are first filled in along a line.
         self._frames = np.arange(frames[-1] + 1.0)
         super().__init__(np.column_stack([np.interp(self._frames, frames, path) for path in _motion.aligned(rows).T]))
-        self._pace, self._lag = pace, lag
+        self._pace = pace
+        self._lag = lag
 
     def vector(self, frame: int) -> NDArray[np.complex128]:
         return self.vectors(np.array([float(checks.integer("frame", frame, 0))]))[0]

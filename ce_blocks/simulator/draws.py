@@ -42,7 +42,10 @@ class FrameDraws:
         draw: Callable[[np.random.Generator, tuple[int, int]], NDArray[np.complex128]],
         width: int = 1,
     ) -> None:
-        self._seed, self._purpose, self._draw, self._width = seed, purpose, draw, width
+        self._seed = seed
+        self._purpose = purpose
+        self._draw = draw
+        self._width = width
         self._batches: dict[int, NDArray[np.complex128]] = {}
 
     def __getitem__(self, frame: int) -> NDArray[np.complex128]:

@@ -26,7 +26,8 @@ class FadingChannel(RayleighChannel):
         doppler: float | None = None,
     ) -> None:
         super().__init__(antennas, seed)
-        rng, places = generator(seed, Purpose.SCATTER), np.arange(antennas)
+        rng = generator(seed, Purpose.SCATTER)
+        places = np.arange(antennas)
         self._direct = np.sqrt(k_factor / (k_factor + 1)) * np.exp(1j * np.pi * rng.uniform(-1, 1) * places)
         self._colour = np.linalg.cholesky(correlation ** np.abs(places[:, None] - places) / (k_factor + 1)).T
         # Angles spread evenly over half a turn give every wave its own Doppler shift.

@@ -14,7 +14,9 @@ _BLOCK = 256
 _HALF = _BLOCK // 2
 
 # Numba widens every scalar result to 64 bits. Narrowing each one again keeps twice as many lanes in a register.
-_u32, _i32, _f32 = np.uint32, np.int32, np.float32
+_u32 = np.uint32
+_i32 = np.int32
+_f32 = np.float32
 
 
 @helper
@@ -67,26 +69,35 @@ def _phasor(word: Any) -> tuple[Any, Any]:
 @kernel((source("uint32", 2), "int64", "float32", sink("complex64", 2)))
 def fill_noise(keys: np.ndarray, start: int, deviation: float, out: np.ndarray) -> None:
     """Row m of ``out`` becomes the noise of ``keys[m]``, two words, from time ``start``, with RMS ``deviation``."""
-    first, second = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint32)
-    radii, pairs = np.empty(_BLOCK, np.float32), np.empty(2 * _BLOCK, np.float32)
+    first = np.empty(_BLOCK, np.uint32)
+    second = np.empty(_BLOCK, np.uint32)
+    radii = np.empty(_BLOCK, np.float32)
+    pairs = np.empty(2 * _BLOCK, np.float32)
     offsets = np.arange(_BLOCK).astype(np.uint32)
     stop = start + out.shape[1]
     for row in range(out.shape[0]):
-        key0, key1 = keys[row, 0], keys[row, 1]
+        key0 = keys[row, 0]
+        key1 = keys[row, 1]
         parts = out[row].view(np.float32)
         # Whole aligned blocks only: a scalar remainder loop might round differently.
         for base in range(start - start % _BLOCK, stop, _BLOCK):
-            low, high = _u32(base), _u32(base >> 32)
+            low = _u32(base)
+            high = _u32(base >> 32)
             for i in range(_BLOCK):
                 first[i], second[i] = _threefry(_u32(low + offsets[i]), high, key0, key1)
             for i in range(_HALF):  # two at once, to hide the latency of the division and the root
-                one, other = _radius(first[i]), _radius(first[i + _HALF])
-                radii[i], radii[i + _HALF] = deviation * one, deviation * other
+                one = _radius(first[i])
+                other = _radius(first[i + _HALF])
+                radii[i] = deviation * one
+                radii[i + _HALF] = deviation * other
             for i in range(_BLOCK):
                 cosine, sine = _phasor(second[i])
-                pairs[2 * i], pairs[2 * i + 1] = radii[i] * cosine, radii[i] * sine
-            begin, end = max(base, start), min(base + _BLOCK, stop)
-            made, wanted = pairs[2 * (begin - base) :], parts[2 * (begin - start) :]
+                pairs[2 * i] = radii[i] * cosine
+                pairs[2 * i + 1] = radii[i] * sine
+            begin = max(base, start)
+            end = min(base + _BLOCK, stop)
+            made = pairs[2 * (begin - base) :]
+            wanted = parts[2 * (begin - start) :]
             for i in range(2 * (end - begin)):
                 wanted[i] = made[i]
 
@@ -99,7 +110,8 @@ def mix(gains: np.ndarray, samples: np.ndarray, start: int, out: np.ndarray) -> 
             mixed = out[row, base : base + 4 * _BLOCK].view(np.float32)
             mixed[:] = 0
             for column in range(samples.shape[0]):
-                real, imag = gains[row, column].real, gains[row, column].imag
+                real = gains[row, column].real
+                imag = gains[row, column].imag
                 parts = samples[column].view(np.float32)[2 * (start + base) :]
                 for i in range(mixed.size // 2):
                     mixed[2 * i] += real * parts[2 * i] - imag * parts[2 * i + 1]

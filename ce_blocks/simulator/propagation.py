@@ -44,8 +44,11 @@ class Propagation:
     """One direction. A burst arrives up to ``spread`` samples before and after where its ends would."""
 
     def __init__(self, world: World, channel: Channel, uplink: bool) -> None:
-        self._world, self._channel, self._uplink = world, channel, uplink
-        settings, rate = world.impairments, world.sample_rate_hz
+        self._world = world
+        self._channel = channel
+        self._uplink = uplink
+        settings = world.impairments
+        rate = world.sample_rate_hz
         self._pace = 1 + 1e-6 * settings.clock_ppm
         self._epoch = world.origin + (world.delay if uplink else -world.delay)
         self._phases = FrameDraws(world.seed, Purpose.UPLINK_PHASE if uplink else Purpose.DOWNLINK_PHASE, phasors)
@@ -78,7 +81,8 @@ class Propagation:
     def carry(self, time: int, samples: NDArray[np.complex64]) -> tuple[int, NDArray[np.complex64]]:
         """When the burst starts to arrive, and as what."""
         if self.spread:
-            time, samples = time - self.spread, np.pad(samples, ((0, 0), (self.spread, self.spread)))
+            time = time - self.spread
+            samples = np.pad(samples, ((0, 0), (self.spread, self.spread)))
         if self._uplink:
             time, samples = self._change_clock(time, self._alter(samples, time))
             samples = self._fade(time, samples)
@@ -108,9 +112,11 @@ class Propagation:
 
         A channel that is new in each frame has a new carrier phase too.
         """
-        world, period = self._world, self._world.layout.frame_samples
+        world = self._world
+        period = self._world.layout.frame_samples
         chains = world.chains.rx if self._uplink else world.chains.tx(time / world.sample_rate_hz)
-        pieces, done = [], 0
+        pieces = []
+        done = 0
         while done < samples.shape[1]:
             start = self._terminal_time(time + done)
             # A burst's ringing belongs to its frame.

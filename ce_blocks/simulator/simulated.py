@@ -52,8 +52,10 @@ class SimulatedAir:
         frequency_hz: float = 2.4e9,
         uplink_channel: Channel | None = None,
     ) -> None:
-        snr_db, seed = checks.number("snr_db", snr_db, -200, math.inf), checks.integer("seed", seed, 0)
-        step, settings = layout.samples_per_symbol, impairments or Impairments()
+        snr_db = checks.number("snr_db", snr_db, -200, math.inf)
+        seed = checks.integer("seed", seed, 0)
+        step = layout.samples_per_symbol
+        settings = impairments or Impairments()
         timing = generator(seed, Purpose.TIMING)
         self.delay: float = int(timing.integers(1, (GUARD_SYMBOLS - _SPARE_GUARD_SYMBOLS) * step // 2, endpoint=True))
         self.origin = int(timing.integers(layout.frame_samples))
@@ -75,10 +77,12 @@ class _Path:
 
     def __init__(self, world: World, channel: Channel, deviation: float, uplink: bool) -> None:
         self.inputs, self.outputs = (1, channel.antennas) if uplink else (channel.antennas, 1)
-        self.committed = self.received = 0
+        self.committed = 0
+        self.received = 0
         self.closed = False
         self.arriving: list[tuple[int, NDArray[np.complex64]]] = []
-        self._propagation, self._deviation = Propagation(world, channel, uplink), deviation
+        self._propagation = Propagation(world, channel, uplink)
+        self._deviation = deviation
         self._tail = TAIL_SYMBOLS * world.layout.samples_per_symbol
         self._cut = world.impairments.burst_cut_samples
         noise = generator(world.seed, Purpose.UPLINK_NOISE if uplink else Purpose.DOWNLINK_NOISE)
@@ -111,7 +115,8 @@ class _Path:
         count = min(self.available, max(_CHUNK_VALUES // self.outputs, 1024))
         if count == 0:
             return None
-        start, stop = self.received, self.received + count
+        start = self.received
+        stop = self.received + count
         samples = np.empty((self.outputs, count), np.complex64)
         kernels.fill_noise(self._keys, start, self._deviation, samples)
         for time, burst in self.arriving:
@@ -132,7 +137,8 @@ class _Owner:
         self._thread: int | None = None
 
     def check(self) -> None:
-        process, thread = os.getpid(), threading.get_ident()
+        process = os.getpid()
+        thread = threading.get_ident()
         if self._process.value == 0:  # no lock: whoever loses a race fails at its next call
             self._process.value = process
         if self._thread is None:
@@ -147,11 +153,14 @@ class _Owner:
 class _SimulatedRadio(Radio):
     def __init__(self, outgoing: _Path, incoming: _Path, owner: _Owner) -> None:
         self.channels = outgoing.inputs
-        self._outgoing, self._incoming, self._owner = outgoing, incoming, owner
+        self._outgoing = outgoing
+        self._incoming = incoming
+        self._owner = owner
 
     def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
         self._owner.check()
-        time, path = checks.integer("time", time, 0), self._outgoing
+        time = checks.integer("time", time, 0)
+        path = self._outgoing
         samples = np.ascontiguousarray(checks.antenna_streams("samples", samples, self.channels), np.complex64)
         if path.closed:
             raise ValueError(f"the burst at time {time} came after end_transmit()")
@@ -196,7 +205,8 @@ class _SimulatedArray(_SimulatedRadio):
             )
         everywhere = np.zeros((self.channels, samples.size), np.complex64)
         everywhere[antenna] = samples
-        chains, apart = self._world.chains, np.abs(np.arange(self.channels) - antenna)
+        chains = self._world.chains
+        apart = np.abs(np.arange(self.channels) - antenna)
         coupling = _NEIGHBOUR_COUPLING * (apart > 0) / np.maximum(apart, 1) * self._turns * self._turns[antenna]
         gains = chains.rx * coupling * chains.tx(time / self._world.sample_rate_hz)[antenna]
         heard = np.outer(gains, self._outgoing.radiated(everywhere)[antenna])

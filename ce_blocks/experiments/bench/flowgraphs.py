@@ -34,7 +34,8 @@ class _Repeater(blocks.Block):
     inputs = ()
 
     def __init__(self, count: int) -> None:
-        self._left, self._samples = count, np.ones(_MESSAGE_SAMPLES, np.complex64)
+        self._left = count
+        self._samples = np.ones(_MESSAGE_SAMPLES, np.complex64)
 
     def produce(self) -> Iterable[Any]:
         self._left -= 1
@@ -45,7 +46,8 @@ class _Repeater(blocks.Block):
 class _Timer(blocks.Block):
     """The time from its first item to its last."""
 
-    _first = _last = 0.0
+    _first = 0.0
+    _last = 0.0
 
     def work(self, item: Any, port: str = "in") -> Iterable[Any]:
         self._last = perf_counter()
@@ -63,10 +65,14 @@ class _Replay(Radio):
     """
 
     def __init__(self, samples: NDArray[np.complex64], cuts: list[int], rounds: int, timed: bool = False) -> None:
-        self.channels, self.rounds = len(samples), rounds
+        self.channels = len(samples)
+        self.rounds = rounds
         self._pieces = [np.ascontiguousarray(piece) for piece in np.split(samples, cuts, axis=1)]
-        self._given, self._count, self._timed = 0, rounds * len(self._pieces), timed
-        self._given_at, self._delays = 0.0, list[float]()
+        self._given = 0
+        self._count = rounds * len(self._pieces)
+        self._timed = timed
+        self._given_at = 0.0
+        self._delays = list[float]()
 
     def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
         self._delays.append(perf_counter() - self._given_at)
@@ -80,7 +86,8 @@ class _Replay(Radio):
     def receive(self) -> NDArray[np.complex64] | None:
         if self.ended:
             return None
-        self._given, self._given_at = self._given + 1, perf_counter()
+        self._given = self._given + 1
+        self._given_at = perf_counter()
         return self._pieces[(self._given - 1) % len(self._pieces)]
 
     @property
@@ -93,7 +100,9 @@ class _Replay(Radio):
 
 def hop_rows(effort: Effort) -> Iterator[Row]:
     """Between two processes over ipc, in messages of 65536 complex64 samples."""
-    count, ours, theirs = effort.count(2000, 3), [], []
+    count = effort.count(2000, 3)
+    ours = []
+    theirs = []
     for _ in range(effort.repeats):
         graph = runtime.Flowgraph()
         graph.add("one", source=_Repeater(count))
@@ -108,7 +117,8 @@ def end_rows(effort: Effort) -> Iterator[Row]:
     """Each end alone in one process, on a loop of what it received in a simulated link."""
     for payload_symbols, judged in _PAYLOADS.items():
         profile = Profile.of(payload_symbols=payload_symbols)
-        period, rounds = profile.link.layout.frame_samples, effort.count(2**19 // payload_symbols)
+        period = profile.link.layout.frame_samples
+        rounds = effort.count(2**19 // payload_symbols)
         for end, samples in _received(profile).items():
             rates = []
             for _ in range(effort.repeats):
@@ -124,7 +134,8 @@ def end_rows(effort: Effort) -> Iterator[Row]:
 
 def loopback_rows(effort: Effort) -> Iterator[Row]:
     for payload_symbols, judged in _PAYLOADS.items():
-        profile, job = Profile.of(payload_symbols=payload_symbols), Job(frames=effort.count(250 if judged else 1000))
+        profile = Profile.of(payload_symbols=payload_symbols)
+        job = Job(frames=effort.count(250 if judged else 1000))
         rates = [run_loopback(profile, job).summary["symbols_per_second"] / 1e6 for _ in range(effort.repeats)]
         yield against_limit(f"loopback, frames of {payload_symbols}", rates, RATE, 3 if judged else None)
 
@@ -133,7 +144,8 @@ def latency_rows(effort: Effort) -> Iterator[Row]:
     """From the array's radio giving the uplink burst to its being given the whole answer."""
     for payload_symbols in sorted(_PAYLOADS):
         profile = Profile.of(payload_symbols=payload_symbols)
-        layout, samples = profile.link.layout, _received(profile)["array"]
+        layout = profile.link.layout
+        samples = _received(profile)["array"]
         first = next(
             item.time for item in blocks.UplinkReceiver(4, layout).run([samples]) if isinstance(item, blocks.Slot)
         )
@@ -166,7 +178,8 @@ def start_rows(effort: Effort) -> Iterator[Row]:
 
 def _received(profile: Profile) -> dict[str, NDArray[np.complex64]]:
     """Whole frames of each end's input, from after the calibration."""
-    graph, period = loopback.build(profile, Job(frames=2 * _LOOP_FRAMES)), profile.link.layout.frame_samples
+    graph = loopback.build(profile, Job(frames=2 * _LOOP_FRAMES))
+    period = profile.link.layout.frame_samples
     names = {"array": [f"array-{m}" for m in range(profile.link.antennas)], "terminal": ["terminal"]}
     with tempfile.TemporaryDirectory(prefix="ce-blocks-bench-") as folder:
         for end in names:

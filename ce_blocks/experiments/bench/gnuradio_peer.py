@@ -20,7 +20,8 @@ def main(folder: Path, seconds: float, repeats: int) -> None:
 
     def rate(count: int, sink: object) -> float:
         graph = gr.top_block()
-        source, head = blocks.vector_source_c(symbols, True), blocks.head(gr.sizeof_gr_complex, count)
+        source = blocks.vector_source_c(symbols, True)
+        head = blocks.head(gr.sizeof_gr_complex, count)
         graph.connect(source, head, digital.constellation_decoder_cb(constellation.base()), sink)
         start = time.perf_counter()
         graph.run()

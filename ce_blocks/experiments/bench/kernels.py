@@ -17,7 +17,8 @@ _MILLIONS = _BLOCK / 1e6
 
 def demap_rows(effort: Effort) -> Iterator[Row]:
     """The slowest family at each size, on symbols with a peak SNR of 20 dB."""
-    python, rng = peers.find_gnuradio(), np.random.default_rng(0)
+    python = peers.find_gnuradio()
+    rng = np.random.default_rng(0)
     for size in (16, 64, 256):
         runs = []
         for family in FAMILIES:
@@ -26,23 +27,29 @@ def demap_rows(effort: Effort) -> Iterator[Row]:
             call = partial(demap, symbols, constellation)
             runs.append(([_MILLIONS * effort.calls_per_second(call) for _ in range(effort.repeats)], family, symbols))
         rates, family, symbols = min(runs, key=lambda run: summarise(run[0]))
-        name, theirs, note = f"demap, N = {size}", list[float](), f"the slowest family is {family}"
+        name = f"demap, N = {size}"
+        theirs = list[float]()
+        note = f"the slowest family is {family}"
         try:
             theirs, version = peers.gnuradio_rates(python, design(size, 0, family), symbols, effort)
         except peers.NoPeerError as error:
-            version, note = "GNU Radio", str(error)
+            version = "GNU Radio"
+            note = str(error)
         yield against_peer(name, rates, f"{version} constellation decoder", theirs, 25, note)
         try:
-            theirs, note = peers.liquid_rates(size, symbols, effort), ""
+            theirs = peers.liquid_rates(size, symbols, effort)
+            note = ""
         except peers.NoPeerError as error:
-            theirs, note = [], str(error)
+            theirs = []
+            note = str(error)
         yield against_peer(f"{name}, again", rates, "liquid-dsp APSK, which is not ML", theirs, None, note)
 
 
 def modulate_rows(effort: Effort) -> Iterator[Row]:
     rng = np.random.default_rng(0)
     for antennas in (4, 64):
-        h, labels = gaussians(rng, (antennas,)), rng.integers(16, size=_BLOCK, dtype=np.uint8)
+        h = gaussians(rng, (antennas,))
+        labels = rng.integers(16, size=_BLOCK, dtype=np.uint8)
         inner, outer = annulus(h)
         call = partial(modulate, h, design(16, inner / outer), labels)
         # Taking turns exposes both to the same load from other programs.
@@ -63,7 +70,9 @@ def channel_rows(effort: Effort) -> Iterator[Row]:
 
 def _new_channel_us(antennas: int, effort: Effort) -> list[float]:
     rng = np.random.default_rng(antennas)
-    estimator, selector, precoder = ChannelEstimator(antennas), ConstellationSelector(16), PhasePrecoder()
+    estimator = ChannelEstimator(antennas)
+    selector = ConstellationSelector(16)
+    precoder = PhasePrecoder()
     pilots = [
         np.outer(gaussians(rng, (antennas,)), estimator.pilot) + 0.1 * gaussians(rng, (antennas, 64)) for _ in range(8)
     ]

@@ -63,7 +63,8 @@ def liquid_rates(size: int, symbols: NDArray[np.complex64], effort: Effort) -> l
     library = ctypes.CDLL(name)
     prefix = "modemcf" if hasattr(library, "modemcf_create") else "modem"
     create, demodulate, destroy = (getattr(library, f"{prefix}_{verb}") for verb in ("create", "demodulate", "destroy"))
-    create.restype, destroy.argtypes = ctypes.c_void_p, [ctypes.c_void_p]
+    create.restype = ctypes.c_void_p
+    destroy.argtypes = [ctypes.c_void_p]
     # On x86-64, a float complex is passed in one register, as a double is.
     demodulate.argtypes = [ctypes.c_void_p, ctypes.c_double, ctypes.c_void_p]
 
@@ -72,7 +73,8 @@ def liquid_rates(size: int, symbols: NDArray[np.complex64], effort: Effort) -> l
         for value in values:
             demodulate(modem, value, label.ctypes.data)
 
-    modem, label = create(library.liquid_getopt_str2mod(f"apsk{size}".encode())), np.zeros(1, np.uint32)
+    modem = create(library.liquid_getopt_str2mod(f"apsk{size}".encode()))
+    label = np.zeros(1, np.uint32)
     try:
         rates = [
             effort.calls_per_second(lambda: run(modem, symbols.view(np.float64), label)) for _ in range(effort.repeats)

@@ -22,10 +22,13 @@ class Effort:
 
     def calls_per_second(self, call: Callable[[], object]) -> float:
         call()  # warms the caches and the allocator
-        calls, elapsed, start = 0, 0.0, time.perf_counter()
+        calls = 0
+        elapsed = 0.0
+        start = time.perf_counter()
         while elapsed < 0.1 * self.scale:
             call()
-            calls, elapsed = calls + 1, time.perf_counter() - start
+            calls = calls + 1
+            elapsed = time.perf_counter() - start
         return calls / elapsed
 
 
@@ -53,7 +56,8 @@ def against_peer(
     name: str, values: Sequence[float], peer: str, theirs: Sequence[float], least: float | None, note: str = ""
 ) -> Row:
     """Rates, whose ratio should be ``least`` or more. ``theirs`` is empty if the peer could not be measured."""
-    (value, spread), peer_value = summarise(values), summarise(theirs)[0] if theirs else None
+    (value, spread) = summarise(values)
+    peer_value = summarise(theirs)[0] if theirs else None
     met = None if peer_value is None or least is None else value >= least * peer_value
     return Row(name, value, RATE, spread, peer, peer_value, "" if least is None else f"{least:g} x peer", met, note)
 

@@ -76,12 +76,14 @@ def imperfect_csit(results: Results) -> Figure:
 
 def best_size(_: Results) -> Figure:
     figure = panels("The size that variable rate chooses, for a target SER of 1e-3", 3, inches=(4, 4))
-    ratios, snr_db = np.linspace(0, 1, 401), np.linspace(0, 45, 451)
+    ratios = np.linspace(0, 1, 401)
+    snr_db = np.linspace(0, 45, 451)
     # Two antennas with these gains have the wanted r/R and R.
     outer = 10 ** (snr_db[:, None, None] / 20) * np.stack([1 + ratios, 1 - ratios], axis=1) / np.sqrt(2)
     for axes, family in zip(figure.axes[:3], ("two-ring", "qam", "packed"), strict=True):
         sizes = ConstellationSelector("auto", family, noise_variance=1.0).choose(outer.reshape(-1, 2)).sizes
-        bits, bands = np.log2(sizes).reshape(outer.shape[:2]), BoundaryNorm(np.arange(8) - 0.5, 256)
+        bits = np.log2(sizes).reshape(outer.shape[:2])
+        bands = BoundaryNorm(np.arange(8) - 0.5, 256)
         image = axes.imshow(bits, colormaps["viridis"], bands, extent=(0, 1, 0, 45), origin="lower", aspect="auto")
         axes.set(title=family, xlabel="r/R", ylabel=r"$R^2 / \sigma^2$, dB")
         axes.grid(False)

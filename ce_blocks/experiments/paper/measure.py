@@ -92,10 +92,8 @@ def _sweeps() -> dict[str, SweepSettings]:
         families = ("two-ring", "qam", "rings", "packed")
         sweeps[f"variable-rate-m{m}"] = SweepSettings(m, "auto", families, tuple(range(46)), trials=1 << 17)
         for size in FAMILY_SIZES:
-            snr_db, families = (
-                range(10, 63, 2) if m == 2 else range(10, 47, 2),
-                ("two-ring", "qam-psk", "rings", "packed"),
-            )
+            snr_db = range(10, 63, 2) if m == 2 else range(10, 47, 2)
+            families = ("two-ring", "qam-psk", "rings", "packed")
             sweeps[f"families-m{m}-n{size}"] = fixed(m, size, families, snr_db, 2 * 10**6)
     return sweeps
 

@@ -23,7 +23,8 @@ AXIS_LABELS = {
 
 def sweep_figure(settings: SweepSettings, points: Sequence[Point]) -> Figure:
     """Against the SNR, or against the training SNR if that has more values."""
-    across, other = "snr_db", "training_snr_db"
+    across = "snr_db"
+    other = "training_snr_db"
     if len(settings.training_snr_db) > len(settings.snr_db):
         across, other = other, across
     figure = panels(f"M = {settings.antennas}, N = {settings.size}, {settings.channel}; 95% intervals shaded", 2)

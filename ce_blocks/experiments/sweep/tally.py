@@ -38,7 +38,8 @@ class Sum:
             return None, None, None
         clump = self.squares / self.total if self.total else largest
         share = min(self.total / out_of, 1.0)
-        hits, misses = share * out_of / clump, (1 - share) * out_of / clump
+        hits = share * out_of / clump
+        misses = (1 - share) * out_of / clump
         low = float(betaincinv(hits, misses + 1, _TAIL)) if hits else 0.0
         return share, low, float(betaincinv(hits + 1, misses, 1 - _TAIL)) if misses else 1.0
 

@@ -40,18 +40,23 @@ class Curve:
     """One family at one training SNR."""
 
     def __init__(self, settings: SweepSettings, channel: Channel, family: str, training_snr_db: float | None) -> None:
-        self.family, self.training_snr_db = family, training_snr_db
-        self._settings, self._channel = settings, channel
+        self.family = family
+        self.training_snr_db = training_snr_db
+        self._settings = settings
+        self._channel = channel
         shape = "qam" if family == LINEAR else family
         self._selector = ConstellationSelector(settings.size, shape, settings.sizes, settings.target_ser)
 
     def draw(self, batch: int, count: int) -> Draws:
         rng = generator(self._settings.seed, Purpose.TRIALS, batch)
-        h, weights = self._channel.draw(rng, count), np.ones(count)
+        h = self._channel.draw(rng, count)
+        weights = np.ones(count)
         if self._settings.deep_fades:
             h *= np.sqrt(rng.choice(FADE_GAINS, count))[:, None]
             weights = _fade_weights(h)
-        data, noise, estimate = rng.integers(256, size=count, dtype=np.uint8), gaussians(rng, (count,)), h
+        data = rng.integers(256, size=count, dtype=np.uint8)
+        noise = gaussians(rng, (count,))
+        estimate = h
         if self.training_snr_db is not None:
             # MMSE: the error has variance 1 / (1 + SNR), and is independent of the estimate, not of h.
             variance = 10 ** (-self.training_snr_db / 10)
@@ -59,7 +64,8 @@ class Curve:
         return Draws(h, estimate, data, noise, weights)
 
     def run(self, batch: int, count: int, snrs_db: Sequence[float]) -> list[Tally]:
-        draws, variances = self.draw(batch, count), [10 ** (-snr_db / 10) for snr_db in snrs_db]
+        draws = self.draw(batch, count)
+        variances = [10 ** (-snr_db / 10) for snr_db in snrs_db]
         if self._settings.size != "auto":  # what is sent does not depend on the SNR
             choices = self._selector.choose(draws.estimate)
             tallies = list(self._send(draws, choices, self._settings.size, variances))
@@ -73,25 +79,32 @@ class Curve:
 
     def _send(self, draws: Draws, choices: Choices, size: int, variances: Sequence[float]) -> Iterator[Tally]:
         """The trials that chose ``size``, at each noise variance."""
-        book, picked = codebook(size, self._selector.family), np.flatnonzero(choices.sizes == size)
+        book = codebook(size, self._selector.family)
+        picked = np.flatnonzero(choices.sizes == size)
         rows = book.rows[choices.ratio_codes[picked]]
         order = np.argsort(rows, kind="stable")
-        picked, rows = picked[order], rows[order]
-        labels, estimate = draws.data[picked] & np.uint8(size - 1), draws.estimate.take(picked, axis=0)
-        points, gain = book.points[rows, labels], choices.outer_radii[picked]
+        picked = picked[order]
+        rows = rows[order]
+        labels = draws.data[picked] & np.uint8(size - 1)
+        estimate = draws.estimate.take(picked, axis=0)
+        points = book.points[rows, labels]
+        gain = choices.outer_radii[picked]
         if self.family == LINEAR:
             boost = 1 / math.sqrt(np.mean(np.abs(book.points[0]) ** 2))
-            x, gain = solve_each(estimate, np.ones_like(points), 1.0) * (boost * points)[:, None], boost * gain
+            x = solve_each(estimate, np.ones_like(points), 1.0) * (boost * points)[:, None]
+            gain = boost * gain
         else:
             x = solve_each(estimate, nearest_reachable(points, annuli(estimate, 1.0)[0]) if book.fixed else points, 1.0)
         h = estimate if draws.h is draws.estimate else draws.h.take(picked, axis=0)
         scale = 1 / np.where(gain > 1e-100, gain, 1.0)  # a dead channel leaves noise alone
-        signal, noise = np.einsum("nm,nm->n", h, x) * scale, draws.noise[picked] * scale
+        signal = np.einsum("nm,nm->n", h, x) * scale
+        noise = draws.noise[picked] * scale
         width = size.bit_length() - 1
         for variance in variances:
             flips = demap_each(signal + math.sqrt(variance) * noise, book.points, rows) ^ labels
             wrong = np.flatnonzero(flips != 0)
-            bits, weights = _BIT_COUNT[flips[wrong]], draws.weights[picked[wrong]]
+            bits = _BIT_COUNT[flips[wrong]]
+            weights = draws.weights[picked[wrong]]
             sent = Sum(width * picked.size, width**2 * picked.size)
             yield Tally(0, picked.size, wrong.size, int(bits.sum()), sent, Sum.of(weights), Sum.of(weights * bits))
 

@@ -30,7 +30,8 @@ def agreement(measured: Measurements, uplink: np.ndarray, figures: dict[str, np.
     decibels = (seconds * figures["drift_db_per_s"]).clip(-60, 60)
     drifted = uplink * 10 ** (decibels / 20) * np.exp(1j * np.radians(seconds * figures["drift_deg_per_s"]))
     # A drift fitted to directions that do not agree can leave more than no drift does.
-    candidates, downlink = (uplink, drifted), measured.downlink
+    candidates = (uplink, drifted)
+    downlink = measured.downlink
     noise = sum(
         np.nan_to_num(noise).mean() / np.mean(np.abs(h) ** 2)
         for h, noise in ((uplink, measured.uplink_noise), (downlink, measured.downlink_noise))
@@ -60,7 +61,8 @@ def scatter(
         return (power.real - np.abs(match) ** 2 / (expected_power.real + 1e-300)).sum(axis=0)
 
     everything = terms.sum(axis=2, keepdims=True)
-    left, without_each = left_over(everything).item(), left_over(everything - terms)
+    left = left_over(everything).item()
+    without_each = left_over(everything - terms)
     culprit = int(without_each.argmin()) if without_each.size > 2 and without_each.min() < left / 4 else None
     share = left / terms[0].real.sum() - 2 * noise_share
     return float(np.degrees(np.sqrt(max(share, 0)))), culprit

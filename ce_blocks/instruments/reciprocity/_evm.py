@@ -14,13 +14,16 @@ def evm_floor_db(believed: Complex, actual: Complex, profile: Profile) -> float:
     """The EVM without noise, when the array precodes for each row of ``believed`` and the air has ``actual``."""
     link = profile.link
     size = 16 if link.size == "auto" else link.size
-    selector, wrong, total = ConstellationSelector(size, link.family), 0.0, 1e-300
+    selector = ConstellationSelector(size, link.family)
+    wrong = 0.0
+    total = 1e-300
     stride = len(believed) // _MOST_CHANNELS + 1
     for h, true in zip(believed[::stride], actual[::stride], strict=True):
         if not (h.any() and true.any()):
             continue
         x = modulate(h, selector.select(h).constellation, np.arange(size))
-        meant, got = h @ x, true @ x
+        meant = h @ x
+        got = true @ x
         # The terminal takes its gain from the outer circle, where the antennas are meant to add in phase.
         gain = true @ np.exp(-1j * np.angle(h)) / np.abs(h).sum()
         # In units of R, as the link counts it, so that a weak frame weighs as much as a strong one.

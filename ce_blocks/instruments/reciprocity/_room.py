@@ -16,7 +16,8 @@ _LIGHT_M_PER_S = 299_792_458.0
 
 def room_figures(measured: Measurements, continuous: bool, profile: Profile) -> dict[str, Any]:
     """``continuous`` is whether the channel moves within a frame, as a room does, or holds for each."""
-    layout, link = _layout(profile), profile.link
+    layout = _layout(profile)
+    link = profile.link
     frame_s = layout.frame_samples / link.sample_rate_hz
     comparable = measured.uplink.shape[1] > 1  # one path cannot show motion apart from its unknown phase
     cycles = _motion.doppler(measured.frames, measured.uplink)
@@ -33,7 +34,8 @@ def room_figures(measured: Measurements, continuous: bool, profile: Profile) -> 
 
 def _costs(measured: Measurements, continuous: bool, profile: Profile) -> dict[str, float | None]:
     """The array's belief is set against the direction that it came from, so no error of calibration counts."""
-    layout, delay = _layout(profile), profile.answer_delay_frames
+    layout = _layout(profile)
+    delay = profile.answer_delay_frames
     fed_back = np.isnan(measured.coefficients).all()
     used = measured.predicted.any(axis=1) & np.isin(measured.frames - delay, measured.frames)
     if not used.any() or measured.uplink.shape[1] < 2:

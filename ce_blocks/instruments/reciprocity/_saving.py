@@ -23,7 +23,9 @@ def file_kind(path: str) -> str:
 def save_channels(file: IO[bytes], kind: str, meter: dict[str, Any], profile: Profile, reciprocal: bool) -> None:
     """``meter`` is the reciprocity meter's result, and ``reciprocal`` is false if the test found the air not to be."""
     rows = sorted([*meter.get("rows", []), *meter.get("incomplete_rows", [])], key=lambda row: row["time"])
-    measured, layout, rate_hz = Measurements.of(rows, profile), _layout(profile), profile.link.sample_rate_hz
+    measured = Measurements.of(rows, profile)
+    layout = _layout(profile)
+    rate_hz = profile.link.sample_rate_hz
     frame_s = layout.frame_samples / rate_hz
     pilot_to_burst = layout.downlink_offset - UPLINK_PILOT.size / 2 * layout.samples_per_symbol
     variables: dict[str, Any] = {

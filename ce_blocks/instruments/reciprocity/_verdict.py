@@ -29,7 +29,8 @@ class _Cause(NamedTuple):
 def judge(report: dict[str, Any], profile: Profile) -> dict[str, Any]:
     """The report's ``reciprocal``, ``passed``, ``verdict``, ``causes`` and ``failures``."""
     if _beyond_noise(report, "unexplained_share"):
-        share, noise = report["unexplained_share"], report["noise_share"]
+        share = report["unexplained_share"]
+        noise = report["noise_share"]
         failure = f"the best calibration leaves {share:.0%} of the downlink unexplained; noise would leave {noise:.2%}"
         return _judgement(*_disagreement(report, profile), [failure], reciprocal=False)
     broken = _broken_limits(report, profile)
@@ -102,7 +103,8 @@ def _follows_a_slow_room(report: dict[str, Any], broken: _Broken, profile: Profi
     room = report["room"]
     if not room["moved"] or room["doppler_hz"] is None:
         return False
-    limit, cycles = profile.limits.drift_db_per_s, room["doppler_hz"] * room["frame_s"] * report["soundings"]
+    limit = profile.limits.drift_db_per_s
+    cycles = room["doppler_hz"] * room["frame_s"] * report["soundings"]
     past_limit = any(name == "drift_db_per_s" for _, name, _ in broken)
     several = len(_live(report)) > 2 and len(_odd_ones(report, "drift_db_per_s", limit)) > 1
     return cycles < 0.5 and past_limit and several
@@ -145,7 +147,8 @@ def _odd_ones(report: dict[str, Any], name: str, distance: float) -> set[int]:
 
 
 def _faults_of_antennas(report: dict[str, Any], broken: _Broken, profile: Profile) -> list[str]:
-    dead_advice, mismatch_advice = "Check cable and port.", "Check the gain settings and any amplifier."
+    dead_advice = "Check cable and port."
+    mismatch_advice = "Check the gain settings and any amplifier."
     drift_advice = "Let the radios warm up, and check that they share one reference."
     if report["room"]["moved"]:
         drift_advice += " If the drift stops in a still room, the two directions take different paths."
@@ -170,7 +173,9 @@ def _faults_of_antennas(report: dict[str, Any], broken: _Broken, profile: Profil
 
 def _remaining_cause(report: dict[str, Any], broken: _Broken, profile: Profile, explained: bool) -> _Cause | None:
     """Why calibration falls short, unless a fault that is already ``explained`` accounts for it."""
-    names, method, room = {name for _, name, _ in broken}, profile.link.calibration, report["room"]
+    names = {name for _, name, _ in broken}
+    method = profile.link.calibration
+    room = report["room"]
     # A calibration always lags behind a drift, so that needs no second cause.
     if names & set(_DRIFTS) or (explained and not names & {*_RESIDUALS, "scatter"}):
         return None

@@ -64,7 +64,8 @@ def _draw_skews(axes: Axes, report: dict[str, Any]) -> None:
 
 def _draw_paths(axes: Axes, measured: Measurements, report: dict[str, Any]) -> None:
     """The reference antenna's path in both directions. On reciprocal air the dots lie on the line."""
-    seconds, colour = measured.seconds[:_SHOWN_FRAMES], f"C{report['reference_antenna'] % 10}"
+    seconds = measured.seconds[:_SHOWN_FRAMES]
+    colour = f"C{report['reference_antenna'] % 10}"
     styles: dict[str, dict[str, Any]] = {
         "uplink": {"color": colour, "linewidth": 1},
         "downlink": {"color": "#222222", "linestyle": "", "marker": ".", "markersize": 3},

@@ -49,7 +49,8 @@ def ring_layouts(size: int) -> list[tuple[float, float, list[int], list[int]]]:
 def packings(size: int) -> list[tuple[float, float, NDArray[np.complex128]]]:
     """Where free points beat rings: start, stop, and the points by label."""
     with np.load(PACKED, allow_pickle=False) as table:
-        spans, polar = table[f"spans {size}"].tolist(), table[f"points {size}"]
+        spans = table[f"spans {size}"].tolist()
+        polar = table[f"points {size}"]
     return [(start, stop, from_polar(row)) for (start, stop), row in zip(spans, polar, strict=True)]
 
 

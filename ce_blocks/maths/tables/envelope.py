@@ -23,7 +23,8 @@ def improvements(
         return int(np.argmax(values >= values.max() - _TIE)) - 1
 
     marks = {*np.linspace(0, 1, 1001).tolist(), *kinks, *(span.start for span in family_spans(size, base))}
-    start, current = 0.0, winner(0.0)
+    start = 0.0
+    current = winner(0.0)
     for low, mark in pairwise(sorted(marks)):
         while winner(mark) != current:
             high = mark
@@ -31,4 +32,6 @@ def improvements(
                 low, high = (middle, high) if winner(middle) == current else (low, middle)
             if current >= 0:
                 yield start, high, current
-            start, low, current = high, high, winner(high)
+            start = high
+            low = high
+            current = winner(high)

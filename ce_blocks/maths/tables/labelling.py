@@ -62,7 +62,8 @@ def _orderly(points: NDArray[np.complex128]) -> Iterator[NDArray[np.int64]]:
     yield gray_by_angle(points)
     for turn in np.exp(0.5j * np.pi * np.arange(12) / 12):
         turned = points * turn
-        angle, radius = np.angle(turned), np.abs(points).round(9)
+        angle = np.angle(turned)
+        radius = np.abs(points).round(9)
         for bits in range(1, points.size.bit_length() - 1):
             for first, second in ((angle, radius), (radius, angle), (turned.real, turned.imag)):
                 groups = np.argsort(first, kind="stable").reshape(1 << bits, -1)
@@ -111,4 +112,5 @@ def _anneal(
                     change += weights[point, k] * (bits[labels[other] ^ label] - bits[labels[point] ^ label])
         if change < -heat * (1 - step / swaps) * math.log(1 - np.random.random()):
             labels[first], labels[second] = labels[second], labels[first]
-            holder[labels[first]], holder[labels[second]] = first, second
+            holder[labels[first]] = first
+            holder[labels[second]] = second

@@ -32,7 +32,8 @@ def harden(points: NDArray[np.complex128], ratio: float, softness: float, until:
     state, pressure = _state(points, ratio, softness)
     while softness > until:
         _relax(state, ratio, pressure, 3000, 1e-4)
-        softness, pressure = softness / 5, pressure / 5
+        softness = softness / 5
+        pressure = pressure / 5
     _relax(state, ratio, pressure, 3000, 1e-4)
     points = state[:-1].view(np.complex128)
     return np.clip(np.abs(points), ratio, 1) * np.exp(1j * np.angle(points))
@@ -59,21 +60,30 @@ def _state(points: NDArray[np.complex128], ratio: float, softness: float) -> tup
 def _enthalpy(state: np.ndarray, pairs: np.ndarray, ratio: float, pressure: float, slope: np.ndarray) -> float:
     size = state.size // 2
     diameter = state[-1] / math.sqrt(size)
-    energy = overlaps = 0.0
+    energy = 0.0
+    overlaps = 0.0
     for i in range(size):
-        x, y = state[2 * i], state[2 * i + 1]
-        square, push = x * x + y * y, 0.0
+        x = state[2 * i]
+        y = state[2 * i + 1]
+        square = x * x + y * y
+        push = 0.0
         if square > 1 or square < ratio * ratio:
             radius = math.sqrt(square) + 1e-300
             over = radius - (1 if square > 1 else ratio)
-            energy, push = energy + over * over, 2 * over / radius
-        slope[2 * i], slope[2 * i + 1] = push * x, push * y
+            energy = energy + over * over
+            push = 2 * over / radius
+        slope[2 * i] = push * x
+        slope[2 * i + 1] = push * y
     for k in range(pairs.shape[0]):
-        i, j = pairs[k, 0], pairs[k, 1]
-        x, y = state[i] - state[j], state[i + 1] - state[j + 1]
+        i = pairs[k, 0]
+        j = pairs[k, 1]
+        x = state[i] - state[j]
+        y = state[i + 1] - state[j + 1]
         distance = math.sqrt(x * x + y * y) + 1e-300
         over = max(diameter - distance, 0.0)
-        energy, overlaps, push = energy + over * over, overlaps + over, 2 * over / distance
+        energy = energy + over * over
+        overlaps = overlaps + over
+        push = 2 * over / distance
         slope[i] -= push * x
         slope[i + 1] -= push * y
         slope[j] += push * x
@@ -84,11 +94,13 @@ def _enthalpy(state: np.ndarray, pairs: np.ndarray, ratio: float, pressure: floa
 
 @helper
 def _list_pairs(state: np.ndarray, pairs: np.ndarray) -> int:
-    reach, count = ((1 + _SKIN) * state[-1]) ** 2 / (state.size // 2), 0
+    reach = ((1 + _SKIN) * state[-1]) ** 2 / (state.size // 2)
+    count = 0
     for i in range(0, state.size - 1, 2):
         for j in range(0, i, 2):
             if (state[i] - state[j]) ** 2 + (state[i + 1] - state[j + 1]) ** 2 < reach:
-                pairs[count, 0], pairs[count, 1] = i, j
+                pairs[count, 0] = i
+                pairs[count, 1] = j
                 count += 1
     return count
 
@@ -179,21 +191,26 @@ def _somewhere(ratio: float) -> complex:
 def _disturb(points: np.ndarray, ratio: float, diameter: float) -> None:
     kind = np.random.random()
     if kind < 0.45:  # move a point into a gap
-        widest, gap = -1.0, 0j
+        widest = -1.0
+        gap = 0j
         for _ in range(points.size):
-            place, room = _somewhere(ratio), 4.0
+            place = _somewhere(ratio)
+            room = 4.0
             for point in points:
                 room = min(room, (point.real - place.real) ** 2 + (point.imag - place.imag) ** 2)
             if room > widest:
-                widest, gap = room, place
+                widest = room
+                gap = place
         points[np.random.randint(points.size)] = gap
     elif kind < 0.55:  # turn the outer shells
-        radius, turn = np.random.uniform(ratio, 1), np.exp(2j * diameter * np.random.normal())
+        radius = np.random.uniform(ratio, 1)
+        turn = np.exp(2j * diameter * np.random.normal())
         for i in range(points.size):
             if abs(points[i]) > radius:
                 points[i] *= turn
     else:  # shake one neighbourhood, or everything
-        centre, reach = _somewhere(ratio), diameter * np.random.uniform(1.5, 4) if kind < 0.8 else 2.0
+        centre = _somewhere(ratio)
+        reach = diameter * np.random.uniform(1.5, 4) if kind < 0.8 else 2.0
         spread = diameter * np.random.uniform(0.05, 0.5)
         for i in range(points.size):
             if abs(points[i] - centre) < reach:
@@ -213,9 +230,11 @@ def _hop(best: np.ndarray, ratio: float, pressure: float, hops: int, seed: int) 
         enthalpy = _relax(trial, ratio, pressure, 70, 0.01)
         enthalpy = _relax(trial, ratio, pressure, 400, 0.01) if enthalpy < current * 0.99 else enthalpy
         if enthalpy < current * (1 + 0.03 / size * (1 - step / hops) * math.log(1 - np.random.random())):
-            walker, current = trial, enthalpy
+            walker = trial
+            current = enthalpy
             if enthalpy < lowest:
-                best[:], lowest = trial, enthalpy
+                best[:] = trial
+                lowest = enthalpy
 
 
 @kernel((sink("complex128"), "float64"))
@@ -229,7 +248,8 @@ def _loosen(points: np.ndarray, ratio: float) -> None:
         change = 0.0
         for j in range(points.size):
             if j != i and abs(points[j].real - place.real) < 2 * least:
-                new, old = abs(points[j] - place) / least, abs(points[j] - points[i]) / least
+                new = abs(points[j] - place) / least
+                old = abs(points[j] - points[i]) / least
                 change += np.inf if new < 1 else math.exp(-5 * new**2) - math.exp(-5 * old**2)
         if change < 0:
             points[i] = place

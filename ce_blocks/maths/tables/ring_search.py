@@ -21,12 +21,15 @@ _GRID = np.arange(0, 1, 0.002).tolist()
 
 def best_counts(size: int, ratio: float) -> tuple[int, ...]:
     """Points on each ring, from the outside in."""
-    low, high, best = 2 * math.sin(math.pi / size), 2.0, (size,)
+    low = 2 * math.sin(math.pi / size)
+    high = 2.0
+    best = (size,)
     counts = np.zeros(size, np.int64)
     for _ in range(28):
         middle = (low + high) / 2
         if used := _arrange(middle, ratio, counts):
-            low, best = middle, tuple(counts[used - 1 :: -1].tolist())
+            low = middle
+            best = tuple(counts[used - 1 :: -1].tolist())
         else:
             high = middle
     return best
@@ -52,7 +55,8 @@ def _arrange(distance: float, ratio: float, counts: np.ndarray) -> int:
     """Write the counts from the inside out, and return the number of rings; 0 if the points do not fit."""
     size = counts.size
     most = min(size, int(math.pi / math.asin(distance / 2)))
-    radius, outside = np.full((size + 1, most + 1), -1.0), np.full((size + 1, most + 1), np.inf)
+    radius = np.full((size + 1, most + 1), -1.0)
+    outside = np.full((size + 1, most + 1), np.inf)
     before = np.zeros((size + 1, most + 1), np.int64)
     for count in range(min(3, most), most + 1):
         radius[count, count] = 1.0
@@ -64,9 +68,12 @@ def _arrange(distance: float, ratio: float, counts: np.ndarray) -> int:
             for count in range(1, min(last + 2, most, size - placed) + 1):
                 inner = next_radius(outside[placed, last], here, last, count, distance)
                 if inner > radius[placed + count, count]:
-                    radius[placed + count, count], outside[placed + count, count] = inner, here
+                    radius[placed + count, count] = inner
+                    outside[placed + count, count] = here
                     before[placed + count, count] = last
-    placed, last, used = size, radius[size].argmax(), 0
+    placed = size
+    last = radius[size].argmax()
+    used = 0
     if radius[size, last] < ratio:
         return 0
     while placed:

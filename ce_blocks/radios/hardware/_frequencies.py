@@ -30,7 +30,8 @@ def tuning_error_hz(wanted_hz: float, reached: dict[Direction, list[float]], nee
                 f"the {direction} chains are on different frequencies, {spread:.3g} Hz apart, so their phases would "
                 "not hold: use boards of one kind with the same clocks, or try another frequency"
             )
-    transmit, receive = reached["tx"][0], reached["rx"][0]
+    transmit = reached["tx"][0]
+    receive = reached["rx"][0]
     if needs.hears_itself and abs(transmit - receive) > _AGREEMENT_HZ:
         raise LinkError(
             f"the array transmits {abs(transmit - receive):.3g} Hz from where it receives, which internal calibration "

@@ -158,7 +158,8 @@ def _expect(device: Device, setting: str, wanted: Any, readings: list[Any], tole
 
 
 def _wait_for_lock(devices: Sequence[Device], sensor: Literal["ref_locked", "lo_locked"], advice: str) -> str:
-    deadline, outcome = time.monotonic() + _LOCK_S[sensor], "locked"
+    deadline = time.monotonic() + _LOCK_S[sensor]
+    outcome = "locked"
     for device in devices:
         with blamed(device.name, f"reading {sensor}"):
             while (locked := device.locked(sensor)) is False:
@@ -184,7 +185,8 @@ def _align_time(devices: Sequence[Device]) -> None:
 
 
 def _next_edge(device: Device) -> None:
-    last, deadline = device.last_pps()[0], time.monotonic() + 1.5
+    last = device.last_pps()[0]
+    deadline = time.monotonic() + 1.5
     before = device.now()
     # An edge that sets the time may leave the last edge's count as it was, and then shows as time going back.
     while device.last_pps()[0] == last and (now := device.now()) >= before:

@@ -28,7 +28,9 @@ class Device(ABC):
     rate = 1.0
 
     def __init__(self, name: str, settings: RadioSettings) -> None:
-        self.name, self.settings, self.channels = name, settings, list(settings.channels)
+        self.name = name
+        self.settings = settings
+        self.channels = list(settings.channels)
 
     @property
     def _model(self) -> Model:

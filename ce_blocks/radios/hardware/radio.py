@@ -44,11 +44,15 @@ class HardwareRadio(Radio):
         burst_padding: int = 0,
         needs: Needs | None = None,
     ) -> None:
-        self.settings, self.channels = settings, settings.antennas
+        self.settings = settings
+        self.channels = settings.antennas
         self.burst_padding = burst_padding
         self.tx_rx_delay: int | None = None
-        self._frequency_hz, self._rate_hz, self._answers = frequency_hz, rate_hz, answers
-        self._note, self._needs = note, needs
+        self._frequency_hz = frequency_hz
+        self._rate_hz = rate_hz
+        self._answers = answers
+        self._note = note
+        self._needs = needs
         self._scale = np.float32(10 ** (-settings.headroom_db / 20) * self.channels**0.5)
         self._burst_lead = round(min(5 * settings.latency_s, LEAD_S) * rate_hz)
         self._devices: list[Device] = []
@@ -56,7 +60,9 @@ class HardwareRadio(Radio):
         self._transmitters: list[Transmitter] = []
         self._events: Counter[str] = Counter(dict.fromkeys(EVENTS, 0))
         self._tones: deque[tuple[int, int, NDArray[np.complex64]]] = deque()
-        self._origin = self._received = self._committed = 0
+        self._origin = 0
+        self._received = 0
+        self._committed = 0
         self._alarm: tuple[int, int] | None = None
         self._ending = False
 
@@ -129,7 +135,8 @@ class HardwareRadio(Radio):
         newest = self._newest()
         if newest is None or newest <= self._received:
             return None
-        start, self._received = self._received, min(newest, self._received + _MOST_VALUES // self.channels)
+        start = self._received
+        self._received = min(newest, self._received + _MOST_VALUES // self.channels)
         parts = [receiver.take(start, self._received) for receiver in self._receivers]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 

@@ -11,8 +11,10 @@ from ce_blocks.radios.hardware.device import DIRECTIONS, TIMEOUT_S, Device, Dire
 from ce_blocks.radios.settings import RadioSettings
 
 _DIRECTION = {"tx": 0, "rx": 1}
-_END_BURST, _HAS_TIME = 2, 4
-_TIMEOUT, _NOT_SUPPORTED = -1, -5
+_END_BURST = 2
+_HAS_TIME = 4
+_TIMEOUT = -1
+_NOT_SUPPORTED = -5
 _EVENTS = {_TIMEOUT: None, -4: "overflow", -6: "late", -7: "underflow"}
 _NAMES = {
     "clock_source": "ClockSource",
@@ -143,7 +145,8 @@ class SoapyDevice(Device):
         return rows[0].size  # these samples are lost, and the rest keep their times
 
     def tx_events(self) -> list[str]:
-        events, self._events = self._events + self._statuses(), []
+        events = self._events + self._statuses()
+        self._events = []
         if "underflow" in events and self._model.must_be_fed and len(self.channels) > 1:
             # Only a new start empties its queues, and so brings its channels back into step.
             self._device.deactivateStream(self._streams["tx"])

@@ -29,9 +29,11 @@ class _Stream(threading.Thread):
 
     def __init__(self, device: Device, events: Counter[str], wake: Callable[[], None]) -> None:
         super().__init__(daemon=True)
-        self.device, self.stopping = device, False
+        self.device = device
+        self.stopping = False
         self.failure: LinkError | None = None
-        self._events, self._wake = events, wake
+        self._events = events
+        self._wake = wake
 
     def run(self) -> None:
         try:
@@ -61,7 +63,8 @@ class Receiver(_Stream):
     def __init__(self, device: Device, events: Counter[str], wake: Callable[[], None]) -> None:
         super().__init__(device, events, wake)
         self._chunks: deque[tuple[int, NDArray[np.complex64]]] = deque()
-        self._stored = self._taken = 0
+        self._stored = 0
+        self._taken = 0
 
     def take(self, start: int, stop: int) -> NDArray[np.complex64]:
         """The samples from tick ``start`` to ``stop``, with zeros for those that were lost.
@@ -71,7 +74,8 @@ class Receiver(_Stream):
         samples = np.zeros((len(self.device.channels), stop - start), np.complex64)
         while self._chunks and self._chunks[0][0] < stop:
             tick, chunk = self._chunks[0]
-            low, high = max(tick, start), min(tick + chunk.shape[1], stop)
+            low = max(tick, start)
+            high = min(tick + chunk.shape[1], stop)
             if low < high:
                 samples[:, low - start : high - start] = chunk[:, low - tick : high - tick]
             if tick + chunk.shape[1] > stop:
@@ -80,8 +84,11 @@ class Receiver(_Stream):
         return samples
 
     def _stream(self) -> None:
-        device, heard_at = self.device, time.monotonic()
-        count, dropping, told = min(max(round(_READ_S * device.rate), 512), _MOST_TAKE), False, False
+        device = self.device
+        heard_at = time.monotonic()
+        count = min(max(round(_READ_S * device.rate), 512), _MOST_TAKE)
+        dropping = False
+        told = False
         dc = DcRemover(len(device.channels), device.rate) if device._model.dc_loop_stops else None
         while not self.stopping:
             samples, tick, event = device.read(count)
@@ -93,7 +100,8 @@ class Receiver(_Stream):
                     raise self._gone("given")
                 time.sleep(0.005 * (event == "stream_error"))
                 continue
-            heard_at, tick = time.monotonic(), self._place(tick, told)
+            heard_at = time.monotonic()
+            tick = self._place(tick, told)
             told = event == "overflow"
             if dc is not None:
                 dc.remove(samples)
@@ -104,7 +112,8 @@ class Receiver(_Stream):
             else:
                 self._chunks.append((tick, samples))
                 self._stored += samples.shape[1]
-            self.newest, dropping = tick + samples.shape[1], full
+            self.newest = tick + samples.shape[1]
+            dropping = full
             self._wake()
 
     def _place(self, tick: int | None, told: bool) -> int:
@@ -138,7 +147,9 @@ class Transmitter(_Stream):
         super().__init__(receiver.device, events, wake)
         self.queue: SimpleQueue[tuple[int, NDArray[np.complex64]] | None] = SimpleQueue()
         """Ticks with their bursts, and None after the last. An empty burst says that there is none before its tick."""
-        self._receiver, self._sent_until, self._open = receiver, 0, False
+        self._receiver = receiver
+        self._sent_until = 0
+        self._open = False
         self._written_at = 0.0
 
     def _stream(self) -> None:
@@ -173,18 +184,21 @@ class Transmitter(_Stream):
             self._events["late"] += 1
         elif samples.size:
             self._write(samples, tick, end_burst=True)
-            self._sent_until, self._written_at = tick + samples.shape[1], time.monotonic()
+            self._sent_until = tick + samples.shape[1]
+            self._written_at = time.monotonic()
 
     def _untimed(self, tick: int, samples: NDArray[np.complex64]) -> None:
         self._write(np.pad(samples, ((0, 0), (max(tick - (self._sent_until or tick), 0), 0))), None, end_burst=False)
         self._sent_until = max(tick, self._sent_until) + samples.shape[1]
 
     def _write(self, samples: NDArray[np.complex64], tick: int | None, end_burst: bool) -> None:
-        done, moved_at = 0, time.monotonic()
+        done = 0
+        moved_at = time.monotonic()
         while done < samples.shape[1] and not self.stopping:
             # Every piece has its own time: one without would go out at once if the piece before it was late.
             taken = self.device.write(samples[:, done:], None if tick is None else tick + done, end_burst)
-            done, self._open = done + taken, self._open or taken > 0
+            done = done + taken
+            self._open = self._open or taken > 0
             if taken or (tick or 0) > (self._receiver.newest or 0):
                 moved_at = time.monotonic()
             elif time.monotonic() - moved_at > _DEAD_S:

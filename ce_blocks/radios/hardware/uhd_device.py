@@ -76,7 +76,8 @@ class UhdDevice(Device):
 
     def tune(self, frequency_hz: float, tick: int | None) -> bool:
         request = self._types.TuneRequest(frequency_hz)
-        request.dsp_freq_policy, request.dsp_freq = self._types.TuneRequestPolicy.manual, 0.0
+        request.dsp_freq_policy = self._types.TuneRequestPolicy.manual
+        request.dsp_freq = 0.0
         if tick is not None:
             self._usrp.set_command_time(self._time(tick))
         try:
@@ -104,28 +105,33 @@ class UhdDevice(Device):
         arguments = self._uhd.usrp.StreamArgs("fc32", "sc16")
         arguments.channels = self.channels
         arguments.args = self._types.DeviceAddr(",".join(map("=".join, self.settings.stream_args.items())))
-        self._rx, self._tx = self._usrp.get_rx_stream(arguments), self._usrp.get_tx_stream(arguments)
+        self._rx = self._usrp.get_rx_stream(arguments)
+        self._tx = self._usrp.get_tx_stream(arguments)
 
     def start_receiving(self, tick: int | None) -> None:
         command = self._types.StreamCMD(self._types.StreamMode.start_cont)
-        command.stream_now, command.time_spec = tick is None, self._time(tick or 0)
+        command.stream_now = tick is None
+        command.time_spec = self._time(tick or 0)
         self._rx.issue_stream_cmd(command)
 
     def read(self, count: int) -> Read:
         # Only a whole contiguous array is filled in place by every version of the binding.
-        samples, metadata = np.empty((len(self.channels), count), np.complex64), self._types.RXMetadata()
+        samples = np.empty((len(self.channels), count), np.complex64)
+        metadata = self._types.RXMetadata()
         got = self._rx.recv(samples, metadata, TIMEOUT_S)
         tick = metadata.time_spec.to_ticks(self.rate) if got and metadata.has_time_spec else None
         return Read(samples[:, :got], tick, _RX_EVENTS.get(int(metadata.error_code), "stream_error"))
 
     def write(self, samples: NDArray[np.complex64], tick: int | None, end_burst: bool) -> int:
         metadata = self._types.TXMetadata()
-        metadata.has_time_spec, metadata.time_spec = tick is not None, self._time(tick or 0)
+        metadata.has_time_spec = tick is not None
+        metadata.time_spec = self._time(tick or 0)
         metadata.end_of_burst = end_burst and samples.shape[1] <= _MOST_WRITE
         return self._tx.send(np.ascontiguousarray(samples[:, :_MOST_WRITE], np.complex64), metadata, TIMEOUT_S)
 
     def tx_events(self) -> list[str]:
-        events, metadata = [], self._types.TXAsyncMetadata()
+        events = []
+        metadata = self._types.TXAsyncMetadata()
         for _ in range(1000):
             if not self._tx.recv_async_msg(metadata, 0.0):
                 break
@@ -140,7 +146,8 @@ class UhdDevice(Device):
         with suppress(RuntimeError):
             if self._rx is not None:
                 self._rx.issue_stream_cmd(self._types.StreamCMD(self._types.StreamMode.stop_cont))
-        self._rx = self._tx = None
+        self._rx = None
+        self._tx = None
         del self._usrp
 
     def _time(self, tick: int) -> Any:

@@ -52,10 +52,12 @@ def _resample(planes: np.ndarray, taps: np.ndarray, first: float, step: float, o
     for i in range(out.size):
         time = first + step * i
         whole = int(np.floor(time))
-        phase, start = np.uint64((time - whole) * PHASES + 0.5), whole - REACH + 1
+        phase = np.uint64((time - whole) * PHASES + 0.5)
+        start = whole - REACH + 1
         real = imag = np.float32(0)
         for k in range(max(-start, 0), min(taps.shape[1], planes.shape[1] - start)):
-            tap, place = taps[phase, np.uint64(k)], np.uint64(start + k)
+            tap = taps[phase, np.uint64(k)]
+            place = np.uint64(start + k)
             real += tap * planes[0, place]
             imag += tap * planes[1, place]
         out[i] = complex(real, imag)
