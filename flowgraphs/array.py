@@ -19,7 +19,7 @@ def build(profile: Profile, job: Job) -> Flowgraph:
     radio = one_radio(profile, "array")
     graph = Flowgraph()
     graph.add("array", array_rx=RadioSource(radio, job.samples(profile)), array_tx=RadioSink(radio))
-    add_array(graph, "array", profile, job, profile.link.layout, alone=True)
+    add_array(graph, process="array", profile=profile, job=job, layout=profile.link.layout, alone=True)
     return graph
 
 
@@ -32,11 +32,18 @@ def add_array(
     graph.add(
         process,
         source=job.data(profile),
-        uplink_receiver=blocks.UplinkReceiver(link.antennas, layout, link.carrier_range, delay),
+        uplink_receiver=blocks.UplinkReceiver(link.antennas, layout, link.carrier_range, answer_delay_frames=delay),
         estimator=blocks.ChannelEstimator(link.antennas, link.estimator),
         calibrator=_calibrator(profile, layout),
         selector=blocks.ConstellationSelector(link.size, link.family, link.sizes, link.target_ser),
-        framer=blocks.Framer(layout, job.reliable, job.frame_limit, link.patience, delay, alone),
+        framer=blocks.Framer(
+            layout,
+            job.reliable,
+            max_frames=job.frame_limit,
+            patience=link.patience,
+            answer_delay_frames=delay,
+            alone=alone,
+        ),
         precoder=blocks.PhasePrecoder(extra_points=REFERENCE_POINTS),
         pulse=blocks.PulseShaper(layout, link.shaping_loss_db),
         envelope=blocks.EnvelopeMeter(),

@@ -25,9 +25,9 @@ def build(profile: Profile, job: Job, layout: FrameLayout | None = None) -> Flow
     graph = Flowgraph(profile.runtime.transport)
     limit = job.samples(profile)
     graph.add(ether or array, array_rx=RadioSource(radios[0], limit), array_tx=RadioSink(radios[0]))
-    add_array(graph, array, profile, job, layout)
+    add_array(graph, process=array, profile=profile, job=job, layout=layout)
     graph.add(ether or terminal, terminal_rx=RadioSource(radios[1]), terminal_tx=RadioSink(radios[1]))
-    add_terminal(graph, terminal, profile, job, layout)
+    add_terminal(graph, process=terminal, profile=profile, job=job, layout=layout)
 
     # The counter only listens: what was sent reaches nothing that receives.
     graph.add(terminal, errors=blocks.ErrorCounter())

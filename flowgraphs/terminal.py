@@ -17,7 +17,7 @@ def build(profile: Profile, job: Job) -> Flowgraph:
     radio = one_radio(profile, "terminal")
     graph = Flowgraph()
     graph.add("terminal", terminal_rx=RadioSource(radio, job.samples(profile)), terminal_tx=RadioSink(radio))
-    add_terminal(graph, "terminal", profile, job, profile.link.layout, alone=True)
+    add_terminal(graph, process="terminal", profile=profile, job=job, layout=profile.link.layout, alone=True)
     return graph
 
 

@@ -43,7 +43,9 @@ class Segment:
         return self.offset + len(self.data)
 
     def split(self, length: int) -> tuple["Segment", "Segment"]:
-        return Segment(self.offset, self.data[:length]), Segment(self.offset + length, self.data[length:], self.last)
+        return Segment(self.offset, self.data[:length]), Segment(
+            offset=self.offset + length, data=self.data[length:], last=self.last
+        )
 
 
 def new_digest() -> "hashlib.blake2b":
@@ -67,7 +69,7 @@ def unpack(labels: NDArray[np.uint8], frame: int, bits_per_symbol: int) -> Segme
     body = packet[:-_CRC_BYTES]
     if len(packet) < OVERHEAD_BYTES or zlib.crc32(body) != int.from_bytes(packet[-_CRC_BYTES:]):
         return None
-    return Segment(int.from_bytes(body[1:_PREFIX_BYTES]), body[_PREFIX_BYTES:], bool(body[0] & _LAST))
+    return Segment(offset=int.from_bytes(body[1:_PREFIX_BYTES]), data=body[_PREFIX_BYTES:], last=bool(body[0] & _LAST))
 
 
 def length_with_pilots(symbols: int) -> int:

@@ -44,17 +44,21 @@ def shape(
     steps = min(max(round(26 / gain**4), 60), 240)  # more room takes longer to use
     weights = np.geomspace(weight / 5, weight, steps)
     grips = np.minimum(np.geomspace(0.25, 2, steps), 1)
-    samples, error = _optimise(pulses.glide(unit, _COARSE), paths, targets, keep, weights, grips, 0.94)
+    samples, error = _optimise(pulses.glide(unit, _COARSE), paths, targets, keep, weights, grips, momentum=0.94)
     for _ in range(4):
         if error > _WORST_ERROR:
             weight *= 1.8
-            samples, error = _optimise(samples, paths, targets, keep, np.full(20, weight), np.ones(20), 0.85)
+            samples, error = _optimise(
+                samples, paths, targets, keep, weights=np.full(20, weight), grips=np.ones(20), momentum=0.85
+            )
     if samples_per_symbol != _COARSE:
         samples = _refine(samples, samples_per_symbol)
         if keep:
             kept = slice(keep.start * samples_per_symbol, keep.stop * samples_per_symbol)
             samples[:, kept] = pulses.glide(unit[:, keep.start : keep.stop], samples_per_symbol)
-        samples, _ = _optimise(samples, paths, targets, keep, np.full(6, weight), np.ones(6), 0.4)
+        samples, _ = _optimise(
+            samples, paths, targets, keep, weights=np.full(6, weight), grips=np.ones(6), momentum=0.4
+        )
     exact = samples.astype(np.complex128)
     return (exact * (amplitude / np.sqrt(exact.real**2 + exact.imag**2))).astype(np.complex64)
 

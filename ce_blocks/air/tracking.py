@@ -38,7 +38,9 @@ def filter_bank(pulse: str, samples_per_symbol: int) -> Bank:
     offset, taps = receive_filter(pulse, samples_per_symbol)
     rows = np.array([np.convolve(row, taps) for row in delay_taps(_INTERPOLATION_REACH)])
     slopes = np.gradient(rows, 1 / PHASES, axis=0)
-    return Bank(offset - _INTERPOLATION_REACH + 1, rows.astype(np.float32), slopes.astype(np.float32))
+    return Bank(
+        offset=offset - _INTERPOLATION_REACH + 1, taps=rows.astype(np.float32), slopes=slopes.astype(np.float32)
+    )
 
 
 def margin(samples_per_symbol: int) -> int:
@@ -91,7 +93,9 @@ class Tracker:
 
     def symbols_by_antenna(self, bank: Bank, count: int) -> NDArray[np.complex64]:
         """The first ``count`` symbols at each antenna alone, shape (M, count)."""
-        return symbols_by_antenna(self._samples, bank, self.state, self._offset, self._step, count)
+        return symbols_by_antenna(
+            self._samples, bank, self.state, self._offset, samples_per_symbol=self._step, count=count
+        )
 
 
 def symbols_by_antenna(

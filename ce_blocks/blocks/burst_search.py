@@ -38,7 +38,7 @@ class BurstSearch(Block):
         self._step = layout.samples_per_symbol
         self._pattern = bpsk(pattern_bits)
         most = checks.number("carrier_range", carrier_range, 0, MOST_OFFSET)
-        self._finder = PatternSearch(self._pattern, antennas, self._step, most)
+        self._finder = PatternSearch(self._pattern, antennas, samples_per_symbol=self._step, most_offset=most)
         self._carrier = CarrierMemory()
         self._bank = tracking.filter_bank("hold", self._step)  # good enough for the words, whatever the pulse
         self._margin = tracking.margin(self._step)

@@ -51,7 +51,9 @@ class BurstCollector:
             if not chunks:
                 raise ValueError(f"frame {start.frame} is empty: a block upstream passed on its tags but no data")
             values = chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=-1)
-            return Burst(start.time, start.frame, values, self._selection, start.transfer)
+            return Burst(
+                start.time, frame=start.frame, values=values, selection=self._selection, transfer=start.transfer
+            )
         return None
 
     def close(self) -> None:

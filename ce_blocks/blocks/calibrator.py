@@ -113,7 +113,11 @@ class Calibrator(Block):
         if self.method != "feedback" and self._memory.coefficients is not None:
             return ChannelEstimate(self._memory.coefficients * uplink.h, uplink.noise_variance)
         # Fixed wrong phases could cancel at the terminal for ever. Random ones reach it most of the time.
-        return ChannelEstimate(np.exp(2j * np.pi * self._dither.random(self.antennas)), uplink.noise_variance, False)
+        return ChannelEstimate(
+            h=np.exp(2j * np.pi * self._dither.random(self.antennas)),
+            noise_variance=uplink.noise_variance,
+            usable=False,
+        )
 
     def _sounding(self) -> list[Sounding]:
         self._frames_since_sounding += 1

@@ -49,12 +49,12 @@ class Deframer(Block):
             or burst.transfer != self._transfer
             or (self.reliable and self._stream.out_of_reach(segment))
         ):
-            return [*items, Verdict(burst.frame, False, burst.transfer)]
+            return [*items, Verdict(burst.frame, intact=False, transfer=burst.transfer)]
         whole = self._stream.complete
         data = self._stream.add(segment) if self.reliable else self._unchecked.add(segment)
         self._counts["frames_intact"] += 1
         self._counts["bytes_delivered"] += len(data)
-        items += [Verdict(burst.frame, True, burst.transfer), np.frombuffer(data, np.uint8)]
+        items += [Verdict(burst.frame, intact=True, transfer=burst.transfer), np.frombuffer(data, np.uint8)]
         return items + [Finishing(whole=True)] * (self._stream.complete and not whole)
 
     def _begin(self, transfer: int) -> list[Item]:

@@ -164,7 +164,7 @@ class Framer(Block):
         form = sounding_scale(self.layout.sounded_antennas), PULSES.index(self.layout.pulse)
         labels = _burst_labels(Header(number, *choice, data.size, self._level, sounding, *form, self._transfer), data)
         parts = [labels[:LEAD_IN_SYMBOLS], Sounding(sounding), labels[LEAD_IN_SYMBOLS:]] if sounding else [labels]
-        return [selection, BurstStart(time, self._frames, self._transfer), *parts, BurstEnd()]
+        return [selection, BurstStart(time, frame=self._frames, transfer=self._transfer), *parts, BurstEnd()]
 
     def _take_reliably(self, slot: Slot, capacity: int) -> payload.Segment | None:
         before = self._sender.acknowledged_bytes

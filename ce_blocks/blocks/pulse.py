@@ -55,4 +55,6 @@ class PulseShaper(Block):
             return pulses.glide(symbols, self.layout.samples_per_symbol)
         if self._h is None:
             raise ValueError("the shaped pulse needs a ChannelEstimate before its first burst")
-        return shaping.shape(symbols, self._h, self.layout.samples_per_symbol, self.shaping_loss_db, self._sounding)
+        return shaping.shape(
+            symbols, self._h, self.layout.samples_per_symbol, loss_db=self.shaping_loss_db, keep=self._sounding
+        )

@@ -60,7 +60,7 @@ class ReciprocityMeter(Block):
         elif port == "estimates" and isinstance(item, Calibration):
             self._coefficients = item.coefficients
         elif port == "estimates" and isinstance(item, ChannelEstimate):
-            self._answers.append(_Answer(self._number, item, self._coefficients))
+            self._answers.append(_Answer(sounding_number=self._number, estimate=item, coefficients=self._coefficients))
         elif isinstance(item, Sounded):
             self._soundings.append(item)
         while self._next_row_is_settled():

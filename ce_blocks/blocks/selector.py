@@ -62,7 +62,7 @@ class ConstellationSelector(Block):
     def select(self, h: ArrayLike) -> Selection:
         """The choice for one channel vector, shape (M,). An all-zero channel counts as r/R = 1."""
         sizes, codes, _ = self._choose(checks.channel_vector(h)[np.newaxis], self.noise_variance)
-        return Selection(self.family, sizes.item(), codes.item())
+        return Selection(self.family, size=sizes.item(), ratio_code=codes.item())
 
     def process(self, channels: ArrayLike) -> list[Selection]:
         """The choice for each row of ``channels``, shape (n, M)."""
@@ -77,7 +77,10 @@ class ConstellationSelector(Block):
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, ChannelEstimate):
-            return [item, self.select(item.h) if item.usable else Selection(self.family, 1, RATIO_STEPS)]
+            return [
+                item,
+                self.select(item.h) if item.usable else Selection(self.family, size=1, ratio_code=RATIO_STEPS),
+            ]
         if isinstance(item, NoiseLevel):
             self.noise_variance = checks.positive("the variance of a NoiseLevel", item.variance)
         elif isinstance(item, Slot) and item.report is not None:
@@ -94,4 +97,4 @@ class ConstellationSelector(Block):
         if self.size == "auto" and noise_variance is not None:
             for size, required in zip(self.sizes, self._required_radius * noise_variance**0.5, strict=True):
                 sizes[outer >= required[codes]] = size
-        return Choices(sizes, codes, outer)
+        return Choices(sizes, ratio_codes=codes, outer_radii=outer)

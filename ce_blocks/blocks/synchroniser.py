@@ -74,7 +74,9 @@ class Synchroniser(BurstSearch):
     def _burst(self, start: int, offset: float) -> Generator[Item | None, None, int]:
         """Read the burst at ``start``, if it is one, and return where to search next."""
         window = yield from self._window(start, LEAD_IN_SYMBOLS)
-        tracker = tracking.Tracker(window, _ONE, self._margin, offset, self._step)
+        tracker = tracking.Tracker(
+            samples=window, weights=_ONE, start=self._margin, offset=offset, samples_per_symbol=self._step
+        )
         header = self._read_word(Header, tracker)
         if header is None or not _usable(header):
             self._counts["bad_headers" if header is None else "unusable_bursts"] += 1
@@ -85,7 +87,9 @@ class Synchroniser(BurstSearch):
         count = body + payload.length_with_pilots(header.length)
         self._counts["unusable_bursts"] += 1  # stays counted if the samples end first, or are not finite
         window = yield from self._window(start, count)
-        tracker = tracking.Tracker(window, _ONE, self._margin, tracker.offset, self._step)
+        tracker = tracking.Tracker(
+            samples=window, weights=_ONE, start=self._margin, offset=tracker.offset, samples_per_symbol=self._step
+        )
         with np.errstate(all="ignore"):
             symbols, noise = self._demodulate(tracker, header, body, count)
         if np.isfinite(symbols.view(np.float32)).all():
@@ -96,8 +100,10 @@ class Synchroniser(BurstSearch):
                 same = header.transfer == self._transfer
                 self._frame = unwrap_frame(header.frame, self._frame) if same else header.frame
                 self._transfer = header.transfer
-                yield Selection(FAMILIES[header.family], 1 << header.bits_per_symbol, header.ratio_code)
-                yield BurstStart(start, self._frame, header.transfer)
+                yield Selection(
+                    family=FAMILIES[header.family], size=1 << header.bits_per_symbol, ratio_code=header.ratio_code
+                )
+                yield BurstStart(time=start, frame=self._frame, transfer=header.transfer)
                 yield from (symbols[body:].take(payload.positions(header.length)[0]), BurstEnd())
         return start + (count - 1) * self._step
 

@@ -81,7 +81,7 @@ class UplinkReceiver(BurstSearch):
                 tones.append(self._order_tone(position))
                 yield tones[-1]
             time = position + self._delay + self.layout.downlink_offset
-            yield Slot(time) if report is None else Slot(time, True, **vars(report))
+            yield Slot(time) if report is None else Slot(time, has_report=True, **vars(report))
             yield from (*feedback, pilot)
             position += self.layout.frame_samples
             while tones and (tone := tones[0]).time < position:
@@ -100,7 +100,7 @@ class UplinkReceiver(BurstSearch):
     def _order_tone(self, position: int) -> SelfSounding:
         time = position + self._delay + _TONE_LEAD_FRAMES * self.layout.frame_samples + self.layout.tone_offset
         self._tones_ordered += 1
-        return SelfSounding(time, (self._tones_ordered - 1) % self.antennas, self._tone)
+        return SelfSounding(time, antenna=(self._tones_ordered - 1) % self.antennas, samples=self._tone)
 
     def _read(
         self, start: int, offset: float
@@ -108,13 +108,17 @@ class UplinkReceiver(BurstSearch):
         """The pilot at each antenna, and the words that follow it, for which the antennas are combined."""
         window = yield from self._window(start, UPLINK_SYMBOLS + self.layout.feedback.symbols)
         state = np.array([self._margin, 0.0, 0.0])
-        pilot = tracking.symbols_by_antenna(window, self._bank, state, offset, self._step, UPLINK_PILOT.size)
+        pilot = tracking.symbols_by_antenna(
+            window, self._bank, state, offset, samples_per_symbol=self._step, count=UPLINK_PILOT.size
+        )
         with np.errstate(all="ignore"):
             weights = (pilot @ self._pattern).conj()
             weights /= np.abs(weights).max()
         if not np.isfinite(weights).all():  # a missed report and an empty estimate, like any other lost uplink
             return np.zeros_like(pilot), None, []
-        tracker = tracking.Tracker(window, weights, self._margin, offset, self._step)
+        tracker = tracking.Tracker(
+            samples=window, weights=weights, start=self._margin, offset=offset, samples_per_symbol=self._step
+        )
         if (report := self._read_word(Report, tracker)) is None:
             return pilot, None, []
         known = bpsk(np.concatenate([UPLINK_PILOT, report.encode()]))

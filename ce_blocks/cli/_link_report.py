@@ -39,7 +39,7 @@ def publish(
                 raise
             _log.info("no verdict: %s", error)
         finally:  # the measurements are the user's, even if they are too few for a verdict
-            _save_channels(result, profile, report.summary.get("reciprocal", True), outputs)
+            _save_channels(result, profile, reciprocal=report.summary.get("reciprocal", True), outputs=outputs)
     if "--plot" in outputs:
         _write_plot(report, outputs)
     outputs.commit()
@@ -64,7 +64,7 @@ def _save_channels(result: LinkResult, profile: Profile, reciprocal: bool, outpu
     outputs._settled.add("--save-channels")
     meter = result.blocks["reciprocity"]
     if meter.get("rows") or meter.get("incomplete_rows"):
-        save_channels(output.file, file_kind(output.path), meter, profile, reciprocal)
+        save_channels(output.file, kind=file_kind(output.path), meter=meter, profile=profile, reciprocal=reciprocal)
         output.commit()
     else:
         _log.info("%s is not written: this host has no measured frame", output.path)
@@ -82,7 +82,7 @@ def _write_plot(report: _Report, outputs: Outputs) -> None:
 
 def _link(result: LinkResult, profile: Profile, job: Job) -> _Report:
     def show(summary: dict[str, Any], stderr: bool) -> None:
-        show_summary(profile, summary, job.reliable, stderr)
+        show_summary(profile, summary, sent_file=job.reliable, stderr=stderr)
 
     def draw() -> Any:
         from ce_blocks.instruments.plot import received_points
@@ -90,7 +90,7 @@ def _link(result: LinkResult, profile: Profile, job: Job) -> _Report:
         title = f"Received points: M = {profile.link.antennas}, N = {profile.link.size}"
         return received_points(result.summary["constellations"], result.scatter, title)
 
-    return _Report(result.summary, show, draw if "constellations" in result.summary else None)
+    return _Report(result.summary, show, draw=draw if "constellations" in result.summary else None)
 
 
 def _reciprocity(result: LinkResult, profile: Profile) -> _Report:
@@ -99,4 +99,8 @@ def _reciprocity(result: LinkResult, profile: Profile) -> _Report:
 
     analysis = analyse(result.blocks["reciprocity"].get("rows", []), profile)
     measured = {key: result.summary.get(key) for key in ("evm_db", "ser", "recalibrations", "radios")}
-    return _Report(analysis.report | measured, show_reciprocity, lambda: reciprocity_figure(analysis, profile.limits))
+    return _Report(
+        summary=analysis.report | measured,
+        show=show_reciprocity,
+        draw=lambda: reciprocity_figure(analysis, profile.limits),
+    )

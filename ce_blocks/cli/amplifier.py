@@ -34,7 +34,17 @@ def amplifier(
         from ce_blocks.instruments.drawing import image_format, render
 
         backoffs = options.numbers("--backoff-db", backoff_db)
-        settings = Settings(antennas, size, snr_db, backoffs, shaping_loss_db, smoothness, am_pm_deg, channels, seed)
+        settings = Settings(
+            antennas,
+            size,
+            snr_db,
+            backoff_db=backoffs,
+            shaping_loss_db=shaping_loss_db,
+            smoothness=smoothness,
+            am_pm_deg=am_pm_deg,
+            channels=channels,
+            seed=seed,
+        )
         plot_format = image_format(plot_path or "")
         with show_share() as progress:
             result = compare(settings, progress)

@@ -75,7 +75,7 @@ def block(
         output = Output("--out", entry.output, outputs, *shape)
         for socket in (*output.sockets, *(socket for port in ports.values() for socket in port.sockets)):
             stack.callback(socket.close)
-        runner = Runner(made, ports, output, strict, items)
+        runner = Runner(block=made, inputs=ports, output=output, strict=strict, limit=items)
         try:
             runner.run()
         except KeyboardInterrupt:  # a stream has no end, so this is the usual way to stop

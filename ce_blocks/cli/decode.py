@@ -40,7 +40,14 @@ def decode(
             options.refuse_overwrites(
                 {"the recording": str(getattr(source.file, "name", ""))}, {"--output": output_path}
             )
-            result = experiment.decode(source, sink, partial, samples_per_symbol, channel, progress)
+            result = experiment.decode(
+                source,
+                sink=sink,
+                partial=partial,
+                samples_per_symbol=samples_per_symbol,
+                channel=channel,
+                progress=progress,
+            )
         if result["complete"] or partial:
             outputs.commit()
         if as_json:

@@ -70,7 +70,10 @@ def execute(build: Build, profile: Profile, request: Request) -> None:
         source = None if (path := here("source", request.input)) is None else stack.enter_context(_open_input(path))
         outputs = stack.enter_context(staged(paths, inputs, request.as_json))
         job = Job(
-            source, outputs["--output"].file if "--output" in outputs else None, request.frames, seconds=request.seconds
+            source,
+            sink=outputs["--output"].file if "--output" in outputs else None,
+            frames=request.frames,
+            seconds=request.seconds,
         )
         graph = build(profile, job)
         if not isinstance(graph, Flowgraph):
@@ -83,11 +86,13 @@ def execute(build: Build, profile: Profile, request: Request) -> None:
             stack.enter_context(recorded(graph, profile, request.record))
         watcher = stack.enter_context(watched(graph, profile, serve=request.monitor))
         with show_progress(_length(source), sending_file=job.reliable) as progress:
-            result, interruption = _until_interrupted(lambda: run_link(graph, job, progress, hosts, watcher))
+            result, interruption = _until_interrupted(
+                lambda: run_link(graph, job=job, progress=progress, hosts=hosts, watcher=watcher)
+            )
         extras: dict[str, Any] = dict(interruption)
         if own := [name for name, block in graph.blocks.items() if not type(block).__module__.startswith("ce_blocks.")]:
             extras["blocks"] = {name: result.blocks[name] for name in own}
-        passed = publish(result, extras, profile, job, outputs, request.as_json)
+        passed = publish(result, extras=extras, profile=profile, job=job, outputs=outputs, as_json=request.as_json)
     if interruption:
         _exit_interrupted()
     if not passed:

@@ -79,7 +79,18 @@ def loopback(
             prediction=prediction,
         )
         execute(
-            build, profile, Request(impairments, frames, input_path, output_path, plot_path, record, monitor, as_json)
+            build,
+            profile,
+            Request(
+                config=impairments,
+                frames=frames,
+                input=input_path,
+                output=output_path,
+                plot=plot_path,
+                record=record,
+                monitor=monitor,
+                as_json=as_json,
+            ),
         )
 
 

@@ -26,8 +26,10 @@ def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, std
     lines = lines | {"Frames": ", ".join(counts)} if counts else {}
     lines |= {name: json.dumps(figures) for name, figures in summary.get("blocks", {}).items() if figures}
     if "symbols" in summary:
-        lines["SER"] = _error_rate(summary["ser"], summary["symbol_errors"], summary["symbols"], "symbols")
-        lines["BER"] = _error_rate(summary["ber"], summary["bit_errors"], summary["bits"], "bits")
+        lines["SER"] = _error_rate(
+            summary["ser"], errors=summary["symbol_errors"], total=summary["symbols"], unit="symbols"
+        )
+        lines["BER"] = _error_rate(summary["ber"], errors=summary["bit_errors"], total=summary["bits"], unit="bits")
         lines["EVM"] = figure(summary["evm_db"], ".1f", " dB")
         lines["Throughput"] = "{symbols_per_second:,.0f} payload symbols/s over {seconds:.2f} s".format_map(summary)
     if "envelope_ripple" in summary:

@@ -60,7 +60,7 @@ class Settings:
 
 def compare(settings: Settings, progress: Callable[[str, float], None] = lambda *_: None) -> dict[str, Any]:
     """``waveforms`` has each scheme before the amplifier, as medians over channels, and ``points`` after it."""
-    amplifier = Amplifier(1.0, settings.smoothness, settings.am_pm_deg)
+    amplifier = Amplifier(saturation=1.0, smoothness=settings.smoothness, am_pm_deg=settings.am_pm_deg)
     clean: dict[str, list[list[float]]] = {scheme: [] for scheme in SCHEMES}
     spectra = {scheme: np.zeros(_SYMBOLS * _STEP) for scheme in SCHEMES}
     sums = {(scheme, backoff): np.zeros(7) for scheme in SCHEMES for backoff in settings.backoff_db}
@@ -111,7 +111,7 @@ def compare(settings: Settings, progress: Callable[[str, float], None] = lambda 
 
 def amplifier_figure(settings: Settings, result: dict[str, Any]) -> Figure:
     title = f"M = {settings.antennas}, N = {settings.size}, SNR {settings.snr_db:g} dB at saturated power"
-    figure = panels(title, 3, 2, (4.4, 3.4))
+    figure = panels(title, columns=3, rows=2, inches=(4.4, 3.4))
     labels = {
         "backoff_db": "Input back-off, dB",
         "ser": "Symbol error rate",
@@ -153,7 +153,7 @@ def _waveform(scheme: str, h: np.ndarray, labels: np.ndarray, settings: Settings
     constellation = design(settings.size, inner / outer)
     symbols = modulate(h, constellation, labels, power=h.size)
     if scheme == "shaped":
-        return constellation, shaping.shape(symbols, h, _STEP, settings.shaping_loss_db)
+        return constellation, shaping.shape(symbols, h, samples_per_symbol=_STEP, loss_db=settings.shaping_loss_db)
     return constellation, (pulses.hold if scheme == "hold" else pulses.glide)(symbols, _STEP)
 
 

@@ -43,7 +43,13 @@ def listen(radio: Radio, rate_hz: float, seconds: float, send_zeros: bool) -> He
         parts = samples.view(np.float32)
         energy += np.einsum("mn,mn->m", parts, parts)
         peak = max(peak, float(np.abs(parts).max()))
-    return Heard(count, _pace(arrivals), energy / count, peak, Counter(radio.status()["events"]) - before)
+    return Heard(
+        samples=count,
+        pace=_pace(arrivals),
+        power=energy / count,
+        peak=peak,
+        events=Counter(radio.status()["events"]) - before,
+    )
 
 
 def _pace(arrivals: list[tuple[float, float]]) -> float:

@@ -91,7 +91,9 @@ def decode(
     bursts = BurstCollector()
     with tempfile.TemporaryFile() as file:
         stream = _Stream(file, None)
-        for item in _synchronised(source, channel, _USUAL_STEPS if known is None else (known,), progress):
+        for item in _synchronised(
+            source, channel, steps=_USUAL_STEPS if known is None else (known,), progress=progress
+        ):
             if (burst := bursts.add(next(iter(demapper.work(item))))) is None:
                 continue
             counts["frames_received"] += 1

@@ -57,7 +57,7 @@ def draw_annulus(axes: Axes, lowest: float, highest: float, reach: float) -> Non
 def draw_constellation(axes: Axes, constellation: Constellation, ratio: float, labels: bool = False) -> None:
     """The points, each in a disc as wide as the minimum distance."""
     radius = constellation.min_distance / 2
-    draw_annulus(axes, ratio, ratio, 1.08 + min(radius, 0.45))
+    draw_annulus(axes, lowest=ratio, highest=ratio, reach=1.08 + min(radius, 0.45))
     for label, point in enumerate(constellation.points):
         colour = "#17508a" if abs(point) > ratio - 1e-9 else "#d5300f"
         axes.add_patch(

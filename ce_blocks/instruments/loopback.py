@@ -57,7 +57,7 @@ def run_link(
         summary["seconds"] = run.seconds
         if "symbols" in summary:
             summary["symbols_per_second"] = summary["symbols"] / run.seconds
-        return LinkResult(summary, summary.pop("scatter", {}), run.results)
+        return LinkResult(summary, scatter=summary.pop("scatter", {}), blocks=run.results)
 
     try:
         return result_of(runtime.run(graph, report, hosts))

@@ -39,7 +39,7 @@ def received_points(uses: list[dict[str, Any]], scatter: dict[str, Any], title: 
 def _draw_panel(axes: Axes, use: dict[str, Any], points: dict[str, Any]) -> None:
     lowest = use["lowest_ratio"]
     highest = use["highest_ratio"]
-    draw_annulus(axes, lowest, highest, _REACH)
+    draw_annulus(axes, lowest, highest, reach=_REACH)
     received, ideal = (np.reshape(points[key], (-1, 2)).T for key in ("received", "ideal"))
     alpha = 0.4 if received.shape[1] > 1000 else 0.8
     axes.plot(*received, ".", color="#17508a", markersize=3, markeredgewidth=0, alpha=alpha, label="received")

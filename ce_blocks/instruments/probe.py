@@ -43,10 +43,10 @@ class _Report:
     prefix: str = ""
 
     def of(self, end: str) -> "_Report":
-        return _Report(self.add, self.add_unchecked, f"{end}, ")
+        return _Report(self.add, self.add_unchecked, prefix=f"{end}, ")
 
     def check(self, name: str, passed: bool, detail: str) -> None:
-        self.add(Check(self.prefix + name, passed, detail))
+        self.add(Check(name=self.prefix + name, passed=passed, detail=detail))
 
     def unchecked(self, name: str, reason: str) -> None:
         self.add_unchecked(self.prefix + name, reason)
@@ -85,7 +85,7 @@ def probe(
         elif getattr(profile, end).driver == "zmq":
             report.of(end).unchecked("radio", "a ZeroMQ radio has no device, and its peer is not contacted")
         else:
-            _check_radio(profile, end, transmit, report.of(end))
+            _check_radio(profile, end, transmit, report=report.of(end))
     return checks
 
 

@@ -74,7 +74,7 @@ def dumps(value: Any, swap_c32: bool = False) -> bytes:
 
 def loads(data: bytes, swap_c32: bool = False) -> Any:
     """The one PMT that ``data`` holds."""
-    reader = Reader(data, 0, swap_c32)
+    reader = Reader(data, position=0, swap_c32=swap_c32)
     value = reader.read()
     if reader.position < len(data):
         raise PmtError(f"{len(data) - reader.position} bytes follow its end")

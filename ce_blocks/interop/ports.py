@@ -76,7 +76,7 @@ class Input(_Sockets):
                     f"it is not a PMT ({error}): the sender must be a message sink, not a stream sink"
                 ) from None
         message = wire.decode(parts)
-        self._follow(0, message.sequence, 1, "messages")
+        self._follow(index=0, offset=message.sequence, count=1, unit="messages")
         self.ended = message.end
         return message.items
 
@@ -84,9 +84,9 @@ class Input(_Sockets):
         for index, socket in enumerate(self.sockets):
             if self._held[index] is None and (parts := socket.receive(_REQUEST_ITEMS)) is not None:
                 tagged = "tags" in socket.endpoint.flags
-                chunk, offset = streams.unpack(b"".join(parts), self._dtype, self._width, tagged, self._swap)
+                chunk, offset = streams.unpack(b"".join(parts), self._dtype, self._width, tagged, swap_c32=self._swap)
                 if offset is not None:
-                    self._follow(index, offset, len(chunk.values), "items")
+                    self._follow(index, offset, count=len(chunk.values), unit="items")
                 self._held[index] = chunk
         chunks = [chunk for chunk in self._held if chunk is not None]
         if len(chunks) < len(self._held):

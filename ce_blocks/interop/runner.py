@@ -72,7 +72,7 @@ class Runner:
                 port.counts["tags_left_out"] += 1
                 continue
             try:
-                made += work_on(self._block, item, target, faults.append)
+                made += work_on(self._block, item, port=target, refuse=faults.append)
             except (ValueError, TypeError, AttributeError, LookupError) as error:
                 faults.append(error)
         for fault in faults:

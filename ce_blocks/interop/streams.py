@@ -135,7 +135,7 @@ def _header(data: bytes, swap_c32: bool) -> tuple[int, list[Placed], int]:
     if len(data) < _HEADER.size or not data.startswith(_MAGIC):
         raise ValueError("it has no tag header: turn on the sender's Pass Tags, or take ,tags off this endpoint")
     _, _, offset, count = _HEADER.unpack_from(data)
-    reader = pmt.Reader(data, _HEADER.size, swap_c32)
+    reader = pmt.Reader(data, position=_HEADER.size, swap_c32=swap_c32)
     tags = []
     try:
         for _ in range(count):
@@ -151,7 +151,7 @@ def _header(data: bytes, swap_c32: bool) -> tuple[int, list[Placed], int]:
 
 def _has_header(data: bytes) -> bool:
     try:
-        _header(data, False)
+        _header(data, swap_c32=False)
     except ValueError:
         return False
     return True

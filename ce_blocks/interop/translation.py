@@ -145,4 +145,4 @@ def _constellation(value: Any) -> Selection | Points:
     family = checks.one_of("family", value.get("family", "two-ring"), FAMILIES)
     size = 1 if type(value["size"]) is int and value["size"] == 1 else checks.constellation_size(value["size"])
     code = value.get("ratio_code", int(quantise_ratio(checks.number("ratio", value.get("ratio", 0), 0, 1))))
-    return Selection(family, size, checks.integer("ratio_code", code, 0, 1023))
+    return Selection(family, size, ratio_code=checks.integer("ratio_code", code, 0, 1023))

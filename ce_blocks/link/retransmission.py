@@ -112,7 +112,9 @@ class Sender:
         """The next unsent bytes, with no record kept of them."""
         if not self._unsent:
             return None
-        return Segment(self._unsent.taken, self._unsent.take(capacity), self.closed and not self._unsent)
+        return Segment(
+            offset=self._unsent.taken, data=self._unsent.take(capacity), last=self.closed and not self._unsent
+        )
 
     def take(self, frame: int, capacity: int) -> Segment | None:
         """Lost bytes first, then new ones; None while only acknowledgements are awaited."""

@@ -53,11 +53,11 @@ class _Model(NamedTuple):
     def neighbours(self) -> Iterator["_Model"]:
         for step in (-1, 1):
             if 0 <= self.doppler + step < _DOPPLERS.size:
-                yield _Model(self.doppler + step, self.noise, self.moving)
+                yield _Model(doppler=self.doppler + step, noise=self.noise, moving=self.moving)
             if 0 <= self.noise + step < _NOISES.size:
-                yield _Model(self.doppler, self.noise + step, self.moving)
+                yield _Model(self.doppler, noise=self.noise + step, moving=self.moving)
             if 0 <= self.moving + step < _MOVING.size:
-                yield _Model(self.doppler, self.noise, self.moving + step)
+                yield _Model(self.doppler, self.noise, moving=self.moving + step)
 
     def covariance(self, lags: np.ndarray) -> np.ndarray:
         """Without the noise."""

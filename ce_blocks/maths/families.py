@@ -45,7 +45,14 @@ def _spans(size: int, family: str) -> tuple[Span, ...]:
 def _two_ring(size: int) -> Iterator[Span]:
     for region in two_ring.regions(size):
         labels = tables.two_ring_labels(region)
-        yield _apsk(region.start, region.stop, region.name, region.points, labels, region.inner_radius is None)
+        yield _apsk(
+            region.start,
+            region.stop,
+            region.name,
+            shape=region.points,
+            labels=labels,
+            rides=region.inner_radius is None,
+        )
 
 
 def _two_region(size: int) -> Sequence[Span]:
@@ -74,9 +81,15 @@ def _rings(size: int) -> Sequence[Span]:
         best = float(rings.fit(counts, 0.0)[1][-1])
         shape = partial(rings.points, counts)
         if start < best:
-            spans.append(_apsk(start, min(best, stop), rings.name(counts, best), shape, labels, rides=False))
+            spans.append(
+                _apsk(
+                    start, stop=min(best, stop), name=rings.name(counts, best), shape=shape, labels=labels, rides=False
+                )
+            )
         if best < stop:
-            spans.append(_apsk(max(start, best), stop, rings.name(counts, None), shape, labels, rides=True))
+            spans.append(
+                _apsk(max(start, best), stop, name=rings.name(counts, None), shape=shape, labels=labels, rides=True)
+            )
     return overlay(_spans(size, "two-ring"), spans)
 
 
@@ -90,7 +103,7 @@ def _packed(size: int) -> Sequence[Span]:
 
 def _apsk(start: float, stop: float, name: str, shape: Shape, labels: ArrayLike, rides: bool) -> Span:
     if rides:
-        return Span(start, stop, name, lambda ratio: _labelled(shape(ratio), labels))
+        return Span(start, stop, name, shape=lambda ratio: _labelled(shape(ratio), labels))
     return Span.of(Constellation(_labelled(shape(0.0), labels), name), start, stop)
 
 

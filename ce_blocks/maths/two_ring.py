@@ -73,7 +73,7 @@ class _Layout:
 
 @cache
 def _regions(size: int) -> tuple[Region, ...]:
-    psk = _Layout(size // 2, 1.0, _chord(size), math.cos(2 * math.pi / size))
+    psk = _Layout(inner_points=size // 2, radius=1.0, distance=_chord(size), cosine=math.cos(2 * math.pi / size))
     # With two points or fewer on the outer ring, no inner ring beats PSK.
     splits = [_best_radius(size - inner, inner) for inner in range(1, size // 2 + 1) if size - inner > 2]
     layouts = [psk, *(layout for layout in splits if layout.distance > psk.distance)]
@@ -101,7 +101,7 @@ def _best_radius(outer_points: int, inner_points: int) -> _Layout:
     outer_limited = _radius_at(cosine, _chord(outer_points))
     inner_limited = 1 / (cosine + math.sqrt(cosine**2 - 1 + _chord(inner_points) ** 2)) if inner_points > 1 else 0.0
     radius = max(outer_limited, inner_limited)
-    return _Layout(inner_points, radius, math.sqrt(1 + radius**2 - 2 * radius * cosine), cosine)
+    return _Layout(inner_points, radius, distance=math.sqrt(1 + radius**2 - 2 * radius * cosine), cosine=cosine)
 
 
 def _radius_at(cosine: float, distance: float) -> float:

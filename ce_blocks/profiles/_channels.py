@@ -35,4 +35,6 @@ def _fading(profile: Profile, frame_s: float, seed: int) -> Channel:
         return RayleighChannel(profile.link.antennas, seed)
     k_factor = 0.0 if settings.rician_k_db is None else 10 ** (settings.rician_k_db / 10)
     doppler = None if settings.doppler_hz is None else settings.doppler_hz * frame_s
-    return FadingChannel(profile.link.antennas, seed, k_factor, settings.correlation, doppler)
+    return FadingChannel(
+        profile.link.antennas, seed=seed, k_factor=k_factor, correlation=settings.correlation, doppler=doppler
+    )

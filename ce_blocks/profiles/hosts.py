@@ -20,7 +20,9 @@ def hosts_of(profile: Profile, here: str | None) -> Hosts | None:
     if here is None:
         raise ValueError(f"the profile spreads over hosts: say which this is with --host {' or '.join(addresses)}")
     key = None if settings.key_file is None else read_key(settings.key_file)
-    hosts = Hosts(here, addresses, homes, settings.first_port, key, settings.insecure)
+    hosts = Hosts(
+        here, addresses=addresses, homes=homes, first_port=settings.first_port, key=key, insecure=settings.insecure
+    )
     for blocks in [sum(_TOGETHER, ())] if profile.simulated else _TOGETHER:
         if len({hosts.home(block) for block in blocks}) > 1:
             raise ValueError(f"{', '.join(blocks)} share a radio, so they must share a host")

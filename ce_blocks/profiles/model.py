@@ -47,7 +47,13 @@ class Link(Section):
         method = self.calibration if self.antennas > 1 else "none"
         step = self.samples_per_symbol or (4 if self.pulse == "hold" else 8)
         sounded = self.antennas * (method in ("terminal", "feedback"))
-        return FrameLayout(self.payload_symbols, step, self.pulse, sounded, method == "internal")
+        return FrameLayout(
+            self.payload_symbols,
+            samples_per_symbol=step,
+            pulse=self.pulse,
+            sounded_antennas=sounded,
+            self_sounding=method == "internal",
+        )
 
     @property
     def most_frame_bytes(self) -> int:

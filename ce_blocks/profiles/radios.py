@@ -50,9 +50,9 @@ def _log_step(end: str, step: str, text: str) -> None:
 def _hardware_radio(profile: Profile, end: str, note: Note, measures_delay: bool) -> HardwareRadio:
     link = profile.link
     return HardwareRadio(
-        getattr(profile, end),
-        link.carrier_hz,
-        link.sample_rate_hz,
+        settings=getattr(profile, end),
+        frequency_hz=link.carrier_hz,
+        rate_hz=link.sample_rate_hz,
         answers=measures_delay,
         note=note,
         burst_padding=burst_padding(link.layout),
@@ -82,12 +82,12 @@ def simulated_air(profile: Profile, layout: FrameLayout) -> SimulatedAir:
         raise ValueError("burst_cut_samples needs bursts, and ZeroMQ radios send one unbroken stream")
     downlink, uplink = simulated_channels(profile, layout)
     return SimulatedAir(
-        downlink,
-        layout,
-        simulator.snr_db,
-        simulator.seed,
-        impairments,
-        link.symbol_rate_hz,
-        link.carrier_hz,
-        uplink,
+        channel=downlink,
+        layout=layout,
+        snr_db=simulator.snr_db,
+        seed=simulator.seed,
+        impairments=impairments,
+        symbol_rate_hz=link.symbol_rate_hz,
+        frequency_hz=link.carrier_hz,
+        uplink_channel=uplink,
     )

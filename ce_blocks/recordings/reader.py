@@ -81,7 +81,7 @@ def opened(name: str, raw_format: str | None = None, header_bytes: int = 0) -> I
                 if not file.seekable():
                     raise ValueError("it must be a file, not a pipe")
                 size = file.seek(0, os.SEEK_END)
-                yield Source(file, part, [(checks.integer("header_bytes", header_bytes, 0, size), size)])
+                yield Source(file, part, spans=[(checks.integer("header_bytes", header_bytes, 0, size), size)])
     except ValueError as error:
         raise ValueError(f"recording {name}: {error}") from None
 
@@ -108,7 +108,7 @@ def _from_sigmf(files: Files) -> Source:
     part = _part_type(top.get("core:datatype"))
     if top.get("core:metadata_only") is True:
         raise ValueError("it is metadata only, with no samples")
-    channels = _count(top, "core:num_channels", 1, 1)
+    channels = _count(top, key="core:num_channels", default=1, least=1)
     named = top.get("core:dataset")
     data = (
         os.path.join(os.path.dirname(files.meta), os.path.basename(str(named)))
@@ -137,7 +137,9 @@ def _from_sigmf(files: Files) -> Source:
     settings = top.get("ce_blocks:settings")
     rate = top.get("core:sample_rate")
     known_rate = float(rate) if isinstance(rate, int | float) and 0 < rate < 1e15 else None
-    return Source(file, part, spans, channels, settings if isinstance(settings, dict) else {}, known_rate)
+    return Source(
+        file, part, spans, channels, settings=settings if isinstance(settings, dict) else {}, sample_rate_hz=known_rate
+    )
 
 
 def _read_meta(files: Files) -> dict[str, Any]:

@@ -77,7 +77,7 @@ class Flowgraph:
             if (kind == "inproc" and not together) or (kind == "queue" and not one_thread):
                 places = "threads" if together else "processes"
                 raise ValueError(f"{source} and {target} are in different {places}, which {kind} cannot join")
-            self.links.append(Link(source, target, port, kind))
+            self.links.append(Link(source, target, port, transport=kind))
 
     def check(self) -> None:
         connected = {(link.target, link.port) for link in self.links}

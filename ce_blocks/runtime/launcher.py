@@ -61,12 +61,16 @@ def run(graph: Flowgraph, progress: Callable[[Figures], None] | None = None, hos
                 cleanup.callback(_stop_all, children)
                 for process, names in members.items():
                     child = _Child(f"process {process} ({', '.join(names)})")
-                    child.start(Worker(graph, names, hosts, folder, child.far_end), list(children))
+                    child.start(
+                        Worker(graph, members=names, hosts=hosts, folder=folder, pipe=child.far_end), list(children)
+                    )
                     children[child.pipe] = child
                 if hosts is not None:
                     peers = Peers(hosts, graph)
                     cleanup.callback(peers.close)
-            return _supervise(graph, sum(map(len, members.values())), children, peers, progress)
+            return _supervise(
+                graph, blocks_here=sum(map(len, members.values())), children=children, peers=peers, progress=progress
+            )
         except (BlockError, KeyboardInterrupt) as error:
             if peers is not None:
                 peers.tell({"failure": str(error) or "interrupted"})

@@ -115,4 +115,4 @@ def decode(parts: Sequence[Any]) -> Message:
             raise ValueError("more parts than arrays")
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError) as error:
         raise WireError(f"message {sequence} is malformed ({type(error).__name__}: {error})") from None
-    return Message(sequence, items, bool(flags & _END))
+    return Message(sequence, items, end=bool(flags & _END))

@@ -38,7 +38,9 @@ def parse_log(variables: dict[str, Any], antennas: int) -> ChannelLog:
     if missing := [name for name in _NEEDED if name not in variables]:
         raise ValueError(f"it lacks {' and '.join(missing)}, which --save-channels writes")
     seconds = _numbers(variables, "time_s", "iuf").astype(np.float64).ravel()
-    uplink, downlink = (_direction(variables, name, seconds.size, antennas) for name in ("uplink", "downlink"))
+    uplink, downlink = (
+        _direction(variables, name, frames=seconds.size, antennas=antennas) for name in ("uplink", "downlink")
+    )
     frame_s = _scalar(variables, "frame_s", 0)
     lag_s = _scalar(variables, "sounding_lag_s", 0)
     if not 0 <= lag_s < frame_s < np.inf:

@@ -38,7 +38,9 @@ class RayleighChannel(Channel):
 
     def __init__(self, antennas: int, seed: int = 0) -> None:
         self.antennas = checks.integer("antennas", antennas, 1)
-        self._draws = FrameDraws(checks.integer("seed", seed, 0), Purpose.FADING, gaussians, self.antennas)
+        self._draws = FrameDraws(
+            seed=checks.integer("seed", seed, 0), purpose=Purpose.FADING, draw=gaussians, width=self.antennas
+        )
 
     def vector(self, frame: int) -> NDArray[np.complex128]:
         return self._draws[checks.integer("frame", frame, 0)]
@@ -122,7 +124,11 @@ def _replay(log: ChannelLog, frame_s: float, reciprocal: bool) -> tuple[Channel,
     continuous = _motion.is_continuous(log.frames, log.uplink)
 
     def channel(rows: NDArray[np.complex128], lag: float) -> Channel:
-        return _ReplayedChannel(log.frames, rows, frame_s / log.frame_s, lag) if continuous else MeasuredChannel(rows)
+        return (
+            _ReplayedChannel(log.frames, rows, pace=frame_s / log.frame_s, lag=lag)
+            if continuous
+            else MeasuredChannel(rows)
+        )
 
     logging.getLogger("ce_blocks").info(
         "replaying %d measured frames %s: %s%s",

@@ -51,7 +51,9 @@ class Propagation:
         rate = world.sample_rate_hz
         self._pace = 1 + 1e-6 * settings.clock_ppm
         self._epoch = world.origin + (world.delay if uplink else -world.delay)
-        self._phases = FrameDraws(world.seed, Purpose.UPLINK_PHASE if uplink else Purpose.DOWNLINK_PHASE, phasors)
+        self._phases = FrameDraws(
+            world.seed, purpose=Purpose.UPLINK_PHASE if uplink else Purpose.DOWNLINK_PHASE, draw=phasors
+        )
 
         skews = world.chains.skews_s * rate
         self._skew = Skew(skews) if skews.any() else None
@@ -72,7 +74,11 @@ class Propagation:
             # The two radios' oscillators are alike and independent, so together they act as one with twice the power.
             purpose = Purpose.UPLINK_JITTER if uplink else Purpose.DOWNLINK_JITTER
             corner = settings.phase_noise_corner_hz / rate
-            self._common.append(PhaseNoise(math.sqrt(2) * settings.phase_noise_deg, corner, world.seed, purpose))
+            self._common.append(
+                PhaseNoise(
+                    rms_deg=math.sqrt(2) * settings.phase_noise_deg, corner=corner, seed=world.seed, purpose=purpose
+                )
+            )
 
     def arrival(self, time: float) -> float:
         """The receiver's time for a time of the sender's."""
@@ -105,7 +111,7 @@ class Propagation:
             return round(exact), samples
         step = self._pace if self._uplink else 1 / self._pace
         first = math.ceil(exact)
-        return first, resample(samples, (first - exact) * step, step, int(samples.shape[1] / step))
+        return first, resample(samples, first=(first - exact) * step, step=step, count=int(samples.shape[1] / step))
 
     def _fade(self, time: int, samples: np.ndarray) -> np.ndarray:
         """Through the array's chains and the channel.

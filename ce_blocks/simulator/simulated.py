@@ -61,13 +61,22 @@ class SimulatedAir:
         self.origin = int(timing.integers(layout.frame_samples))
         self.delay += timing.random() if settings.fractional_delay == "random" else settings.fractional_delay or 0
         self.chains = Chains(settings, channel.antennas, seed)
-        world = World(layout, settings, self.chains, symbol_rate_hz * step, frequency_hz, seed, self.origin, self.delay)
+        world = World(
+            layout,
+            impairments=settings,
+            chains=self.chains,
+            sample_rate_hz=symbol_rate_hz * step,
+            frequency_hz=frequency_hz,
+            seed=seed,
+            origin=self.origin,
+            delay=self.delay,
+        )
         deviation = math.sqrt(step) * 10 ** (-snr_db / 20)
-        uplink = _Path(world, uplink_channel or channel, deviation, uplink=True)
+        uplink = _Path(world, channel=uplink_channel or channel, deviation=deviation, uplink=True)
         downlink = _Path(world, channel, deviation, uplink=False)
         owner = _Owner()
-        self.array: Radio = _SimulatedArray(downlink, uplink, owner, world)
-        self.terminal: Radio = _SimulatedRadio(uplink, downlink, owner)
+        self.array: Radio = _SimulatedArray(outgoing=downlink, incoming=uplink, owner=owner, world=world)
+        self.terminal: Radio = _SimulatedRadio(outgoing=uplink, incoming=downlink, owner=owner)
         if settings.burst_cut_samples:
             self.array.burst_padding = self.terminal.burst_padding = burst_padding(layout)
 
@@ -89,7 +98,9 @@ class _Path:
         self._keys = noise.integers(1 << 32, size=(self.outputs, 2), dtype=np.uint32)
         parts = generator(world.seed, Purpose.FRONT_ENDS, uplink)
         self._transmitter = front_end.transmitter(world.impairments, self.inputs, parts)
-        self._receiver = front_end.receiver(world.impairments, self.outputs, (self.inputs + deviation**2) ** 0.5, parts)
+        self._receiver = front_end.receiver(
+            world.impairments, chains=self.outputs, rms=(self.inputs + deviation**2) ** 0.5, rng=parts
+        )
 
     @property
     def available(self) -> int:

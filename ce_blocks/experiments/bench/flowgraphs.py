@@ -110,7 +110,7 @@ def hop_rows(effort: Effort) -> Iterator[Row]:
         graph.connect("source", "timer")
         ours.append((count - 1) * _MESSAGE_SAMPLES / 1e6 / runtime.run(graph).results["timer"]["seconds"])
         theirs.append((count - 1) * _MESSAGE_SAMPLES / 1e6 / _bare_hop_seconds(count, graph.queue_messages))
-    yield against_peer("one ZeroMQ hop", ours, "bare pyzmq, without copying", theirs, 0.8)
+    yield against_peer(name="one ZeroMQ hop", values=ours, peer="bare pyzmq, without copying", theirs=theirs, least=0.8)
 
 
 def end_rows(effort: Effort) -> Iterator[Row]:
@@ -122,14 +122,18 @@ def end_rows(effort: Effort) -> Iterator[Row]:
         for end, samples in _received(profile).items():
             rates = []
             for _ in range(effort.repeats):
-                run = _run_alone(profile, end, _Replay(samples, list(range(period, samples.shape[1], period)), rounds))
+                run = _run_alone(
+                    profile, end, _Replay(samples, cuts=list(range(period, samples.shape[1], period)), rounds=rounds)
+                )
                 frames = (
                     run.results["framer"]["frames_sent"]
                     if end == "array"
                     else run.results["deframer"]["frames_received"]
                 )
                 rates.append(frames * payload_symbols / run.seconds / 1e6)
-            yield against_limit(f"{end} alone, frames of {payload_symbols}", rates, RATE, 10 if judged else None)
+            yield against_limit(
+                f"{end} alone, frames of {payload_symbols}", values=rates, unit=RATE, limit=10 if judged else None
+            )
 
 
 def loopback_rows(effort: Effort) -> Iterator[Row]:
@@ -137,7 +141,9 @@ def loopback_rows(effort: Effort) -> Iterator[Row]:
         profile = Profile.of(payload_symbols=payload_symbols)
         job = Job(frames=effort.count(250 if judged else 1000))
         rates = [run_loopback(profile, job).summary["symbols_per_second"] / 1e6 for _ in range(effort.repeats)]
-        yield against_limit(f"loopback, frames of {payload_symbols}", rates, RATE, 3 if judged else None)
+        yield against_limit(
+            f"loopback, frames of {payload_symbols}", values=rates, unit=RATE, limit=3 if judged else None
+        )
 
 
 def latency_rows(effort: Effort) -> Iterator[Row]:
@@ -152,14 +158,16 @@ def latency_rows(effort: Effort) -> Iterator[Row]:
         ends = range(first, samples.shape[1], layout.frame_samples)
         cuts = sorted({*ends, *(end - layout.downlink_offset for end in ends if end > layout.downlink_offset)})
         delays = [
-            _run_alone(profile, "array", _Replay(samples, cuts, effort.count(60, 2), timed=True)).results["array_rx"][
-                "delays"
-            ]
+            _run_alone(profile, "array", _Replay(samples, cuts, rounds=effort.count(60, 2), timed=True)).results[
+                "array_rx"
+            ]["delays"]
             for _ in range(effort.repeats)
         ]
         tails = [1e3 * float(np.percentile(run[1:], 99)) for run in delays]
         note = f"the median is {1e3 * np.median(np.concatenate(delays)):.2f} ms"
-        yield against_limit(f"pilot to burst, 99%, frames of {payload_symbols}", tails, "ms", 1, note)
+        yield against_limit(
+            f"pilot to burst, 99%, frames of {payload_symbols}", values=tails, unit="ms", limit=1, note=note
+        )
 
 
 def start_rows(effort: Effort) -> Iterator[Row]:
@@ -173,7 +181,7 @@ def start_rows(effort: Effort) -> Iterator[Row]:
             start = perf_counter()
             subprocess.run([sys.executable, "-m", "ce_blocks", *arguments], capture_output=True, check=True)
             seconds.append(perf_counter() - start)
-        yield against_limit(name, seconds, "s", limit)
+        yield against_limit(name, values=seconds, unit="s", limit=limit)
 
 
 def _received(profile: Profile) -> dict[str, NDArray[np.complex64]]:
@@ -206,7 +214,7 @@ def _run_alone(profile: Profile, end: str, radio: _Replay) -> runtime.Run:
         graph, end, profile, Job(frames=radio.rounds * _LOOP_FRAMES), profile.link.layout
     )
     if end == "array":  # replayed feedback answers no sounding of this run, so it starts calibrated
-        graph.replace(calibrator=blocks.Calibrator(4, "terminal", np.ones(4)))
+        graph.replace(calibrator=blocks.Calibrator(antennas=4, method="terminal", coefficients=np.ones(4)))
     return runtime.run(graph)
 
 

@@ -31,18 +31,29 @@ def demap_rows(effort: Effort) -> Iterator[Row]:
         theirs = list[float]()
         note = f"the slowest family is {family}"
         try:
-            theirs, version = peers.gnuradio_rates(python, design(size, 0, family), symbols, effort)
+            theirs, version = peers.gnuradio_rates(
+                python, constellation=design(size, 0, family), symbols=symbols, effort=effort
+            )
         except peers.NoPeerError as error:
             version = "GNU Radio"
             note = str(error)
-        yield against_peer(name, rates, f"{version} constellation decoder", theirs, 25, note)
+        yield against_peer(
+            name, values=rates, peer=f"{version} constellation decoder", theirs=theirs, least=25, note=note
+        )
         try:
             theirs = peers.liquid_rates(size, symbols, effort)
             note = ""
         except peers.NoPeerError as error:
             theirs = []
             note = str(error)
-        yield against_peer(f"{name}, again", rates, "liquid-dsp APSK, which is not ML", theirs, None, note)
+        yield against_peer(
+            f"{name}, again",
+            values=rates,
+            peer="liquid-dsp APSK, which is not ML",
+            theirs=theirs,
+            least=None,
+            note=note,
+        )
 
 
 def modulate_rows(effort: Effort) -> Iterator[Row]:
@@ -56,16 +67,18 @@ def modulate_rows(effort: Effort) -> Iterator[Row]:
         calls = call, call().copy
         turns = [[_MILLIONS * effort.calls_per_second(each) for each in calls] for _ in range(effort.repeats)]
         ours, theirs = zip(*turns, strict=True)
-        yield against_peer(f"modulate, M = {antennas}", ours, "copying its output", theirs, 0.6)
+        yield against_peer(
+            f"modulate, M = {antennas}", values=ours, peer="copying its output", theirs=theirs, least=0.6
+        )
 
 
 def channel_rows(effort: Effort) -> Iterator[Row]:
     """From 64 pilot symbols at each antenna to a precoder that is ready, at N = 16."""
     times = {antennas: _new_channel_us(antennas, effort) for antennas in (4, 64, 256, 1024)}
     for antennas, values in times.items():
-        yield against_limit(f"new channel, M = {antennas}", values, "us", 50 if antennas == 4 else None)
+        yield against_limit(f"new channel, M = {antennas}", values, unit="us", limit=50 if antennas == 4 else None)
     growth = [large / small / 16 for small, large in zip(times[64], times[1024], strict=True)]
-    yield against_limit("the same, per antenna: 1024 over 64", growth, "x", 1.25)
+    yield against_limit(name="the same, per antenna: 1024 over 64", values=growth, unit="x", limit=1.25)
 
 
 def _new_channel_us(antennas: int, effort: Effort) -> list[float]:

@@ -59,7 +59,17 @@ def against_peer(
     (value, spread) = summarise(values)
     peer_value = summarise(theirs)[0] if theirs else None
     met = None if peer_value is None or least is None else value >= least * peer_value
-    return Row(name, value, RATE, spread, peer, peer_value, "" if least is None else f"{least:g} x peer", met, note)
+    return Row(
+        name,
+        value,
+        unit=RATE,
+        spread=spread,
+        peer=peer,
+        peer_value=peer_value,
+        target="" if least is None else f"{least:g} x peer",
+        met=met,
+        note=note,
+    )
 
 
 def against_limit(name: str, values: Sequence[float], unit: str, limit: float | None, note: str = "") -> Row:

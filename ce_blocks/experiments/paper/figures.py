@@ -47,7 +47,7 @@ def fixed_rate(results: Results) -> Figure:
     figure = panels("Fixed rate, N = 16: two-ring against fixed QAM (benchmark 1) and QAM or PSK (benchmark 2)", 2)
     for axes, m in zip(figure.axes, ANTENNAS, strict=True):
         for family in ("qam", "psk", "qam-psk", "two-ring"):
-            draw_curve(axes, results.curve(f"fixed-rate-m{m}", family), "snr_db", "ser")
+            draw_curve(axes, points=results.curve(f"fixed-rate-m{m}", family), across="snr_db", quantity="ser")
         axes.set(title=f"M = {m}", ylim=(1e-6, 1))
         axes.legend()
     return figure
@@ -57,7 +57,7 @@ def two_region(results: Results) -> Figure:
     figure = panels("The optimal set against the two-region set, M = 2", 1, inches=(6.5, 4.6))
     for (size, sweep), family in product(((16, "fixed-rate-m2"), (64, "two-region-n64")), ("two-ring", "two-region")):
         style = {"label": f"{family}, N = {size}", "linestyle": "-" if size == 16 else "--"}
-        draw_curve(figure.axes[0], results.curve(sweep, family), "snr_db", "ser", **style)
+        draw_curve(figure.axes[0], points=results.curve(sweep, family), across="snr_db", quantity="ser", **style)
     figure.axes[0].legend()
     return figure
 
@@ -66,7 +66,13 @@ def imperfect_csit(results: Results) -> Figure:
     figure = panels("Imperfect CSIT: N = 16, SNR 20 dB; dotted lines have perfect CSIT", 2)
     for axes, m in zip(figure.axes, ANTENNAS, strict=True):
         for family, label in (("two-region",) * 2, ("two-ring",) * 2, ("egt", "linear equal-gain 16-QAM")):
-            draw_curve(axes, results.curve(f"imperfect-csit-m{m}", family), "training_snr_db", "ser", label=label)
+            draw_curve(
+                axes,
+                points=results.curve(f"imperfect-csit-m{m}", family),
+                across="training_snr_db",
+                quantity="ser",
+                label=label,
+            )
             if perfect := results.curve(f"perfect-csit-m{m}", family)[0].ser:
                 axes.axhline(perfect, color=COLOURS[family], linestyle=":")
         axes.set(title=f"M = {m}")
@@ -96,7 +102,13 @@ def variable_rate(results: Results) -> Figure:
     figure = panels("Variable rate: N up to 64, target SER 1e-3", 2)
     for axes, m in zip(figure.axes, ANTENNAS, strict=True):
         for family in ("qam", *_BEYOND):
-            draw_curve(axes, results.curve(f"variable-rate-m{m}", family), "snr_db", "bits_per_symbol", marker="")
+            draw_curve(
+                axes,
+                points=results.curve(f"variable-rate-m{m}", family),
+                across="snr_db",
+                quantity="bits_per_symbol",
+                marker="",
+            )
         axes.set(title=f"M = {m}", xlim=(0, 45 if m == 2 else 35), ylim=(0, 6.1))
         axes.legend()
     return figure
@@ -138,7 +150,13 @@ def family_errors(results: Results) -> Figure:
     for axes, (quantity, m) in zip(figure.axes, product(("ser", "ber"), ANTENNAS), strict=True):
         for (size, line), family in product(zip(FAMILY_SIZES, ("-", "--", ":"), strict=True), ("qam-psk", *_BEYOND)):
             style = {"linestyle": line, "marker": "", "label": family if size == FAMILY_SIZES[0] else None}
-            draw_curve(axes, results.curve(f"families-m{m}-n{size}", family), "snr_db", quantity, **style)
+            draw_curve(
+                axes,
+                points=results.curve(f"families-m{m}-n{size}", family),
+                across="snr_db",
+                quantity=quantity,
+                **style,
+            )
         axes.set(title=f"M = {m}", ylim=(1e-6, 1))
     figure.axes[0].legend()
     return figure

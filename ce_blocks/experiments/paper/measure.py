@@ -53,7 +53,11 @@ def plan(effort: float = 1.0, seed: int = 0, workers: int | None = None) -> Plan
         errors = settings.errors and math.ceil(effort * settings.errors)
         return replace(settings, trials=math.ceil(effort * settings.trials), errors=errors, seed=seed, workers=workers)
 
-    return Plan(math.ceil(effort * _PAPER_DRAWS), seed, {name: scaled(sweep) for name, sweep in _sweeps().items()})
+    return Plan(
+        draws=math.ceil(effort * _PAPER_DRAWS),
+        seed=seed,
+        sweeps={name: scaled(sweep) for name, sweep in _sweeps().items()},
+    )
 
 
 def measure(runs: Plan, progress: Callable[[str, float], None]) -> Results:
@@ -66,7 +70,7 @@ def measure(runs: Plan, progress: Callable[[str, float], None]) -> Results:
 
     for name, settings in runs.sweeps.items():
         sweeps[name] = run_sweep(settings, partial(report, name))
-    return Results(tables, infeasible, sweeps)
+    return Results(tables, qam_infeasible=infeasible, sweeps=sweeps)
 
 
 def crossing(curve: Sequence[Point], quantity: str, level: float, across: str = "snr_db") -> float | None:
@@ -81,7 +85,9 @@ def crossing(curve: Sequence[Point], quantity: str, level: float, across: str = 
 
 def _sweeps() -> dict[str, SweepSettings]:
     def fixed(antennas: int, size: int, families: tuple[str, ...], snr_db: range, trials: int) -> SweepSettings:
-        return SweepSettings(antennas, size, families, tuple(snr_db), trials=trials, errors=200_000, deep_fades=True)
+        return SweepSettings(
+            antennas, size, families, snr_db=tuple(snr_db), trials=trials, errors=200_000, deep_fades=True
+        )
 
     sweeps = {"two-region-n64": fixed(2, 64, ("two-ring", "two-region"), range(10, 51, 2), 4 * 10**6)}
     for m in ANTENNAS:
@@ -90,7 +96,9 @@ def _sweeps() -> dict[str, SweepSettings]:
         perfect = sweeps[f"perfect-csit-m{m}"] = fixed(m, 16, ("two-ring", "two-region", "egt"), range(20, 21), trials)
         sweeps[f"imperfect-csit-m{m}"] = replace(perfect, training_snr_db=tuple(range(0, 41, 4)), trials=10**6)
         families = ("two-ring", "qam", "rings", "packed")
-        sweeps[f"variable-rate-m{m}"] = SweepSettings(m, "auto", families, tuple(range(46)), trials=1 << 17)
+        sweeps[f"variable-rate-m{m}"] = SweepSettings(
+            antennas=m, size="auto", families=families, snr_db=tuple(range(46)), trials=1 << 17
+        )
         for size in FAMILY_SIZES:
             snr_db = range(10, 63, 2) if m == 2 else range(10, 47, 2)
             families = ("two-ring", "qam-psk", "rings", "packed")
@@ -101,7 +109,8 @@ def _sweeps() -> dict[str, SweepSettings]:
 def _region_tables(draws: int, seed: int) -> tuple[dict[int, list[dict[str, Any]]], dict[int, float]]:
     edges = [QAM_16_RATIO, *(region.start for size in TABLES for region in regions(size))]
     below = {
-        m: dict(zip(edges, share_below(RayleighChannel(m), edges, draws, seed).tolist(), strict=True)) for m in ANTENNAS
+        m: dict(zip(edges, share_below(RayleighChannel(m), ratios=edges, draws=draws, seed=seed).tolist(), strict=True))
+        for m in ANTENNAS
     }
     tables = {}
     for size in TABLES:

@@ -35,7 +35,7 @@ def sweep_figure(settings: SweepSettings, points: Sequence[Point]) -> Figure:
                 curve = [point for point in points if point.family == family and getattr(point, other) == value]
                 label = family if value is None else f"{family}, {AXIS_LABELS[other].removesuffix(', dB')} {value:g} dB"
                 if curve:  # an interrupted sweep may not have reached it
-                    draw_curve(axes, curve, across, quantity, label=label, linestyle=style)
+                    draw_curve(axes, points=curve, across=across, quantity=quantity, label=label, linestyle=style)
     figure.axes[0].legend(fontsize=8)
     return figure
 

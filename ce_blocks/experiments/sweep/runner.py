@@ -62,7 +62,7 @@ def run_sweep(settings: SweepSettings, progress: Callable[[str, float], None] | 
 
     def points() -> list[Point]:
         return [
-            _point(settings, curves[index], snr_db, tally)
+            _point(settings, curve=curves[index], snr_db=snr_db, tally=tally)
             for index, tallies in latest.items()
             for snr_db, tally in zip(settings.snr_db, tallies, strict=True)
         ]

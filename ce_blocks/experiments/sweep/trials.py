@@ -45,7 +45,9 @@ class Curve:
         self._settings = settings
         self._channel = channel
         shape = "qam" if family == LINEAR else family
-        self._selector = ConstellationSelector(settings.size, shape, settings.sizes, settings.target_ser)
+        self._selector = ConstellationSelector(
+            settings.size, family=shape, sizes=settings.sizes, target_ser=settings.target_ser
+        )
 
     def draw(self, batch: int, count: int) -> Draws:
         rng = generator(self._settings.seed, Purpose.TRIALS, batch)
@@ -61,7 +63,7 @@ class Curve:
             # MMSE: the error has variance 1 / (1 + SNR), and is independent of the estimate, not of h.
             variance = 10 ** (-self.training_snr_db / 10)
             estimate = (h + math.sqrt(variance) * gaussians(rng, h.shape)) * (1 / (1 + variance))
-        return Draws(h, estimate, data, noise, weights)
+        return Draws(h, estimate=estimate, data=data, noise=noise, weights=weights)
 
     def run(self, batch: int, count: int, snrs_db: Sequence[float]) -> list[Tally]:
         draws = self.draw(batch, count)
@@ -75,7 +77,9 @@ class Curve:
 
     def _send_at_best_rate(self, draws: Draws, variance: float) -> Tally:
         choices = self._selector.choose(draws.estimate, variance)
-        return sum((next(self._send(draws, choices, size, [variance])) for size in self._selector.sizes), Tally())
+        return sum(
+            (next(self._send(draws, choices, size, variances=[variance])) for size in self._selector.sizes), Tally()
+        )
 
     def _send(self, draws: Draws, choices: Choices, size: int, variances: Sequence[float]) -> Iterator[Tally]:
         """The trials that chose ``size``, at each noise variance."""
@@ -106,7 +110,15 @@ class Curve:
             bits = _BIT_COUNT[flips[wrong]]
             weights = draws.weights[picked[wrong]]
             sent = Sum(width * picked.size, width**2 * picked.size)
-            yield Tally(0, picked.size, wrong.size, int(bits.sum()), sent, Sum.of(weights), Sum.of(weights * bits))
+            yield Tally(
+                trials=0,
+                symbols=picked.size,
+                symbol_errors=wrong.size,
+                bit_errors=int(bits.sum()),
+                bits=sent,
+                wrong_symbols=Sum.of(weights),
+                wrong_bits=Sum.of(weights * bits),
+            )
 
 
 def _fade_weights(h: NDArray[np.complex128]) -> NDArray[np.float64]:

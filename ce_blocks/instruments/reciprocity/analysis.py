@@ -71,14 +71,16 @@ def analyse(rows: list[dict[str, Any]], profile: Profile) -> Analysis:
     spread = np.concatenate([calibration.residual(c, np.ones_like(c))[1] for c in fits["after"]])
     report["residual_rms_deg"] = float(np.sqrt(np.mean(spread**2)))
     report |= agreement(measured, uplink, figures)
-    report["scatter_deg"], culprit = scatter(measured, uplink, windows, fits["before"], report["noise_share"])
+    report["scatter_deg"], culprit = scatter(
+        measured, uplink, windows, fits=fits["before"], noise_share=report["noise_share"]
+    )
     report["unsteady_antenna"] = None if culprit is None else int(live[culprit])
     report["room"] = room_figures(measured, continuous, profile)
 
     wide = {name: np.full((len(windows), len(antennas)), np.nan) for name in traces}
     for name, trace in traces.items():
         wide[name][:, live] = trace
-    return Analysis(judge(report, profile) | report, seconds, wide, measured)
+    return Analysis(report=judge(report, profile) | report, seconds=seconds, traces=wide, _measured=measured)
 
 
 def _dead_sides(measured: Measurements, dead_db: float) -> list[str]:

@@ -19,7 +19,12 @@ _LOWEST_FLOOR_DB = -80
 def reciprocity_figure(analysis: Analysis, limits: Limits) -> Figure:
     report = analysis.report
     verdict = f"{'PASS' if report['passed'] else 'FAIL'}: {report['verdict']}"
-    figure = panels(f"Reciprocity, relative to antenna {report['reference_antenna']}. {verdict}", 4, 2, (3.9, 3.3))
+    figure = panels(
+        f"Reciprocity, relative to antenna {report['reference_antenna']}. {verdict}",
+        columns=4,
+        rows=2,
+        inches=(3.9, 3.3),
+    )
     before_db, before_deg, skew, paths, after_db, after_deg, array_floor, room_floor = figure.axes
     traces = {"before_db": before_db, "before_deg": before_deg, "after_db": after_db, "after_deg": after_deg}
     for name, axes in traces.items():

@@ -38,7 +38,9 @@ def search(size: int, steps: int | None = None) -> Iterator[tuple[float, float, 
             level = _distance(from_polar(kept[0]))
     stops = [int(row[:, 0].min()) / STEPS + EDGE for row in kept]
     distances = [partial(_step, _distance(from_polar(row)), stop) for row, stop in zip(kept, stops, strict=True)]
-    for start, stop, index in improvements(size, "rings", distances, [*stops, *(stop - EDGE for stop in stops)]):
+    for start, stop, index in improvements(
+        size, base="rings", distances=distances, kinks=[*stops, *(stop - EDGE for stop in stops)]
+    ):
         yield start, stop, kept[index][np.argsort(labelling.quick_search(from_polar(kept[index])))]
 
 
@@ -50,20 +52,24 @@ def _packings(size: int, steps: int) -> dict[float, Points]:
     rng = np.random.default_rng(size)
 
     def attempt(ratio: float, start: Points, softness: float) -> None:
-        soft = packing.hop(start, ratio, _HOPS, softness, int(rng.integers(1 << 31)))
-        best[ratio] = max(best[ratio], packing.harden(soft, ratio, softness, _ROUGH), key=_distance)
+        soft = packing.hop(start, ratio, hops=_HOPS, softness=softness, seed=int(rng.integers(1 << 31)))
+        best[ratio] = max(best[ratio], packing.harden(soft, ratio, softness, until=_ROUGH), key=_distance)
 
     for ratio in ratios:
         attempt(ratio, best[ratio], _SOFTNESS[0])
         # With three antennas or more there is seldom a hole, so r/R = 0 matters most.
         for run in range(math.ceil((6 if ratio else 120) * min(2, 128 / size))):
             scattered = np.sqrt(rng.uniform(ratio**2, 1, size)) * np.exp(2j * np.pi * rng.random(size))
-            attempt(ratio, packing.hop(scattered, ratio, 0, 0.05, 0), _SOFTNESS[run % len(_SOFTNESS)])
+            attempt(
+                ratio, packing.hop(scattered, ratio, hops=0, softness=0.05, seed=0), _SOFTNESS[run % len(_SOFTNESS)]
+            )
     for softness in _SOFTNESS[::3]:
         for order in (ratios[::-1], ratios):
             for neighbour, ratio in zip(order[:1] + order, order, strict=False):
                 attempt(ratio, best[neighbour], softness)
-    return {ratio: max(p, packing.harden(p, ratio, _ROUGH, 1e-7), key=_distance) for ratio, p in best.items()}
+    return {
+        ratio: max(p, packing.harden(p, ratio, softness=_ROUGH, until=1e-7), key=_distance) for ratio, p in best.items()
+    }
 
 
 def _to_polar(points: Points, ratio: float) -> np.ndarray:

@@ -41,7 +41,7 @@ def search(size: int) -> Iterator[tuple[float, float, tuple[int, ...], list[int]
     kinks = {counts: float(rings.fit(counts, 0.0)[1][-1]) for counts in found}
     layouts = sorted(found, key=lambda counts: (-kinks[counts], counts))
     distances = [partial(_distance, counts) for counts in layouts]
-    for start, stop, index in improvements(size, "two-ring", distances, kinks.values()):
+    for start, stop, index in improvements(size, base="two-ring", distances=distances, kinks=kinks.values()):
         points = rings.points(layouts[index], (start + stop) / 2)
         yield start, stop, layouts[index], labelling.quick_search(points).tolist()
 

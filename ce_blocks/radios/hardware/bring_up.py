@@ -88,10 +88,22 @@ def bring_up(
         with blamed(device.name, "tuning"):
             for direction in DIRECTIONS:
                 reached[direction] += device.get_channels(direction, "frequency")
-                _expect(device, f"{direction} digital shift", 0, device.get_channels(direction, "shift"), 1)
+                _expect(
+                    device,
+                    setting=f"{direction} digital shift",
+                    wanted=0,
+                    readings=device.get_channels(direction, "shift"),
+                    tolerance=1,
+                )
                 # Its range depends on the band, and a bladeRF takes none until it has streams.
                 gain = _set_gain(device, direction)
-                _expect(device, f"{direction} gain", gain, device.get_channels(direction, "gain"), _GAIN_STEP_DB)
+                _expect(
+                    device,
+                    setting=f"{direction} gain",
+                    wanted=gain,
+                    readings=device.get_channels(direction, "gain"),
+                    tolerance=_GAIN_STEP_DB,
+                )
     gains = f"TX gain {settings.tx_gain_db:g} dB, RX gain {settings.rx_gain_db:g} dB"
     note("settings", f"{rate_hz / 1e6:g} MS/s, {gains}, read back")
     error_hz = tuning_error_hz(frequency_hz, reached, needs or Needs())
@@ -110,10 +122,10 @@ def _clocks(device: Device) -> None:
         raise LinkError(f"device {device.name!r} has no timestamps: it can be a terminal, with timestamps = false")
     for setting in ("clock_source", "time_source", "master_clock_hz"):
         if (value := getattr(settings, setting)) is not None:
-            _expect(device, setting, value, device.put(setting, value), 1)
+            _expect(device, setting, wanted=value, readings=device.put(setting, value), tolerance=1)
     # An N310 or X410 changes its reference to suit the time source.
     if settings.clock_source is not None and (sources := device.clock_sources()):
-        _expect(device, "clock_source", settings.clock_source, sources, 0)
+        _expect(device, setting="clock_source", wanted=settings.clock_source, readings=sources, tolerance=0)
 
 
 def _reference_lock(devices: Sequence[Device]) -> str:
@@ -137,7 +149,7 @@ def _channels(device: Device, rate_hz: float) -> None:
             got = device.get_channels(direction, setting)
             # The X410 takes TX/RX and RX2, and reports them as TX/RX0 and RX1.
             if not (setting == "antenna" and {(value, name) for name in got} <= {("TX/RX", "TX/RX0"), ("RX2", "RX1")}):
-                _expect(device, f"{direction} {setting}", value, got, tolerance)
+                _expect(device, setting=f"{direction} {setting}", wanted=value, readings=got, tolerance=tolerance)
         _set_gain(device, direction)
     device.rate = device.get_channels("rx", "rate")[0]
     device.open_streams()

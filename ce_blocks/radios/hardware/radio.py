@@ -73,7 +73,13 @@ class HardwareRadio(Radio):
             for name in self.settings.devices:
                 self._devices.append(open_device(name, self.settings))
                 self._note("device", f"{name}: {self._devices[-1].describe()}")
-            bring_up(self._devices, self._frequency_hz, self._rate_hz, self._note, self._needs)
+            bring_up(
+                self._devices,
+                frequency_hz=self._frequency_hz,
+                rate_hz=self._rate_hz,
+                note=self._note,
+                needs=self._needs,
+            )
         except BaseException:
             self.close()  # or a later open() would take a refused set-up for a finished one
             raise

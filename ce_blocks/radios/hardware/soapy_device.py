@@ -126,12 +126,12 @@ class SoapyDevice(Device):
         samples = np.empty((len(self.channels), count), np.complex64)
         result = self._device.readStream(self._streams["rx"], list(samples), count, timeoutUs=_TIMEOUT_US)
         if result.ret < 0:
-            return Read(samples[:, :0], None, _EVENTS.get(result.ret, "stream_error"))
+            return Read(samples=samples[:, :0], tick=None, event=_EVENTS.get(result.ret, "stream_error"))
         tick = None
         if result.flags & _HAS_TIME:
             tick = self._tick(result.timeNs)
             self._anchor = (tick, result.timeNs)
-        return Read(samples[:, : result.ret], tick, None)
+        return Read(samples=samples[:, : result.ret], tick=tick, event=None)
 
     def write(self, samples: NDArray[np.complex64], tick: int | None, end_burst: bool) -> int:
         # Some drivers cut a write at the MTU and lose its flags, so none is longer.

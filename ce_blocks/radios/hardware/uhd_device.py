@@ -120,7 +120,7 @@ class UhdDevice(Device):
         metadata = self._types.RXMetadata()
         got = self._rx.recv(samples, metadata, TIMEOUT_S)
         tick = metadata.time_spec.to_ticks(self.rate) if got and metadata.has_time_spec else None
-        return Read(samples[:, :got], tick, _RX_EVENTS.get(int(metadata.error_code), "stream_error"))
+        return Read(samples=samples[:, :got], tick=tick, event=_RX_EVENTS.get(int(metadata.error_code), "stream_error"))
 
     def write(self, samples: NDArray[np.complex64], tick: int | None, end_burst: bool) -> int:
         metadata = self._types.TXMetadata()

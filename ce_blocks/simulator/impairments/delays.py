@@ -28,7 +28,9 @@ class Skew:
 
     def __call__(self, samples: np.ndarray, time: int) -> np.ndarray:
         pairs = zip(samples, self.delays.tolist(), strict=True)
-        return np.concatenate([resample(row[np.newaxis], -delay, 1.0, row.size) for row, delay in pairs])
+        return np.concatenate(
+            [resample(row[np.newaxis], first=-delay, step=1.0, count=row.size) for row, delay in pairs]
+        )
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,9 @@ class Echo:
     delay: float
 
     def __call__(self, samples: np.ndarray, time: int) -> np.ndarray:
-        return samples + np.complex64(self.gain) * resample(samples, -self.delay, 1.0, samples.shape[1])
+        return samples + np.complex64(self.gain) * resample(
+            samples, first=-self.delay, step=1.0, count=samples.shape[1]
+        )
 
 
 @cache

@@ -20,7 +20,9 @@ def transmitter(settings: Impairments, chains: int, rng: np.random.Generator) ->
     circuits = [*_converter(settings, amplitude * _ratio(_DAC_HEADROOM_DB)), *_mixer(settings, chains, amplitude, rng)]
     if settings.amplifier_backoff_db is not None:
         saturation = amplitude * _ratio(settings.amplifier_backoff_db)
-        amplifier = Amplifier(saturation, settings.amplifier_smoothness, settings.amplifier_am_pm_deg)
+        amplifier = Amplifier(
+            saturation, smoothness=settings.amplifier_smoothness, am_pm_deg=settings.amplifier_am_pm_deg
+        )
         gain = amplitude / float(abs(amplifier(np.array(complex(amplitude)))))
         circuits += [amplifier, lambda samples: gain * samples]
     return circuits
@@ -28,7 +30,10 @@ def transmitter(settings: Impairments, chains: int, rng: np.random.Generator) ->
 
 def receiver(settings: Impairments, chains: int, rms: float, rng: np.random.Generator) -> list[Circuit]:
     """``rms`` is the usual level of signal and noise, for which the gain is set. DC is relative to unit power."""
-    return [*_mixer(settings, chains, 1.0, rng), *_converter(settings, rms * _ratio(settings.adc_headroom_db))]
+    return [
+        *_mixer(settings, chains, amplitude=1.0, rng=rng),
+        *_converter(settings, rms * _ratio(settings.adc_headroom_db)),
+    ]
 
 
 def _mixer(settings: Impairments, chains: int, amplitude: float, rng: np.random.Generator) -> list[Circuit]:
