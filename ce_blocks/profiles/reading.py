@@ -1,13 +1,12 @@
 """Reading a profile from a file, as people save them."""
 
-import codecs
 import os
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ce_blocks import hw_config
+from ce_blocks import _text, hw_config
 from ce_blocks.profiles.model import Profile
 from ce_blocks.settings import suggestion
 
@@ -42,7 +41,7 @@ def load_profile(name: str, changes: Sequence[str] = ()) -> Profile:
 
 
 def read_text(path: Path) -> str:
-    """A small text file in UTF-8, UTF-16 or Windows-1252, with any line ends."""
+    """A small text file, in any usual encoding and with any line ends."""
     try:
         with path.open("rb") as file:
             content = file.read(_MOST_BYTES + 1)
@@ -50,11 +49,7 @@ def read_text(path: Path) -> str:
         raise ValueError(f"cannot read {str(path)!r}: {error.strerror}") from None
     if len(content) > _MOST_BYTES:
         raise ValueError(f"{path} is over {_MOST_BYTES} bytes long, which no settings file is")
-    try:
-        text = content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+    return _text.as_typed(content)
 
 
 def shipped_names() -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ce_blocks import _text
 from ce_blocks.maths import checks
 from ce_blocks.recordings.containers import DATA, META, Files, located
 
@@ -146,12 +147,8 @@ def _read_meta(files: Files) -> dict[str, Any]:
     file, size = files.open(files.meta)
     if size > _MOST_META_BYTES:
         raise ValueError(f"its metadata has {size} bytes, and the limit is {_MOST_META_BYTES}")
-    content = file.read()
     try:
-        try:
-            meta = json.loads(content)
-        except UnicodeDecodeError:
-            meta = json.loads(content.decode("cp1252", "replace"))
+        meta = json.loads(_text.decoded(file.read()))
     except (ValueError, RecursionError) as error:
         raise ValueError(f"its metadata is not JSON: {error}") from None
     if not isinstance(meta, dict) or not isinstance(meta.get("global"), dict):

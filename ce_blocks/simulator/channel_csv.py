@@ -1,6 +1,5 @@
 """Tables of complex numbers in text, as NumPy, pandas, MATLAB, spreadsheets and people write them."""
 
-import codecs
 import csv
 import re
 import unicodedata
@@ -10,13 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": "", "\x1a": ""})
+from ce_blocks import _text
+
+_DASHES = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-"})
 _PARTS = {"re": 0, "real": 0, "i": 0, "im": 1, "imag": 1, "imaginary": 1, "q": 1}
 _COMMENT = ("#", "%")
 
@@ -55,14 +50,10 @@ def parse_csv(data: bytes) -> NDArray[np.complex128]:
 
 
 def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")  # digits are the same in every code page
+    text = _text.as_typed(data)
     if "\0" in text:
-        raise ValueError("it is not a .npy, .mat or text file (UTF-16 text needs a byte-order mark)")
-    return unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+        raise ValueError("it is not a .npy, .mat or text file")
+    return unicodedata.normalize("NFKC", text).translate(_DASHES)
 
 
 def _table(lines: list[str]) -> tuple[list[str], list[_Row]]:
