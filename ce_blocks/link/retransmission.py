@@ -30,12 +30,18 @@ class _Backlog:
         self._written += len(data)
         if self._file is None:
             self._held += data
-        elif self._file.write(data) < len(data):
+            return
+        self._file.seek(0, os.SEEK_END)
+        if self._file.write(data) < len(data):
             raise LinkError(f"there is no room in {tempfile.gettempdir()} for a copy of the input: set TMPDIR")
 
     def take(self, count: int) -> bytes:
-        data = bytes(self._held[:count]) if self._file is None else os.pread(self._file.fileno(), count, self.taken)
-        del self._held[:count]
+        if self._file is None:
+            data = bytes(self._held[:count])
+            del self._held[:count]
+        else:
+            self._file.seek(self.taken)
+            data = self._file.read(count)
         self.taken += len(data)
         return data
 
