@@ -19,6 +19,7 @@ _MOVED = {
     "blocks.byte_streams": "blocks",
     "blocks.calibration_memory": "link.calibration_memory",
     "blocks.retransmission": "link.retransmission",
+    "blocks.stall": "_retired",
     "experiments.calibrate": "instruments.calibrate",
     "experiments.decode": "instruments.decode",
     "experiments.drawing": "instruments.drawing",

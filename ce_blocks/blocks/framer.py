@@ -1,23 +1,23 @@
 """Framer: bytes in, the labels of one downlink burst per slot out."""
 
-import secrets
 from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from ce_blocks.air import payload
-from ce_blocks.air.control import FRAME_MODULUS, TRANSFER_BITS, Header, quantise_power
+from ce_blocks.air import payload, sounding
+from ce_blocks.air._burst import burst_labels
+from ce_blocks.air.control import FRAME_MODULUS, Header, Report, quantise_power
 from ce_blocks.air.layout import LEAD_IN_SYMBOLS, FrameLayout
 from ce_blocks.air.pulses import PULSES
-from ce_blocks.air.sequences import PREAMBLE
-from ce_blocks.air.sounding import scale as sounding_scale
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.stall import Stall
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, ChannelEstimate, Selection, Slot, Sounding, Tick
 from ce_blocks.errors import LinkError
-from ce_blocks.link.retransmission import Sender
+from ce_blocks.link._beacons import BeaconPolicy
+from ce_blocks.link._delivery import Delivery, Turn
+from ce_blocks.link._diagnosis import StallDiagnosis
+from ce_blocks.link._statistics import PeriodCounts
 from ce_blocks.maths import FAMILIES, annulus, checks
 
 
@@ -53,24 +53,16 @@ class Framer(Block):
         self.patience = checks.integer("patience", patience, 1)
         self.alone = alone
         self._delay_allowance = 2 * answer_delay_frames
-        self._sender = Sender(answer_delay_frames, rewindable=alone and reliable)
-        self._transfer = secrets.randbits(TRANSFER_BITS) if alone else 0
-        self._boot: int | None = None
-        self._waiting: deque[Item] = deque()
+
+        self._delivery = Delivery(reliable, answer_delay_frames, alone)
+        self._beacons = BeaconPolicy()
+        self._stall = StallDiagnosis()
+        self._counts = PeriodCounts()
+
+        self._waiting: deque[Item] = deque()  # tags that cannot be answered until more data has come
         self._slot: Slot | None = None
-        self._restarts = 0
-        self._level = 0
         self._sounding = 0
-        self._calibration_periods = 0
-        self._noise_reported = False
-        self._frames = 0
-        self._periods = 0
-        self._periods_without_uplink = 0
-        self._silent_periods = 0
-        self._beacons = 0
-        self._rated_periods = 0
-        self._rate_sum = 0
-        self._stall = Stall()
+        self._level = 0
 
     def wanted(self) -> tuple[str, ...]:
         return ("data",) if self._waiting else ("in",)
@@ -79,129 +71,129 @@ class Framer(Block):
         if port == "in":
             self._waiting.append(item)
         elif isinstance(item, np.ndarray) and item.dtype == np.uint8:
-            self._sender.write(item.tobytes())
+            self._delivery.sender.write(item.tobytes())
         else:
             raise ValueError(f"data must come as uint8 arrays, got {getattr(item, 'dtype', type(item).__name__)}")
         return self._advance()
 
     def end_of(self, port: str) -> Iterable[Item]:
         if port == "data":
-            self._sender.close()
+            self._delivery.sender.close()
         elif self.reliable and not self._waiting and not self.done:
             raise LinkError("the uplink ended before all data was acknowledged")
         return self._advance()
 
     def status(self) -> dict[str, Any]:
         return {
-            "frames_sent": self._frames,
-            "frame_periods": self._periods,
-            "periods_without_uplink": self._periods_without_uplink,
-            "silent_periods": self._silent_periods,
-            "calibration_periods": self._calibration_periods,
-            "restarts": self._restarts,
-            "beacons": self._beacons,
-            "bits_per_symbol": self._rate_sum / self._rated_periods if self._rated_periods else None,
-            "retransmissions": self._sender.retransmissions,
+            "frames_sent": self._delivery.frames,
+            "frame_periods": self._counts.periods,
+            "periods_without_uplink": self._counts.without_uplink,
+            "silent_periods": self._counts.silent,
+            "calibration_periods": self._counts.calibrating,
+            "restarts": self._delivery.restarts,
+            "beacons": self._counts.beacons,
+            "bits_per_symbol": self._counts.mean_bits_per_symbol,
+            "retransmissions": self._delivery.sender.retransmissions,
         }
 
     def _advance(self) -> list[Item]:
         items: list[Item] = []
-        while self._waiting and not self.done:
-            item = self._waiting[0]
-            if isinstance(item, Selection):
-                capacity = 0 if item.silent else self.layout.data_capacity(item.constellation.bits_per_symbol)
-                if not self._sender.can_fill(capacity):
-                    break
-                items += self._fill_slot(item, capacity)
-            elif isinstance(item, Slot):
-                self._slot = item
-            elif isinstance(item, Sounding):
-                self._sounding = item.number
-            else:
-                items.append(item)
-                if isinstance(item, Tick):
-                    self._periods_without_uplink += 1
-                    self._count_period(progress=self.alone)
-                elif isinstance(item, ChannelEstimate):
-                    self._level = quantise_power(min(annulus(item.h)[1], 1e20) ** 2) if item.usable else 0
-            self._waiting.popleft()
+        while self._waiting and not self.done and not self._lacks_data(self._waiting[0]):
+            items += self._answer(self._waiting.popleft())
         return items
 
-    def _fill_slot(self, selection: Selection, capacity: int) -> list[Item]:
-        slot = self._slot
-        self._slot = None
-        if slot is None:
+    def _lacks_data(self, item: Item) -> bool:
+        return isinstance(item, Selection) and not self._delivery.sender.can_fill(self._capacity(item))
+
+    def _capacity(self, selection: Selection) -> int:
+        return 0 if selection.silent else self.layout.data_capacity(selection.constellation.bits_per_symbol)
+
+    def _answer(self, item: Item) -> list[Item]:
+        if isinstance(item, Selection):
+            items = self._fill_slot(item)
+            self._slot = None
+            self._sounding = 0
+            return items
+        if isinstance(item, Slot):
+            self._slot = item
+            return []
+        if isinstance(item, Sounding):
+            self._sounding = item.number
+            return []
+        if isinstance(item, Tick):
+            self._counts.note_missing_uplink()
+            self._end_period(progress=self.alone)
+        elif isinstance(item, ChannelEstimate):
+            self._level = _level_of(item.h) if item.usable else 0
+        return [item]
+
+    def _fill_slot(self, selection: Selection) -> list[Item]:
+        if self._slot is None:
             raise ValueError("a Selection came without a Slot before it, so its burst has no time")
-        self._noise_reported |= bool(slot.noise)
-        sounding = self._sounding
-        self._sounding = 0
+        self._note_slot(self._slot.report, selection)
+        turn = self._take_turn(self._slot.report, self._capacity(selection))
+        self.done = turn.finished
+        self._end_period(turn.progress)
+
+        if turn.segment is not None:
+            labels = payload.pack(turn.segment, turn.frame % FRAME_MODULUS, selection._bits_per_symbol)
+            self._stall.note_payload(selection.constellation, symbols=labels.size, level=self._level)
+        elif selection.silent and not self.done and self._beacons.wants_beacon(sounding_due=self._sounding > 0):
+            labels = np.empty(0, np.uint8)
+            self._counts.beacons += 1
+        else:
+            return [Tick(self._slot.time + self.layout.frame_samples - self.layout.downlink_offset)]
+        start = BurstStart(time=self._slot.time, frame=turn.frame, transfer=self._delivery.transfer)
+        return _burst(self.layout, selection, start, labels, level=self._level, sounding_number=self._sounding)
+
+    def _note_slot(self, report: Report | None, selection: Selection) -> None:
         calibrating = selection.silent and not self._level
-        self._stall.note(slot, selection, calibrating, self._transfer)
-        segment = self._take_reliably(slot, capacity) if self.reliable else self._take_once(capacity)
-        if calibrating:
-            self._calibration_periods += 1
-        elif not selection.silent or self._noise_reported:
-            self._rated_periods += 1
-            self._rate_sum += selection.size.bit_length() - 1
-            self._silent_periods += selection.silent
-        needed = sounding or not self._noise_reported or self._stall.wants_beacon()
-        beacon = bool(selection.silent and not self.done and needed)
-        if segment is None and not beacon:
-            return [Tick(slot.time + self.layout.frame_samples - self.layout.downlink_offset)]
-        burst = self._burst(slot.time, selection, segment, sounding)
-        self._frames = self._frames + (not beacon)
-        self._beacons = self._beacons + beacon
-        return burst
+        self._beacons.note_slot(report, selection.silent)
+        self._stall.note_slot(report, selection.silent, calibrating, self._delivery.transfer)
+        self._counts.note_slot(selection._bits_per_symbol, calibrating, self._beacons.noise_reported)
 
-    def _burst(self, time: int, selection: Selection, segment: payload.Segment | None, sounding: int) -> list[Item]:
-        """With no segment, a beacon."""
-        number = self._frames % FRAME_MODULUS
-        width = selection.size.bit_length() - 1
-        data = np.empty(0, np.uint8) if segment is None else payload.pack(segment, number, width)
-        choice = FAMILIES.index(selection.family), width, selection.ratio_code
-        if segment is not None:
-            self._stall._note_burst(selection, data.size, self._level)
-        form = sounding_scale(self.layout.sounded_antennas), PULSES.index(self.layout.pulse)
-        labels = _burst_labels(Header(number, *choice, data.size, self._level, sounding, *form, self._transfer), data)
-        parts = [labels[:LEAD_IN_SYMBOLS], Sounding(sounding), labels[LEAD_IN_SYMBOLS:]] if sounding else [labels]
-        return [selection, BurstStart(time, frame=self._frames, transfer=self._transfer), *parts, BurstEnd()]
+    def _take_turn(self, report: Report | None, capacity: int) -> Turn:
+        if self.reliable:
+            return self._delivery.take_reliably(report, capacity, self.max_frames)
+        return self._delivery.take_once(capacity, self.max_frames)
 
-    def _take_reliably(self, slot: Slot, capacity: int) -> payload.Segment | None:
-        before = self._sender.acknowledged_bytes
-        if (report := slot.report) is not None:
-            if self.alone and self._boot not in (None, report.boot):
-                self._sender.rewind()
-                self._transfer = (self._transfer + 1) % (1 << TRANSFER_BITS)
-                self._restarts = self._restarts + 1
-            self._boot = report.boot
-        self._sender.hear(report if report is not None and report.transfer == self._transfer else None)
-        self.done = self._sender.complete
-        segment = self._sender.take(self._frames, capacity) if capacity else None
-        if segment is not None and self._frames == self.max_frames:
-            raise LinkError(f"the data was not all delivered within the limit of {self.max_frames} frames")
-        self._count_period(progress=self._sender.acknowledged_bytes > before)
-        return segment
-
-    def _take_once(self, capacity: int) -> payload.Segment | None:
-        segment = self._sender.take_new(capacity) if capacity else None
-        self.done = self._sender.complete or (segment is not None and self._frames + 1 == self.max_frames)
-        self._count_period(progress=segment is not None)
-        return segment
-
-    def _count_period(self, progress: bool) -> None:
-        self._periods += 1
-        self._stall.periods += 1
+    def _end_period(self, progress: bool) -> None:
         if progress:
-            self._stall = Stall()
-        elif self._stall.periods >= self.patience + self._delay_allowance:
-            raise LinkError(f"no progress in {self._stall.periods} frames: {self._stall.reason()}")
+            self._stall = StallDiagnosis()
+            self._beacons.note_progress()
+        else:
+            self._stall.count_period(patience=self.patience + self._delay_allowance)
 
 
-def _burst_labels(header: Header, labels: np.ndarray) -> np.ndarray:
-    data, pilots = payload.positions(labels.size)
-    burst = np.full(LEAD_IN_SYMBOLS + data.size + pilots.size, 1 << header.bits_per_symbol, np.uint16)
-    burst[:LEAD_IN_SYMBOLS] += np.concatenate([PREAMBLE, header.encode()])
-    body = burst[LEAD_IN_SYMBOLS:]
-    body[pilots] += payload.PILOTS[: pilots.size]
-    body[data] = labels
-    return burst
+def _level_of(h: np.ndarray, power: float = 1.0) -> int:
+    """The header's code for R^2."""
+    _, outer = annulus(h, power)
+    return quantise_power(min(outer, 1e20) ** 2)
+
+
+def _burst(
+    layout: FrameLayout,
+    selection: Selection,
+    start: BurstStart,
+    payload_labels: np.ndarray,
+    level: int,
+    sounding_number: int = 0,
+) -> list[Item]:
+    """The items of one burst. With no payload, it is a beacon."""
+    header = Header(
+        frame=start.frame % FRAME_MODULUS,
+        family=FAMILIES.index(selection.family),
+        bits_per_symbol=selection._bits_per_symbol,
+        ratio_code=selection.ratio_code,
+        length=payload_labels.size,
+        level=level,
+        sounding=sounding_number,
+        sounding_scale=sounding.scale(layout.sounded_antennas),
+        pulse=PULSES.index(layout.pulse),
+        transfer=start.transfer,
+    )
+    labels = burst_labels(header, payload_labels)
+    if not sounding_number:
+        return [selection, start, labels, BurstEnd()]
+    lead_in, body = np.split(labels, [LEAD_IN_SYMBOLS])
+    return [selection, start, lead_in, Sounding(sounding_number), body, BurstEnd()]

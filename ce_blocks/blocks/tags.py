@@ -147,6 +147,10 @@ class Selection(Tag):
         return self.size == 1
 
     @property
+    def _bits_per_symbol(self) -> int:
+        return self.size.bit_length() - 1
+
+    @property
     def constellation(self) -> Constellation:
         if self.silent:
             raise ValueError("this Selection is silent, as no size meets the target SER: it has no constellation")

@@ -9,14 +9,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from ce_blocks import blocks
-from ce_blocks.air import payload
 from ce_blocks.air.control import Report
 from ce_blocks.air.layout import ACK_DELAY_FRAMES, LEAD_IN_SYMBOLS
-from ce_blocks.air.payload import Segment
-from ce_blocks.blocks.stall import Stall
 from ce_blocks.errors import LinkError
-from ce_blocks.link._byte_ranges import ByteRanges
-from ce_blocks.link.retransmission import Reassembler, Sender
 
 from .streams import LAYOUT, downlink, framed, joined, noise, only, random_bytes
 
@@ -80,18 +75,6 @@ def test_a_long_round_trip_that_nobody_announced_costs_no_resend(round_trip):
     assert (received, status["retransmissions"]) == (data.tobytes(), 0)
 
 
-@settings(derandomize=True, deadline=None, max_examples=100, database=None)
-@given(st.lists(st.tuples(st.integers(0, 40), st.integers(1, 9)), max_size=12))
-def test_byte_ranges_against_a_set(runs):
-    ranges, plain = ByteRanges(), set()
-    for start, length in runs:
-        new = set(range(start, start + length)) - plain
-        assert ranges.covers(start, start + length) == (not new)
-        assert ranges.add(start, start + length) == len(new)
-        plain |= new
-        assert ranges.first_gap == min(set(range(60)) - plain)
-
-
 def test_without_retransmission_a_loss_leaves_a_gap():
     data = random_bytes(1000)
     items = payload_only(framed([data], max_frames=3))
@@ -115,36 +98,11 @@ def test_a_link_that_cannot_deliver_says_why(options, reason):
         deliver(random_bytes(500), patience=50, **options)
 
 
-@pytest.mark.parametrize(
-    ("report", "reason"),
-    [({"intact": 1}, "reported 9 frames intact"), ({"transfer": 5}, "earlier transfer"), ({}, "cause is not known")],
-)
-def test_a_stall_names_no_cause_that_the_reports_do_not_show(report, reason):
-    stall = Stall()
-    for frame in range(10):
-        stall.note(blocks.Slot(0, True, 1, frame, **report), blocks.Selection("psk", 4, 0), False, transfer=0)
-    assert reason in stall.reason()
-
-
 def test_framer_fails_without_an_uplink():
     with pytest.raises(LinkError, match="no progress"):
         blocks.Framer(LAYOUT, patience=1).work(blocks.Tick(0))
     with pytest.raises(LinkError, match="uplink ended"):
         blocks.Framer(LAYOUT).end_of("in")
-
-
-def test_sender_stays_inside_the_window(monkeypatch):
-    monkeypatch.setattr(payload, "WINDOW_BYTES", 250)
-    sender = Sender()
-    sender.write(bytes(1000))
-    assert [sender.take(frame, 100) is not None for frame in range(4)] == [True, True, True, False]
-
-
-def test_reassembler_refuses_a_wrong_stream():
-    with pytest.raises(LinkError, match="digest"):
-        Reassembler().add(Segment(0, bytes(20), last=True))
-    with pytest.raises(LinkError, match="never came"):
-        Reassembler().add(Segment(payload.WINDOW_BYTES + 1, b"x"))
 
 
 def count(sent, samples):

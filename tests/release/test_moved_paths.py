@@ -4,6 +4,9 @@ import subprocess
 import sys
 
 import pytest
+from ce_blocks.blocks.stall import Stall
+
+from ce_blocks.blocks import Selection, Slot
 
 
 @pytest.mark.parametrize(
@@ -20,3 +23,14 @@ import pytest
 )
 def test_in_a_fresh_interpreter(script):
     subprocess.run([sys.executable, "-W", "error::ImportWarning", "-c", script], check=True)
+
+
+def test_the_released_stall_still_diagnoses_and_asks_for_beacons():
+    stall = Stall()
+    wanted = []
+    for _ in range(33):
+        stall.note(Slot(0, True, noise=400), Selection("psk", 1, 0), False)
+        stall.periods += 1
+        wanted.append(stall.wants_beacon())
+    assert wanted == [*31 * [False], True, False]
+    assert "no size meets the target SER" in stall.reason()

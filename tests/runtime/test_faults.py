@@ -107,7 +107,7 @@ def test_a_soak_passes_the_wrap_of_the_frame_counter():
     """The counter starts near its wrap, which the full soak takes minutes to reach."""
     code = (
         "from ce_blocks.blocks import Framer; from ce_blocks.cli import main; plain = Framer.__init__\n"
-        "def late(self, *given): plain(self, *given); self._frames = 65_000\n"
+        "def late(self, *given, **named): plain(self, *given, **named); self._delivery.frames = 65_000\n"
         "Framer.__init__ = late; main()"
     )
     arguments = ["soak", "--symbols", "256000", "--payload-symbols", "128", "--json"]

@@ -3,58 +3,74 @@
 import math
 import statistics
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from ce_blocks.air.control import FRAME_MODULUS, REPORT_SPAN, power_of
-from ce_blocks.blocks.tags import Selection, Slot
+from ce_blocks.air.control import FRAME_MODULUS, REPORT_SPAN, Report, power_of
+from ce_blocks.errors import LinkError
+from ce_blocks.maths import Constellation
 from ce_blocks.maths.rate import required_snr
-
-_BEACON_PERIODS = 32
-"""After this many silent frames in a row, a beacon lets the terminal measure its noise again."""
 
 _KEPT_BURSTS = 1000
 _STRONG_SHARE = 0.25
 """If this share of the bursts had the SNR that they needed, and all of them failed, noise is not the cause."""
 
 
-class Stall:
-    """What the array has heard since the link last made progress."""
+class _Payload(NamedTuple):
+    constellation: Constellation
+    symbols: int
+    snr: float
+
+    @property
+    def snr_for_half_intact(self) -> float:
+        """By the union bound, which errs on the high side."""
+        distance = np.array(self.constellation.min_distance)
+        return float(required_snr(self.constellation.size, distance, 0.5 / (self.symbols + 1)))
+
+
+class StallDiagnosis:
+    """What the array has sent and heard since the link last made progress. Start a new one whenever it does."""
 
     def __init__(self) -> None:
         self.periods = 0
         self._slots = 0
         self._reports = 0
-        self._silent = 0
-        self._chosen = 0
-        self._noise: float | None = None
+        self._size_chosen = False
         self._calibrating = False
+        self._noise: float | None = None
         self._headers_read = 0
         self._intact = 0
         self._other_transfers = 0
         self._newest: int | None = None
-        self._bursts: deque[tuple[Selection, int, float]] = deque(maxlen=_KEPT_BURSTS)
+        self._payloads: deque[_Payload] = deque(maxlen=_KEPT_BURSTS)
 
-    def wants_beacon(self) -> bool:
-        return self._silent > 0 and self._silent % _BEACON_PERIODS == 0
-
-    def note(self, slot: Slot, selection: Selection, calibrating: bool, transfer: int | None = None) -> None:
+    def note_slot(self, report: Report | None, silent: bool, calibrating: bool, transfer: int | None) -> None:
         """``transfer`` is the stream that the array is sending."""
-        self._calibrating = calibrating
-        self._silent = self._silent + 1 if selection.silent else 0
         self._slots += 1
-        self._chosen += not selection.silent
-        self._reports += slot.has_report
-        self._noise = power_of(slot.noise) or self._noise
-        if slot.heard and transfer not in (None, slot.transfer):
+        self._calibrating = calibrating
+        if not silent:
+            self._size_chosen = True
+        if report is None:
+            return
+        self._reports += 1
+        self._noise = report.noise_variance or self._noise
+        if report.heard and transfer not in (None, report.transfer):
             self._other_transfers += 1
-        elif slot.heard:
-            self._note_verdicts(slot)
+        elif report.heard:
+            self._note_verdicts(report)
 
-    def _note_burst(self, selection: Selection, symbols: int, level: int) -> None:
+    def note_payload(self, constellation: Constellation, symbols: int, level: int) -> None:
         """A payload of this many symbols has gone out, with ``level`` in its header."""
-        if self._noise is not None and (power := power_of(level)) is not None:
-            self._bursts.append((selection, symbols, power / self._noise))
+        power = power_of(level)
+        if self._noise is not None and power is not None:
+            self._payloads.append(_Payload(constellation, symbols, snr=power / self._noise))
+
+    def count_period(self, patience: int) -> None:
+        """One more frame period has passed without progress. It raises ``LinkError`` once ``patience`` have."""
+        self.periods += 1
+        if self.periods >= patience:
+            raise LinkError(f"no progress in {self.periods} frames: {self.reason()}")
 
     def reason(self) -> str:
         if 2 * self._reports < self.periods:
@@ -69,7 +85,7 @@ class Stall:
                 "the array hears the terminal, but has too few soundings back from it to calibrate. "
                 "Check the path and gains of the downlink, and that link.patience leaves time for a calibration"
             )
-        if not self._chosen and self._noise is not None:
+        if not self._size_chosen and self._noise is not None:
             return "no size meets the target SER; it needs a higher SNR, a higher target or smaller sizes"
         if self._other_transfers and not self._headers_read:
             return (
@@ -84,19 +100,21 @@ class Stall:
             return f"the terminal reported {self._intact} frames intact, but each held only bytes that it already had"
         return f"bursts arrive, but every payload fails its checksum. {self._noise_or_not()}"
 
-    def _note_verdicts(self, slot: Slot) -> None:
+    def _note_verdicts(self, report: Report) -> None:
         """The first report may be of frames from before the stall, so only what later ones add is counted."""
-        if self._newest is not None and (news := (slot.newest - self._newest) % FRAME_MODULUS):
+        if self._newest is not None and report.newest != self._newest:
+            new_frames = min((report.newest - self._newest) % FRAME_MODULUS, REPORT_SPAN)
             self._headers_read += 1
-            self._intact += (slot.intact % (1 << min(news, REPORT_SPAN))).bit_count()
-        self._newest = slot.newest
+            self._intact += (report.intact % (1 << new_frames)).bit_count()
+        self._newest = report.newest
 
     def _noise_or_not(self) -> str:
-        if not self._bursts:
+        if not self._payloads:
             return "The terminal has reported no noise level, so the cause is not known"
-        measured = [snr for _, _, snr in self._bursts]
-        needed = [_snr_for_half_intact(selection, symbols) for selection, symbols, _ in self._bursts]
-        if (strong := np.mean(np.greater(measured, needed))) >= _STRONG_SHARE:
+        measured = [payload.snr for payload in self._payloads]
+        needed = [payload.snr_for_half_intact for payload in self._payloads]
+        strong = np.mean(np.greater(measured, needed))
+        if strong >= _STRONG_SHARE:
             return (
                 f"By the terminal's measurement {strong:.0%} of them had the SNR that they needed, so noise does not "
                 "explain it. The array may be precoding for the wrong channel: "
@@ -107,12 +125,6 @@ class Stall:
             f"need about {_median_db(needed):.0f} dB. Try more gain, a smaller constellation or a shorter payload. "
             "If more gain does not raise that SNR, the limit is phase noise, clipping or a moving room"
         )
-
-
-def _snr_for_half_intact(selection: Selection, symbols: int) -> float:
-    """By the union bound, which errs on the high side."""
-    distance = np.array(selection.constellation.min_distance)
-    return float(required_snr(selection.size, distance, 0.5 / (symbols + 1)))
 
 
 def _median_db(ratios: list[float]) -> float:
