@@ -180,7 +180,20 @@ class Header(_ControlWord):
 
 
 @dataclass(frozen=True)
-class Report(_ControlWord):
+class _ReportFields:
+    """They stand apart from ``Report`` so that a tag can carry them too."""
+
+    heard: int = 0
+    newest: int = 0
+    intact: int = 0
+    noise: int = 0
+    feedback: int = 0
+    transfer: int = 0
+    boot: int = 0
+
+
+@dataclass(frozen=True)
+class Report(_ReportFields, _ControlWord):
     """The terminal's acknowledgements: bit k of ``intact`` says that frame ``newest - k`` passed its checksum.
 
     ``newest`` is the last frame whose header was read, and ``heard`` is 0 until there is one.
@@ -197,14 +210,6 @@ class Report(_ControlWord):
         "transfer": TRANSFER_BITS,
         "boot": BOOT_BITS,
     }
-
-    heard: int = 0
-    newest: int = 0
-    intact: int = 0
-    noise: int = 0
-    feedback: int = 0
-    transfer: int = 0
-    boot: int = 0
 
     @property
     def noise_variance(self) -> float | None:

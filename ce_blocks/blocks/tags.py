@@ -1,12 +1,12 @@
 """The tags that travel between blocks. Times are sample counts of the local radio."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ce_blocks.air.codebook import codebook
-from ce_blocks.air.control import RATIO_STEPS, Report
+from ce_blocks.air.control import RATIO_STEPS, Report, _ReportFields
 from ce_blocks.maths import Constellation, checks
 
 TAG_TYPES: dict[str, type[Any]] = {}
@@ -30,22 +30,22 @@ class Tick(Tag):
 
 
 @dataclass(frozen=True)
-class Slot(Tag):
-    """The array may start a burst at ``time``. The terminal's report came with it, if ``has_report``."""
-
+class _SlotFields:
     time: int
     has_report: bool = False
-    heard: int = 0
-    newest: int = 0
-    intact: int = 0
-    noise: int = 0
-    feedback: int = 0
-    transfer: int = 0
-    boot: int = 0
+
+
+@dataclass(frozen=True)
+class Slot(_ReportFields, _SlotFields, Tag):  # a dataclass takes its fields from the last base first
+    """The array may start a burst at ``time``. If ``has_report``, the other fields are the terminal's ``Report``."""
+
+    @classmethod
+    def _carrying(cls, time: int, report: Report | None) -> Self:
+        return cls(time) if report is None else cls(time, has_report=True, **vars(report))
 
     @property
     def report(self) -> Report | None:
-        return Report(*(getattr(self, name) for name in Report.WIDTHS)) if self.has_report else None
+        return Report(**{name: getattr(self, name) for name in Report.WIDTHS}) if self.has_report else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,7 +81,7 @@ class UplinkReceiver(BurstSearch):
                 tones.append(self._order_tone(position))
                 yield tones[-1]
             time = position + self._delay + self.layout.downlink_offset
-            yield Slot(time) if report is None else Slot(time, has_report=True, **vars(report))
+            yield Slot._carrying(time, report)
             yield from (*feedback, pilot)
             position += self.layout.frame_samples
             while tones and (tone := tones[0]).time < position:
