@@ -20,7 +20,6 @@ CARRIER_RANGE = 0.05
 """Cycles a symbol: 20 ppm of 2.4 GHz, at a million symbols a second."""
 
 Word = TypeVar("Word", Header, Report)
-_SEARCH_SYMBOLS = 384
 
 
 class BurstSearch(Block):
@@ -29,6 +28,9 @@ class BurstSearch(Block):
     Every decision is made on a span fixed by earlier decisions, so chunking cannot change the output.
     Time 0 is the first sample. ``carrier_range`` is the largest carrier offset to search, in cycles a symbol.
     """
+
+    _search_symbols = 384
+    """How far one look for the pattern goes."""
 
     def __init__(
         self, antennas: int, pattern_bits: NDArray[np.uint8], layout: FrameLayout, carrier_range: float
@@ -113,7 +115,7 @@ class BurstSearch(Block):
     def _search(self, start: int, hunting: bool) -> Generator[None, None, tuple[int, float | None]]:
         """Look a short way on from ``start``: (where the pattern begins, its offset), or (where to go on, None)."""
         self._forget_before(start)
-        count = _SEARCH_SYMBOLS * self._step
+        count = self._search_symbols * self._step
         found = (yield from self._fit(start, count, hunting)).explained > 0
         if not found.any():
             return start + count, None

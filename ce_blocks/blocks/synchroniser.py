@@ -29,9 +29,6 @@ from ce_blocks.maths import FAMILIES, checks
 _NOISE_BURSTS = 16
 """The noise level is the mean over this many bursts."""
 
-_LOCK_FRAMES = 3
-"""After this long without a burst, the search covers every carrier offset again."""
-
 _ONE = np.ones(1, np.complex64)
 
 
@@ -42,6 +39,9 @@ class Synchroniser(BurstSearch):
     The header gives the pulse and the lengths, so of the layout only ``samples_per_symbol`` must be right.
     A ``Tick`` marks the end of each frame period, burst or no burst.
     """
+
+    _lock_frames = 3
+    """After this long without a burst, the search covers every carrier offset again."""
 
     def __init__(self, layout: FrameLayout, carrier_range: float = CARRIER_RANGE) -> None:
         super().__init__(1, PREAMBLE, layout, carrier_range)
@@ -72,40 +72,50 @@ class Synchroniser(BurstSearch):
                 next_tick += self.layout.frame_samples
 
     def _burst(self, start: int, offset: float) -> Generator[Item | None, None, int]:
-        """Read the burst at ``start``, if it is one, and return where to search next."""
-        window = yield from self._window(start, LEAD_IN_SYMBOLS)
-        tracker = tracking.Tracker(
-            samples=window, weights=_ONE, start=self._margin, offset=offset, samples_per_symbol=self._step
-        )
+        """Give out the burst at ``start``, if it is one, and return where to search next."""
+        items, end = yield from self._read(start, offset)
+        yield from items
+        return end
+
+    def _read(self, start: int, offset: float) -> Generator[None, None, tuple[list[Item], int]]:
+        tracker = yield from self._tracker(start, LEAD_IN_SYMBOLS, offset)
         header = self._read_word(Header, tracker)
         if header is None or not _usable(header):
             self._counts["bad_headers" if header is None else "unusable_bursts"] += 1
-            return start + self._step
+            return [], start + self._step
 
-        self._locked_until = start + _LOCK_FRAMES * self.layout.frame_samples
+        self._locked_until = start + self._lock_frames * self.layout.frame_samples
         body = LEAD_IN_SYMBOLS + (sounding.LEAST_SYMBOLS << header.sounding_scale if header.sounding else 0)
         count = body + payload.length_with_pilots(header.length)
+        end = start + (count - 1) * self._step
         self._counts["unusable_bursts"] += 1  # stays counted if the samples end first, or are not finite
-        window = yield from self._window(start, count)
-        tracker = tracking.Tracker(
-            samples=window, weights=_ONE, start=self._margin, offset=tracker.offset, samples_per_symbol=self._step
-        )
+        tracker = yield from self._tracker(start, count, tracker.offset)
         with np.errstate(all="ignore"):
             symbols, noise = self._demodulate(tracker, header, body, count)
-        if np.isfinite(symbols.view(np.float32)).all():
-            self._counts["unusable_bursts"] -= 1
-            self._counts["bursts" if header.length else "beacons"] += 1
-            yield from self._measurements(tracker, header, body, noise)
-            if header.length:
-                same = header.transfer == self._transfer
-                self._frame = unwrap_frame(header.frame, self._frame) if same else header.frame
-                self._transfer = header.transfer
-                yield Selection(
-                    family=FAMILIES[header.family], size=1 << header.bits_per_symbol, ratio_code=header.ratio_code
-                )
-                yield BurstStart(time=start, frame=self._frame, transfer=header.transfer)
-                yield from (symbols[body:].take(payload.positions(header.length)[0]), BurstEnd())
-        return start + (count - 1) * self._step
+        if not np.isfinite(symbols.view(np.float32)).all():
+            return [], end
+        self._counts["unusable_bursts"] -= 1
+        self._counts["bursts" if header.length else "beacons"] += 1
+        items: list[Item] = [*self._measurements(tracker, header, body, noise)]
+        if header.length:
+            items += self._payload(start, header, symbols[body:])
+        return items, end
+
+    def _tracker(self, start: int, symbols: int, offset: float) -> Generator[None, None, tracking.Tracker]:
+        window = yield from self._window(start, symbols)
+        return tracking.Tracker(window, weights=_ONE, start=self._margin, offset=offset, samples_per_symbol=self._step)
+
+    def _payload(self, start: int, header: Header, with_pilots: np.ndarray) -> list[Item]:
+        same_transfer = header.transfer == self._transfer
+        self._frame = unwrap_frame(header.frame, near=self._frame) if same_transfer else header.frame
+        self._transfer = header.transfer
+        data_places, _ = payload.positions(header.length)
+        return [
+            Selection(family=FAMILIES[header.family], size=1 << header.bits_per_symbol, ratio_code=header.ratio_code),
+            BurstStart(time=start, frame=self._frame, transfer=header.transfer),
+            with_pilots.take(data_places),
+            BurstEnd(),
+        ]
 
     def _demodulate(self, tracker: tracking.Tracker, header: Header, body: int, count: int) -> tuple[np.ndarray, float]:
         """All of the burst's symbols, and the noise on them."""
@@ -130,9 +140,11 @@ class Synchroniser(BurstSearch):
 
 
 def _usable(header: Header) -> bool:
-    sized = 1 << header.bits_per_symbol in checks.SIZES and header.length
-    known = header.family < len(FAMILIES) and header.pulse < len(PULSES)
-    return known and bool(sized or header.bits_per_symbol == header.length == 0)
+    if header.family >= len(FAMILIES) or header.pulse >= len(PULSES):
+        return False
+    if header.length == 0:  # a beacon
+        return header.bits_per_symbol == 0
+    return 1 << header.bits_per_symbol in checks.SIZES
 
 
 @lru_cache(maxsize=32)
