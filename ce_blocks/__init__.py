@@ -21,6 +21,7 @@ _released._install()
 
 if TYPE_CHECKING:
     from ce_blocks.blocks import ChannelEstimator, ChannelPredictor, ConstellationSelector, MLDemapper, PhasePrecoder
+    from ce_blocks.bursts import decode_bursts, encode_burst
     from ce_blocks.maths import (
         FAMILIES,
         Constellation,
@@ -44,21 +45,28 @@ __all__ = [
     "PhasePrecoder",
     "annulus",
     "bit_llrs",
+    "decode_bursts",
     "demap",
     "design",
+    "encode_burst",
     "family_spans",
     "modulate",
     "precode",
     "regions",
 ]
 
+_HOMES = ("maths", "blocks", "bursts")
+
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `ce-blocks --help` does not wait for Numba.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    maths = import_module("ce_blocks.maths")
-    return getattr(maths if name in maths.__all__ else import_module("ce_blocks.blocks"), name)
+    for home in _HOMES:
+        module = import_module(f"ce_blocks.{home}")
+        if hasattr(module, name):
+            break
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:

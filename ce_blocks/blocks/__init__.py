@@ -1,6 +1,8 @@
 """Streaming blocks: arrays and tags in, arrays and tags out, no sockets."""
 
 from ce_blocks.blocks.base import Block
+from ce_blocks.blocks.burst_receiver import BurstReceiver
+from ce_blocks.blocks.burst_transmitter import BurstTransmitter
 from ce_blocks.blocks.calibrator import Calibrator
 from ce_blocks.blocks.deframer import Deframer
 from ce_blocks.blocks.demapper import MLDemapper
@@ -19,6 +21,7 @@ from ce_blocks.blocks.selector import ConstellationSelector
 from ce_blocks.blocks.synchroniser import Synchroniser
 from ce_blocks.blocks.tags import (
     BurstEnd,
+    BurstPayload,
     BurstStart,
     Calibration,
     ChannelEstimate,
@@ -43,7 +46,10 @@ from ce_blocks.blocks.uplink_sender import UplinkSender
 __all__ = [
     "Block",
     "BurstEnd",
+    "BurstPayload",
+    "BurstReceiver",
     "BurstStart",
+    "BurstTransmitter",
     "Calibration",
     "Calibrator",
     "ChannelEstimate",

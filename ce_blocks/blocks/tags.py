@@ -190,3 +190,11 @@ class Verdict(Tag):
     frame: int
     intact: bool
     transfer: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class BurstPayload(Tag):
+    """The bytes of one burst that stands alone: ``data``, shape (n,), uint8. A receiver gives the ``time`` it began."""
+
+    data: np.ndarray
+    time: int = 0

@@ -1,0 +1,124 @@
+"""Burst transmitter: bytes and a channel in, one whole constant-envelope burst out.
+
+It is the array's selector, framing, precoder and pulse in one block, for a link that has no uplink of ours.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ce_blocks.air import payload, shaping
+from ce_blocks.air.control import TRANSFER_BITS
+from ce_blocks.air.layout import GUARD_SYMBOLS, FrameLayout
+from ce_blocks.air.sequences import REFERENCE_POINTS
+from ce_blocks.blocks.base import Block, Item
+from ce_blocks.blocks.framer import _burst, _level_of
+from ce_blocks.blocks.precoder import PhasePrecoder
+from ce_blocks.blocks.pulse import PulseShaper
+from ce_blocks.blocks.selector import ConstellationSelector
+from ce_blocks.blocks.tags import BurstEnd, BurstPayload, BurstStart, ChannelEstimate, Tag
+from ce_blocks.maths import checks
+
+_MOST_SYMBOLS = 32768
+
+_SHAPED_TAIL_SYMBOLS = 8
+"""The filter for the shaped pulse reaches past the last symbol. Idle symbols keep the next burst out of that reach."""
+
+
+class BurstTransmitter(Block):
+    """In: ``ChannelEstimate`` and ``BurstPayload`` tags. Out: ``BurstStart``, samples (M, n) and ``BurstEnd``.
+
+    Each payload goes out once, for the latest channel, and a guard after the burst before it. ``most_bytes`` is the
+    longest. ``samples_per_symbol`` is by default 4 for the ``hold`` pulse, and 8 for the others.
+
+    >>> BurstTransmitter(size=16).encode(b"hello", h=[1.0, 0.5j]).shape
+    (2, 1528)
+    """
+
+    def __init__(
+        self,
+        size: int = 16,
+        family: str = "two-ring",
+        pulse: str = "hold",
+        samples_per_symbol: int | None = None,
+        power: float = 1.0,
+        shaping_loss_db: float = shaping.LOSS_DB,
+    ) -> None:
+        self.size = checks.constellation_size(size)
+        if samples_per_symbol is None:
+            samples_per_symbol = 4 if pulse == "hold" else 8
+        self.layout = FrameLayout(payload_symbols=_MOST_SYMBOLS, samples_per_symbol=samples_per_symbol, pulse=pulse)
+        self.most_bytes = self.layout.data_capacity(self.size.bit_length() - 1) - payload.DIGEST_BYTES
+        self._selector = ConstellationSelector(self.size, family, power=power)
+        self._precoder = PhasePrecoder(power, extra_points=REFERENCE_POINTS)
+        self._pulse = PulseShaper(self.layout, shaping_loss_db)
+        self._h: np.ndarray | None = None
+        self._time = 0
+        self._bursts = 0
+
+    def encode(self, data: bytes | np.ndarray, h: ArrayLike) -> NDArray[np.complex64]:
+        """The burst, shape (M, n), that carries ``data`` through the channel ``h``, shape (M,)."""
+        return self._modulate(self._next_start(), _as_bytes(data), _live_channel(h))
+
+    def work(self, item: Item, port: str = "in") -> Iterable[Item]:
+        if isinstance(item, ChannelEstimate):
+            self._h = _live_channel(item.h)
+            return [item]
+        if isinstance(item, BurstPayload):
+            if self._h is None:
+                raise ValueError("a payload came before a channel: send a ChannelEstimate first")
+            start = self._next_start()
+            return [start, self._modulate(start, _as_bytes(item.data), self._h), BurstEnd()]
+        if not isinstance(item, Tag):
+            raise ValueError("an array has no start and end: wrap each burst's bytes in a BurstPayload tag")
+        return [item]
+
+    def status(self) -> dict[str, Any]:
+        return {"bursts": self._bursts}
+
+    def _next_start(self) -> BurstStart:
+        """Each burst is a whole transfer, so ``ce-blocks decode`` reads it from a recording."""
+        return BurstStart(time=self._time, frame=0, transfer=self._bursts % (1 << TRANSFER_BITS))
+
+    def _modulate(self, start: BurstStart, data: bytes, h: np.ndarray) -> NDArray[np.complex64]:
+        if len(data) > self.most_bytes:
+            raise ValueError(
+                f"data has {len(data)} bytes, and a burst of size {self.size} holds {self.most_bytes}: "
+                "split it over several bursts"
+            )
+        selection = self._selector.select(h)
+        labels = payload.pack(_whole_transfer(data), start.frame, selection._bits_per_symbol)
+        framed = _burst(self.layout, selection, start, labels, level=_level_of(h, self._precoder.power))
+        if self.layout.pulse == "shaped":
+            framed.insert(-1, np.full(_SHAPED_TAIL_SYMBOLS, self.size, np.uint16))
+        shaped = self._pulse.run(self._precoder.run([ChannelEstimate(h), *framed]))
+        (samples,) = (item for item in shaped if not isinstance(item, Tag))
+        self._time += samples.shape[1] + GUARD_SYMBOLS * self.layout.samples_per_symbol
+        self._bursts += 1
+        return samples
+
+
+def _whole_transfer(data: bytes) -> payload.Segment:
+    digest = payload.new_digest()
+    digest.update(data)
+    return payload.Segment(offset=0, data=data + digest.digest(), last=True)
+
+
+def _as_bytes(data: object) -> bytes:
+    if isinstance(data, bytes | bytearray | memoryview):
+        return bytes(data)
+    if isinstance(data, np.ndarray) and data.dtype == np.uint8:
+        return data.tobytes()
+    if isinstance(data, np.ndarray):
+        raise ValueError(f"data must be bytes or a uint8 array, got an array of {data.dtype}: use its tobytes()")
+    hint = ": use its encode()" if isinstance(data, str) else ""
+    raise ValueError(f"data must be bytes or a uint8 array, got {type(data).__name__}{hint}")
+
+
+def _live_channel(h: ArrayLike) -> np.ndarray:
+    channel = checks.channel_vector(h).copy()
+    if not channel.any():
+        raise ValueError("h is all zeros, so no burst can reach the terminal")
+    return channel
