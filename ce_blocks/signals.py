@@ -3,16 +3,15 @@
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+STOP_SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name))
 
 
 @contextmanager
 def signals_interrupt() -> Iterator[None]:
     """Turn the signals that would end the process outright into KeyboardInterrupt, so that it cleans up."""
-    in_main = threading.current_thread() is threading.main_thread()
-    numbers = [number for number in STOP_SIGNALS if in_main and signal.getsignal(number) == signal.SIG_DFL]
+    numbers = [number for number in _within_reach() if signal.getsignal(number) == signal.SIG_DFL]
     for number in numbers:
         signal.signal(number, signal.default_int_handler)
     try:
@@ -24,8 +23,27 @@ def signals_interrupt() -> Iterator[None]:
 
 @contextmanager
 def signals_held() -> Iterator[None]:
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
-    try:
+    """Put the stop signals off until the end of the ``with`` statement."""
+    arrived: list[int] = []
+    with ExitStack() as restore:
+        restore.callback(_raise_again, arrived)
+        # A mask is not enough: Windows has none, and any other thread could take the signal for the main one.
+        for number in _within_reach():
+            handler = signal.getsignal(number)
+            if callable(handler):
+                restore.callback(signal.signal, number, handler)
+                signal.signal(number, lambda number, _: arrived.append(number))
+        if hasattr(signal, "pthread_sigmask"):  # a forked child inherits it
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+            restore.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
         yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _raise_again(numbers: list[int]) -> None:
+    for number in numbers:
+        signal.raise_signal(number)
+
+
+def _within_reach() -> tuple[int, ...]:
+    """The stop signals whose handlers this thread may set."""
+    return STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()

@@ -8,28 +8,19 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
 from ce_blocks.errors import BlockError, _interrupt_with
+from ce_blocks.runtime._outcomes import Figures, Run, last_outcomes, run_of
+from ce_blocks.runtime._threads import STOP_SECONDS
 from ce_blocks.runtime.graph import Flowgraph
 from ce_blocks.runtime.hosts import Hosts, Peers
-from ce_blocks.runtime.worker import _REPORT_SECONDS, STOP_SECONDS, Worker
+from ce_blocks.runtime.worker import _REPORT_SECONDS, Worker
 from ce_blocks.signals import signals_held, signals_interrupt
 
-Figures = dict[str, dict[str, Any]]
 _LONGEST_FOLDER = 70  # a socket's whole path must fit in about 100 bytes
-
-
-@dataclass(frozen=True)
-class Run:
-    """Each block's ``result()``, the seconds from first connection to last result, and the runtime's own figures for
-    each block: ``busy_seconds``, ``refused_messages`` and ``items_after_done``."""
-
-    results: Figures
-    seconds: float
-    runtime: Figures
 
 
 def run(graph: Flowgraph, progress: Callable[[Figures], None] | None = None, hosts: Hosts | None = None) -> Run:
@@ -116,30 +107,13 @@ def _supervise(
         seconds = time.perf_counter() - started
         if peers is not None:  # now, as they would not wait for the results to be gathered
             peers.tell({"failure": "interrupted"})
-        outcomes = _last_outcomes(status) | theirs | ours | _interrupt_all(children)
-        raise _interrupt_with(_run_of(outcomes, seconds)) from None
+        outcomes = last_outcomes(status) | theirs | ours | _interrupt_all(children)
+        raise _interrupt_with(run_of(outcomes, seconds)) from None
     seconds = time.perf_counter() - started
     ended = ours | theirs
     if peers is not None:
         peers.tell({"results": ours})
-    return _run_of({name: ended[name] for name in graph.blocks}, seconds)
-
-
-def _run_of(outcomes: dict[str, Any], seconds: float) -> Run:
-    """An outcome is a block's result and the runtime's figures for it."""
-    return Run(
-        results={name: result for name, (result, _) in outcomes.items()},
-        seconds=seconds,
-        runtime={name: figures for name, (_, figures) in outcomes.items()},
-    )
-
-
-def _last_outcomes(status: Figures) -> dict[str, Any]:
-    """What stands in for the results of blocks that are stuck in a call, or on another host."""
-    return {
-        name: ({key: value for key, value in figures.items() if key != "runtime"}, figures.get("runtime", {}))
-        for name, figures in status.items()
-    }
+    return run_of({name: ended[name] for name in graph.blocks}, seconds)
 
 
 def _tell_all(children: dict[Connection, "_Child"], message: bytes) -> None:

@@ -1,6 +1,7 @@
-"""The two kinds of link: a queue within one thread, and a ZeroMQ socket to anywhere else."""
+"""The two kinds of link: a queue within one process, and a ZeroMQ socket to anywhere else."""
 
 import logging
+import threading
 from collections import deque
 from typing import Any
 
@@ -40,6 +41,27 @@ class Queue:
 
     def get(self) -> Batch | None:
         return self._batches.popleft() if self._batches else None
+
+
+class _ThreadQueue(Queue):
+    """A queue from one thread to another. Each end rings the other's bell, on which that thread sleeps when idle."""
+
+    def __init__(self, capacity: int, sender: threading.Event, receiver: threading.Event) -> None:
+        super().__init__(capacity)
+        self._sender = sender
+        self._receiver = receiver
+
+    def put(self, batch: Batch) -> bool:
+        taken = super().put(batch)
+        if taken:
+            self._receiver.set()
+        return taken
+
+    def get(self) -> Batch | None:
+        batch = super().get()
+        if batch is not None:
+            self._sender.set()
+        return batch
 
 
 class Outlet:

@@ -1,5 +1,6 @@
 """Runs the blocks of one thread in turn, so that they never contend for the interpreter."""
 
+import threading
 import traceback
 from collections.abc import Callable, Iterable
 from time import perf_counter, sleep, thread_time
@@ -122,7 +123,8 @@ class Node:
         return len(self._unsent) < len(before)
 
 
-def run_nodes(nodes: list[Node], each_turn: Callable[[], None]) -> None:
+def run_nodes(nodes: list[Node], each_turn: Callable[[], None], bell: threading.Event | None = None) -> None:
+    """Step ``nodes`` until all have finished. Other threads set ``bell`` when they use a queue shared with these."""
     # A block that may wait on the outside world is not busy while it does.
     clock = thread_time if any(node.block.waits for node in nodes) else perf_counter
     while nodes := [node for node in nodes if not node.finished]:
@@ -138,10 +140,19 @@ def run_nodes(nodes: list[Node], each_turn: Callable[[], None]) -> None:
             except BaseException as error:
                 raise node.blame(error) from error
         if not moved:
-            awaited = [node.guarded(node.awaited) for node in nodes]
-            patience = _SOURCE_POLL_MS if None in awaited else _POLL_MS
-            if sockets := [pair for pairs in awaited for pair in pairs or ()]:
-                zmq.zmq_poll(sockets, patience)
-            else:
-                sleep(patience / 1000)
+            _idle(nodes, bell)
         each_turn()
+
+
+def _idle(nodes: list[Node], bell: threading.Event | None) -> None:
+    """Wait until one of ``nodes`` may be able to move, but never for long."""
+    awaited = [node.guarded(node.awaited) for node in nodes]
+    patience_ms = _SOURCE_POLL_MS if None in awaited else _POLL_MS
+    sockets = [pair for pairs in awaited for pair in pairs or ()]
+    if sockets:
+        # The bell cannot cut a poll short, so it must be a brief one.
+        zmq.zmq_poll(sockets, patience_ms if bell is None else _SOURCE_POLL_MS)
+    elif bell is None:
+        sleep(patience_ms / 1000)
+    elif bell.wait(patience_ms / 1000):
+        bell.clear()

@@ -5,12 +5,10 @@ import ctypes
 import json
 import logging
 import os
-import resource
 import shutil
 import signal
 import sys
 import threading
-import time
 from multiprocessing.connection import Connection, wait
 from typing import Any, NoReturn
 
@@ -18,19 +16,14 @@ import zmq
 
 from ce_blocks.errors import BlockError
 from ce_blocks.runtime import wire
+from ce_blocks.runtime._threads import STOP_SECONDS, BlockThreads, encode_report
 from ce_blocks.runtime.graph import Flowgraph, Link
 from ce_blocks.runtime.hosts import Hosts
 from ce_blocks.runtime.links import Inlet, Outlet, Queue
-from ce_blocks.runtime.scheduler import Node, run_nodes
 from ce_blocks.signals import STOP_SIGNALS
 
-STOP_SECONDS = 3.0
-"""How long the blocks have to stop before the process ends regardless."""
-
 _REPORT_SECONDS = 120.0
-"""How long it then has to hand over the results of an interrupted run, which may be large."""
-
-_STATUS_SECONDS = 0.2
+"""How long a stopped process has to hand over the results of an interrupted run, which may be large."""
 
 
 class Worker:
@@ -41,12 +34,10 @@ class Worker:
         self._hosts = hosts
         self._folder = folder
         self._pipe = pipe
-        self._nodes = {name: Node(name, graph.blocks[name]) for name in members}
+        self._threads = BlockThreads(graph, members, tell=self._tell)
+        self._nodes = self._threads.nodes
         self._lock = threading.Lock()
-        self._threads: list[threading.Thread] = []
-        self._stopping = False
         self._interrupted = False
-        self._partial: dict[str, Any] = {}
 
     def run(self) -> NoReturn:
         # Ctrl-C reaches the whole group. The launcher alone answers it, so that one process does the cleaning up.
@@ -63,15 +54,10 @@ class Worker:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
             context = zmq.Context() if self._hosts is None else self._hosts.context()
             addresses = self._bind(context)
-            for node in self._nodes.values():
-                node.guarded(node.block.before_start)
+            self._threads.prepare()
             self._tell("bound", addresses)
             self._connect(context, json.loads(self._listen()))
-            shared = [self._nodes[name] for name in self._graph.signal_order() if name in self._nodes]
-            shared = [node for node in shared if not node.block.waits]
-            for nodes in [shared, *([node] for node in self._nodes.values() if node.block.waits)]:
-                self._threads.append(threading.Thread(target=self._run_thread, args=(nodes,), daemon=True))
-                self._threads[-1].start()
+            self._threads.start()
             self._interrupted = self._listen() == b"interrupt"
         except BlockError as error:
             self._tell("failed", [error.block, error.cause, error.trace])
@@ -95,20 +81,13 @@ class Worker:
         try:
             signal.signal(signal.SIGALRM, signal.SIG_DFL)
             signal.setitimer(signal.ITIMER_REAL, STOP_SECONDS)
-            self._stopping = True
-            for thread in self._threads[:1]:  # the others may be waiting on the outside world
-                thread.join(0.5)
-            for node in self._nodes.values():
-                try:
-                    node.block.stop()
-                except Exception as error:
-                    logging.getLogger("ce_blocks").warning("%s did not stop cleanly: %r", node.name, error)
+            self._threads.stop(self._interrupted)
             with contextlib.suppress(OSError, ValueError, AttributeError):
                 sys.stdout.flush()
-            if self._interrupted and self._threads:
-                self._threads[0].join(1.0)
+            if self._interrupted and self._threads.started:
+                partial = self._threads.partial_outcomes()
                 signal.setitimer(signal.ITIMER_REAL, _REPORT_SECONDS)  # the radios are off, so there is no hurry
-                self._tell("partial", dict(self._partial))
+                self._tell("partial", partial)
             if terminated:
                 signal.signal(signal.SIGTERM, signal.SIG_DFL)
                 signal.raise_signal(signal.SIGTERM)
@@ -153,53 +132,10 @@ class Worker:
                     socket.connect(addresses[str(index)])
                 self._nodes[link.source].outputs.append(Outlet(socket))
 
-    def _run_thread(self, nodes: list[Node]) -> None:
-        due = 0.0
-
-        def send_status() -> None:
-            nonlocal due
-            if self._stopping:
-                raise SystemExit
-            if time.monotonic() >= due:
-                due = time.monotonic() + _STATUS_SECONDS
-                process = {"resident_bytes": _resident_bytes(), "clock_seconds": time.perf_counter()}
-                self._tell(
-                    "status", {n.name: n.guarded(n.block.status) | {"runtime": n.figures() | process} for n in nodes}
-                )
-
-        try:
-            run_nodes(nodes, send_status)
-            self._tell("results", {node.name: _outcome(node) for node in nodes})
-        except SystemExit:
-            for node in nodes if self._interrupted else ():
-                with contextlib.suppress(BlockError):  # the launcher then has the block's last status
-                    self._partial[node.name] = _outcome(node)
-        except BlockError as error:
-            self._tell("failed", [error.block, error.cause, error.trace])
-        except Exception as error:
-            self._tell("failed", [", ".join(node.name for node in nodes), f"{type(error).__name__}: {error}", ""])
-
     def _tell(self, kind: str, content: Any) -> None:
-        message = json.dumps([kind, content], default=_plain).encode()
+        message = encode_report(kind, content)
         with self._lock, contextlib.suppress(OSError):
             self._pipe.send_bytes(message)
-
-
-def _outcome(node: Node) -> list[dict[str, Any]]:
-    return [node.guarded(node.block.result), node.figures()]
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, complex):
-        return [value.real, value.imag]
-    if not hasattr(value, "tolist"):
-        raise TypeError(f"a status() or result() holds a {type(value).__name__}, which JSON cannot")
-    return value.tolist()
-
-
-def _resident_bytes() -> int:
-    """The most that this process has held, by Linux's count."""
-    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def _keep_freed_memory() -> None:
