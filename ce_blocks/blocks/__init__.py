@@ -12,6 +12,7 @@ from ce_blocks.blocks.estimator import ChannelEstimator
 from ce_blocks.blocks.file_sink import FileSink
 from ce_blocks.blocks.file_source import FileSource
 from ce_blocks.blocks.framer import Framer
+from ce_blocks.blocks.gain import Gain
 from ce_blocks.blocks.precoder import PhasePrecoder
 from ce_blocks.blocks.predictor import ChannelPredictor
 from ce_blocks.blocks.pulse import PulseShaper
@@ -65,6 +66,7 @@ __all__ = [
     "FileSource",
     "Finishing",
     "Framer",
+    "Gain",
     "MLDemapper",
     "NoiseLevel",
     "PhasePrecoder",
