@@ -1,4 +1,8 @@
-"""Simulated RF as a program of its own, between an array and a terminal that use ZeroMQ radios."""
+"""Simulated RF as a program of its own, between an array and a terminal that use ZeroMQ radios.
+
+from_array    -> array_sends    ~~ air ~~> terminal_hears -> to_terminal
+from_terminal -> terminal_sends ~~ air ~~> array_hears    -> to_array
+"""
 
 from ce_blocks.profiles import Job, Profile
 from ce_blocks.profiles.radios import check, simulated_air
@@ -10,23 +14,35 @@ ENDS = ("array", "terminal")
 
 
 def build(profile: Profile, job: Job) -> Flowgraph:
-    if any(getattr(getattr(profile, end), "driver", None) != "zmq" for end in ENDS):
-        raise ValueError('the air joins two radios with driver = "zmq", as in the profile virtual')
+    array = _peer(profile, "array")
+    terminal = _peer(profile, "terminal")
     check(profile, ENDS)
     air = simulated_air(profile, profile.link.layout)
+
     graph = Flowgraph()
-    for end in ENDS:
-        settings = getattr(profile, end)
-        simulated = getattr(air, end)
-        if not profile.runtime.insecure and not all(map(is_local, settings.rx_endpoints)):
-            raise ValueError(
-                f"the air binds {end}.rx_endpoints, and beyond loopback that needs runtime.insecure = true"
-            )
-        peer = ZmqRadio(tx_endpoints=settings.rx_endpoints, rx_endpoints=settings.tx_endpoints)
-        graph.add(
-            "air", **{f"from_{end}": RadioSource(peer, job.samples(profile)), f"{end}_sends": RadioRelay(simulated)}
-        )
-        graph.add("air", **{f"{end}_hears": RadioSource(simulated), f"to_{end}": RadioRelay(peer)})
-        graph.connect(f"from_{end}", f"{end}_sends")
-        graph.connect(f"{end}_hears", f"to_{end}")
+    graph.add(
+        "air",
+        from_array=RadioSource(array, limit=job.samples(profile)),
+        array_sends=RadioRelay(air.array),
+        array_hears=RadioSource(air.array),
+        to_array=RadioRelay(array),
+        from_terminal=RadioSource(terminal, limit=job.samples(profile)),
+        terminal_sends=RadioRelay(air.terminal),
+        terminal_hears=RadioSource(air.terminal),
+        to_terminal=RadioRelay(terminal),
+    )
+    graph.connect("from_array", "array_sends")
+    graph.connect("array_hears", "to_array")
+    graph.connect("from_terminal", "terminal_sends")
+    graph.connect("terminal_hears", "to_terminal")
     return graph
+
+
+def _peer(profile: Profile, end: str) -> ZmqRadio:
+    """The far side of that end's ZeroMQ radio, which receives where the end sends."""
+    settings = getattr(profile, end)
+    if settings is None or settings.driver != "zmq":
+        raise ValueError('the air joins two radios with driver = "zmq", as in the profile virtual')
+    if not profile.runtime.insecure and not all(map(is_local, settings.rx_endpoints)):
+        raise ValueError(f"the air binds {end}.rx_endpoints, and beyond loopback that needs runtime.insecure = true")
+    return ZmqRadio(tx_endpoints=settings.rx_endpoints, rx_endpoints=settings.tx_endpoints)

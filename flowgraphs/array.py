@@ -1,4 +1,9 @@
-"""The array: it hears the terminal's pilot, and answers with constant-envelope bursts of data."""
+"""The array: it hears the terminal's pilot, and answers with constant-envelope bursts of data.
+
+array_rx -> uplink_receiver -> estimator -> [predictor] -> calibrator -> selector
+                                                                            |
+                                                              source -> framer -> precoder -> pulse -> array_tx
+"""
 
 from ce_blocks import blocks
 from ce_blocks.air.layout import FrameLayout
@@ -6,7 +11,7 @@ from ce_blocks.air.sequences import REFERENCE_POINTS
 from ce_blocks.profiles import Job, Profile
 from ce_blocks.profiles.calibration_file import read_coefficients
 from ce_blocks.profiles.radios import one_radio
-from ce_blocks.radios import RadioSink, RadioSource
+from ce_blocks.radios import Radio, RadioSink, RadioSource
 from ce_blocks.runtime import Flowgraph
 
 ENDS = ("array",)
@@ -16,52 +21,55 @@ def build(profile: Profile, job: Job) -> Flowgraph:
     """The array as a program of its own. It waits for a terminal, and starts again if that does."""
     if job.sink is not None:
         raise ValueError("the array sends: --output belongs to the terminal")
-    radio = one_radio(profile, "array")
     graph = Flowgraph()
-    graph.add("array", array_rx=RadioSource(radio, job.samples(profile)), array_tx=RadioSink(radio))
-    add_array(graph, process="array", profile=profile, job=job, layout=profile.link.layout, alone=True)
+    wire_array(graph, one_radio(profile, "array"), profile, job, profile.link.layout, alone=True)
     return graph
 
 
-def add_array(
-    graph: Flowgraph, process: str, profile: Profile, job: Job, layout: FrameLayout, alone: bool = False
+def wire_array(
+    graph: Flowgraph, radio: Radio, profile: Profile, job: Job, layout: FrameLayout, alone: bool = False
 ) -> None:
-    """Everything between the blocks ``array_rx`` and ``array_tx``, which the graph already has."""
     link = profile.link
     delay = profile.answer_delay_frames
     graph.add(
-        process,
+        "array",
+        array_rx=RadioSource(radio, limit=job.samples(profile)),
+        uplink_receiver=blocks.UplinkReceiver(
+            antennas=link.antennas, layout=layout, carrier_range=link.carrier_range, answer_delay_frames=delay
+        ),
+        estimator=blocks.ChannelEstimator(antennas=link.antennas, method=link.estimator),
+        calibrator=make_calibrator(profile, layout),
+        selector=blocks.ConstellationSelector(
+            size=link.size, family=link.family, sizes=link.sizes, target_ser=link.target_ser
+        ),
         source=job.data(profile),
-        uplink_receiver=blocks.UplinkReceiver(link.antennas, layout, link.carrier_range, answer_delay_frames=delay),
-        estimator=blocks.ChannelEstimator(link.antennas, link.estimator),
-        calibrator=_calibrator(profile, layout),
-        selector=blocks.ConstellationSelector(link.size, link.family, link.sizes, link.target_ser),
         framer=blocks.Framer(
-            layout,
-            job.reliable,
+            layout=layout,
+            reliable=job.reliable,
             max_frames=job.frame_limit,
             patience=link.patience,
             answer_delay_frames=delay,
             alone=alone,
         ),
         precoder=blocks.PhasePrecoder(extra_points=REFERENCE_POINTS),
-        pulse=blocks.PulseShaper(layout, link.shaping_loss_db),
+        pulse=blocks.PulseShaper(layout=layout, shaping_loss_db=link.shaping_loss_db),
+        array_tx=RadioSink(radio),
         envelope=blocks.EnvelopeMeter(),
     )
-    knowledge = ["estimator", "calibrator"]
-    # An answer in the pilot's own frame needs no prediction, and with feedback the uplink's channel is not used.
-    if link.prediction and delay and link.calibration != "feedback":
-        graph.add(process, predictor=blocks.ChannelPredictor(horizon=delay + layout.payload_lag))
-        knowledge = ["estimator", "predictor", "calibrator"]
-    graph.connect("array_rx", "uplink_receiver", *knowledge, "selector", "framer")
-    graph.connect("source", "framer.data", "precoder", "pulse", "array_tx")
+    graph.connect("array_rx", "uplink_receiver", "estimator", "calibrator", "selector", "framer")
+    graph.connect("source", "framer.data")
+    graph.connect("framer", "precoder", "pulse", "array_tx")
     graph.connect("pulse", "envelope")
 
+    # An answer in the pilot's own frame needs no prediction, and with feedback the uplink's channel is not used.
+    if link.prediction and delay > 0 and link.calibration != "feedback":
+        graph.insert("estimator", "calibrator", predictor=blocks.ChannelPredictor(horizon=delay + layout.payload_lag))
 
-def _calibrator(profile: Profile, layout: FrameLayout, sound_always: bool = False) -> blocks.Calibrator:
+
+def make_calibrator(profile: Profile, layout: FrameLayout, sound_always: bool = False) -> blocks.Calibrator:
     return blocks.Calibrator(
-        profile.link.antennas,
-        profile.link.calibration,
+        antennas=profile.link.antennas,
+        method=profile.link.calibration,
         coefficients=read_coefficients(profile),
         sound_always=sound_always,
         answer_delay_frames=profile.answer_delay_frames,

@@ -1,11 +1,16 @@
-"""The reciprocity test: the link runs with a sounding in every frame, and a meter keeps both directions of each."""
+"""The reciprocity test: the link runs with a sounding in every frame, and a meter keeps both directions of each.
+
+uplink_receiver -> reciprocity.pilots
+     calibrator -> reciprocity.estimates
+   synchroniser -> reciprocity.soundings
+"""
 
 from dataclasses import replace
 
 from ce_blocks import blocks
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.flowgraphs import loopback
-from ce_blocks.flowgraphs.array import _calibrator
+from ce_blocks.flowgraphs.array import make_calibrator
 from ce_blocks.profiles import Job, Profile
 from ce_blocks.runtime import Flowgraph
 
@@ -17,11 +22,12 @@ def build(profile: Profile, job: Job) -> Flowgraph:
         raise ValueError("the reciprocity test compares antennas, so it needs two or more")
     layout = _layout(profile)
     profile = profile.with_link(pulse=layout.pulse, samples_per_symbol=layout.samples_per_symbol)
+
     graph = loopback.build(profile, job, layout)
-    graph.replace(calibrator=_calibrator(profile, layout, sound_always=True))
+    graph.replace(calibrator=make_calibrator(profile, layout, sound_always=True))
     meter = blocks.ReciprocityMeter(
-        profile.link.antennas,
-        layout.samples_per_symbol,
+        antennas=profile.link.antennas,
+        samples_per_symbol=layout.samples_per_symbol,
         answer_delay_frames=profile.answer_delay_frames,
         frame_samples=layout.frame_samples,
     )

@@ -1,10 +1,15 @@
-"""The terminal: it sends a pilot and a report in every frame, and receives the array's data."""
+"""The terminal: it sends a pilot and a report in every frame, and receives the array's data.
+
+terminal_rx -> synchroniser -> demapper -> deframer -> uplink_sender -> terminal_tx
+                                              |
+                                            [sink]
+"""
 
 from ce_blocks import blocks
 from ce_blocks.air.layout import ACK_DELAY_FRAMES, FrameLayout
 from ce_blocks.profiles import Job, Profile
 from ce_blocks.profiles.radios import one_radio
-from ce_blocks.radios import RadioSink, RadioSource
+from ce_blocks.radios import Radio, RadioSink, RadioSource
 from ce_blocks.runtime import Flowgraph
 
 ENDS = ("terminal",)
@@ -14,35 +19,44 @@ def build(profile: Profile, job: Job) -> Flowgraph:
     """The terminal as a program of its own. It waits for an array, and starts again if that does."""
     if job.source is not None or job.frames is not None:
         raise ValueError("the terminal receives: --input and --frames belong to the array")
-    radio = one_radio(profile, "terminal")
     graph = Flowgraph()
-    graph.add("terminal", terminal_rx=RadioSource(radio, job.samples(profile)), terminal_tx=RadioSink(radio))
-    add_terminal(graph, process="terminal", profile=profile, job=job, layout=profile.link.layout, alone=True)
+    radio = one_radio(profile, "terminal")
+    wire_terminal(graph, radio, profile, job, profile.link.layout, alone=True, sample_limit=job.samples(profile))
     return graph
 
 
-def add_terminal(
-    graph: Flowgraph, process: str, profile: Profile, job: Job, layout: FrameLayout, alone: bool = False
+def wire_terminal(
+    graph: Flowgraph,
+    radio: Radio,
+    profile: Profile,
+    job: Job,
+    layout: FrameLayout,
+    alone: bool = False,
+    sample_limit: int | None = None,
+    stop_after: str | None = None,
 ) -> None:
-    """Everything between the blocks ``terminal_rx`` and ``terminal_tx``, which the graph already has."""
-    # A simulated signal ends with the array's. A real one never does, so the terminal must know when to stop.
-    patience = None if profile.simulated else profile.link.patience
-    with_array = not profile.simulated and "array_tx" in graph.blocks
+    """With ``stop_after``, the terminal stops once that block has ended and the last answers have had time to come."""
     delay = profile.answer_delay_frames
     lead = profile.terminal_lead_frames
-    last_frames = delay + lead + ACK_DELAY_FRAMES if with_array else None
     graph.add(
-        process,
-        synchroniser=blocks.Synchroniser(layout, profile.link.carrier_range),
+        "terminal",
+        terminal_rx=RadioSource(radio, limit=sample_limit),
+        synchroniser=blocks.Synchroniser(layout=layout, carrier_range=profile.link.carrier_range),
         demapper=blocks.MLDemapper(),
-        deframer=blocks.Deframer(job.reliable),
+        deframer=blocks.Deframer(reliable=job.reliable),
         uplink_sender=blocks.UplinkSender(
-            layout, patience, alone, last_frames, lead_frames=lead, answer_delay_frames=delay
+            layout=layout,
+            patience=None if profile.simulated else profile.link.patience,  # a simulated signal ends by itself
+            alone=alone,
+            last_frames=None if stop_after is None else delay + lead + ACK_DELAY_FRAMES,
+            lead_frames=lead,
+            answer_delay_frames=delay,
         ),
+        terminal_tx=RadioSink(radio),
     )
     graph.connect("terminal_rx", "synchroniser", "demapper", "deframer", "uplink_sender", "terminal_tx")
-    if with_array:  # nothing crosses this link but its end
-        graph.connect("array_tx", "uplink_sender.stop")
+    if stop_after is not None:
+        graph.connect(stop_after, "uplink_sender.stop")
     if job.sink is not None:
-        graph.add(process, sink=blocks.FileSink(job.sink))
+        graph.add("terminal", sink=blocks.FileSink(job.sink))
         graph.connect("deframer", "sink")

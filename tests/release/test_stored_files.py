@@ -12,10 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from ce_blocks.flowgraphs.job import Job
 
 from ce_blocks import blocks, runtime
 from ce_blocks.air.control import Report
-from ce_blocks.flowgraphs.job import Job
+from ce_blocks.flowgraphs import loopback
 from ce_blocks.profiles import load_profile
 from ce_blocks.profiles.calibration_file import read_coefficients
 from ce_blocks.runtime import wire
@@ -80,3 +81,19 @@ def test_a_copy_of_one_end_builds(end, block):
     graph = released_flowgraph(end)(load_profile("virtual"), Job())
     graph.check()
     assert graph.processes[block] == end
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("simulator", ["runtime.processes=1"]),
+        ("simulator", ["simulator.latency_s=0.01"]),
+        ("simulator", ["runtime.processes=3"]),
+        ("b210", ["link.frequency_hz=915e6"]),
+    ],
+)
+def test_a_copy_of_the_loopback_is_wired_as_the_shipped_one(name, changes):
+    profile = load_profile(name, changes)
+    copied = released_flowgraph("loopback")(profile, Job())
+    shipped = loopback.build(profile, Job())
+    assert (copied.processes, copied.links) == (shipped.processes, shipped.links)

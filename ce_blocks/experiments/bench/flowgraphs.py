@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from ce_blocks import blocks, runtime
 from ce_blocks.experiments.bench.rows import RATE, Effort, Row, against_limit, against_peer
 from ce_blocks.flowgraphs import loopback
-from ce_blocks.flowgraphs.array import add_array
-from ce_blocks.flowgraphs.terminal import add_terminal
+from ce_blocks.flowgraphs.array import wire_array
+from ce_blocks.flowgraphs.terminal import wire_terminal
 from ce_blocks.instruments.loopback import run_loopback
 from ce_blocks.profiles import Job, Profile
-from ce_blocks.radios import Radio, RadioSink, RadioSource
+from ce_blocks.radios import Radio
 from ce_blocks.recordings.writer import Recorder
 
 _MESSAGE_SAMPLES = 65536
@@ -208,12 +208,12 @@ def _received(profile: Profile) -> dict[str, NDArray[np.complex64]]:
 
 def _run_alone(profile: Profile, end: str, radio: _Replay) -> runtime.Run:
     graph = runtime.Flowgraph()
-    graph.add(end, **{f"{end}_rx": RadioSource(radio)})
-    graph.add(end, **{f"{end}_tx": RadioSink(radio)})
-    (add_array if end == "array" else add_terminal)(
-        graph, end, profile, Job(frames=radio.rounds * _LOOP_FRAMES), profile.link.layout
-    )
-    if end == "array":  # replayed feedback answers no sounding of this run, so it starts calibrated
+    job = Job(frames=radio.rounds * _LOOP_FRAMES)
+    if end == "terminal":
+        wire_terminal(graph, radio, profile, job, profile.link.layout)
+    else:
+        wire_array(graph, radio, profile, job, profile.link.layout)
+        # Replayed feedback answers no sounding of this run, so the array starts calibrated.
         graph.replace(calibrator=blocks.Calibrator(antennas=4, method="terminal", coefficients=np.ones(4)))
     return runtime.run(graph)
 
