@@ -1,6 +1,7 @@
 """``ce-blocks run``."""
 
 import runpy
+import sys
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
@@ -58,7 +59,10 @@ def run(
             check(profile, ends)
             if "array" in ends:
                 read_coefficients(profile)
-            (print_json if as_json else show_plan)(plan(profile, ends))
+            if as_json:
+                print_json(plan(profile, ends))
+            else:
+                show_plan(plan(profile, ends))
             return
         request = Request(
             config=config,
@@ -84,6 +88,9 @@ def _find(name: str) -> dict[str, Any]:
     if not name.endswith(".py") or not Path(name).is_file():
         hint = suggestion(Path(name).stem, FLOWGRAPHS)
         raise ValueError(f"the flowgraph must be {', '.join(FLOWGRAPHS)} or a .py file, got {name!r}{hint}")
-    if not callable((module := runpy.run_path(name)).get("build")):
+    # The file's folder goes last, so that a copy of array.py beside it cannot hide Python's own module of that name.
+    sys.path.append(str(Path(name).resolve().parent))
+    module = runpy.run_path(name)
+    if not callable(module.get("build")):
         raise ValueError(f"{name} defines no function build(profile, job)")
     return module
