@@ -22,6 +22,7 @@ _released._install()
 if TYPE_CHECKING:
     from ce_blocks.blocks import ChannelEstimator, ChannelPredictor, ConstellationSelector, MLDemapper, PhasePrecoder
     from ce_blocks.bursts import decode_bursts, encode_burst
+    from ce_blocks.instruments.simulation import Simulation, simulate
     from ce_blocks.maths import (
         FAMILIES,
         Constellation,
@@ -43,6 +44,7 @@ __all__ = [
     "ConstellationSelector",
     "MLDemapper",
     "PhasePrecoder",
+    "Simulation",
     "annulus",
     "bit_llrs",
     "decode_bursts",
@@ -53,9 +55,10 @@ __all__ = [
     "modulate",
     "precode",
     "regions",
+    "simulate",
 ]
 
-_HOMES = ("maths", "blocks", "bursts")
+_HOMES = ("maths", "blocks", "bursts", "instruments.simulation")
 
 
 def __getattr__(name: str) -> Any:

@@ -113,9 +113,10 @@ class ErrorCounter(Block):
     def _count(self, sent: Burst, symbols: np.ndarray | None, labels: np.ndarray | None) -> None:
         constellation = sent.choice.constellation
         ratio = sent.choice.ratio
-        body = sent.values[LEAD_IN_SYMBOLS:]
-        truth = body[payload.positions(body.size - body.size // (payload.PILOT_SPACING + 1))[0]]
-        use = self._uses.get(constellation.name) or self._uses.setdefault(constellation.name, _Use(constellation.size))
+        truth = _payload_labels(sent)
+        if constellation.name not in self._uses:
+            self._uses[constellation.name] = _Use(constellation.size)
+        use = self._uses[constellation.name]
         use.frames += 1
         use.symbols += truth.size
         use.lowest_ratio = min(use.lowest_ratio, ratio)
@@ -143,6 +144,13 @@ class ErrorCounter(Block):
             use.ideal[round(constellation.inner_radius, 9)] = constellation.points
 
 
+def _payload_labels(sent: Burst) -> np.ndarray:
+    body = sent.values[LEAD_IN_SYMBOLS:]
+    pilots = body.size // (payload.PILOT_SPACING + 1)
+    data_places, _ = payload.positions(body.size - pilots)
+    return body[data_places]
+
+
 def _pairs(points: list[Any]) -> list[list[float]]:
     return np.array(points, np.complex128).reshape(-1, 1).view(np.float64).round(4).tolist()
 
@@ -157,10 +165,11 @@ def _compare(
     signal = 0.0
     for i in range(truth.size):
         flipped = np.int64(truth[i] ^ labels[i])
-        symbol_errors += flipped != 0
+        if flipped:
+            symbol_errors += 1
         while flipped:
-            bit_errors = bit_errors + 1
-            flipped = flipped & (flipped - 1)
+            bit_errors += 1
+            flipped &= flipped - 1
         point = points[truth[i] % points.size]
         error += (symbols[i].real - point.real) ** 2 + (symbols[i].imag - point.imag) ** 2
         signal += point.real**2 + point.imag**2

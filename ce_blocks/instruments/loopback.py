@@ -34,40 +34,52 @@ def run_link(
     progress: Progress | None = None,
     hosts: runtime.Hosts | None = None,
     watcher: Progress | None = None,
+    in_process: bool = False,
 ) -> LinkResult:
-    """Ctrl-C raises a ``KeyboardInterrupt`` whose ``partial`` is the ``LinkResult`` of what ran."""
+    """``progress`` is given the summary so far, and ``watcher`` each block's own status.
 
-    def merge(figures: dict[str, dict[str, Any]]) -> dict[str, Any]:
-        merged = {key: value for name in _SUMMED_UP for key, value in figures.get(name, {}).items()}
-        merged.pop("runtime", None)
-        radios = {end: figures[f"{end}_rx"] for end in loopback.ENDS if "events" in figures.get(f"{end}_rx", {})}
-        return merged | {"frames_requested": job.frame_limit, "radios": radios}
-
+    Ctrl-C raises a ``KeyboardInterrupt`` whose ``partial`` is the ``LinkResult`` of what ran.
+    """
     latest: dict[str, dict[str, Any]] = {}
 
     def report(status: dict[str, dict[str, Any]]) -> None:
         latest.update(status)
         if progress is not None:
-            progress(merge(status))
+            progress(_summary(status, job))
         if watcher is not None:
             watcher(status)
 
-    def result_of(run: runtime.Run) -> LinkResult:
-        summary = merge(run.results)
-        summary["seconds"] = run.seconds
-        if "symbols" in summary:
-            summary["symbols_per_second"] = summary["symbols"] / run.seconds
-        return LinkResult(summary, scatter=summary.pop("scatter", {}), blocks=run.results)
-
     try:
-        return result_of(runtime.run(graph, report, hosts))
+        run = runtime.run_in_process(graph, report) if in_process else runtime.run(graph, report, hosts)
+        return _result_of(run, job)
     except KeyboardInterrupt as interrupt:
-        raise _interrupt_with(result_of(_partial_of(interrupt))) from None
+        raise _interrupt_with(_result_of(_partial_of(interrupt), job)) from None
     except BlockError as error:
         # The blocks see only that frames are missing. The radios may have counted why.
-        if error.block in ("framer", "deframer") and (faults := _radio_faults(merge(latest)["radios"])):
+        faults = _radio_faults(_summary(latest, job)["radios"])
+        if faults and error.block in ("framer", "deframer"):
             raise BlockError(error.block, f"{error.cause}. {faults}", error.trace) from None
         raise
+
+
+def _summary(figures: dict[str, dict[str, Any]], job: Job) -> dict[str, Any]:
+    summary: dict[str, Any] = {}
+    for block in _SUMMED_UP:
+        summary |= figures.get(block, {})
+    summary.pop("runtime", None)
+    radios = {end: figures.get(f"{end}_rx", {}) for end in loopback.ENDS}
+    summary["frames_requested"] = job.frame_limit
+    summary["radios"] = {end: radio for end, radio in radios.items() if "events" in radio}
+    return summary
+
+
+def _result_of(run: runtime.Run, job: Job) -> LinkResult:
+    summary = _summary(run.results, job)
+    scatter = summary.pop("scatter", {})
+    summary["seconds"] = run.seconds
+    if "symbols" in summary:
+        summary["symbols_per_second"] = summary["symbols"] / run.seconds
+    return LinkResult(summary, scatter, blocks=run.results)
 
 
 def _counted_events(radio: dict[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """Draws what the terminal received, inside the annulus that the array could reach."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ _PANEL_INCHES = 3.4
 _REACH = 1.35
 
 
-def received_points(uses: list[dict[str, Any]], scatter: dict[str, Any], title: str) -> Figure:
+def received_points(
+    uses: list[dict[str, Any]], scatter: dict[str, Any], title: str, new_figure: Callable[..., Figure] = Figure
+) -> Figure:
     """A panel for each of a loopback's ``summary["constellations"]``, or for the most used if they are many."""
     if len(uses) > _MOST_PANELS:
         title += f" (the {_MOST_PANELS} most used of {len(uses)} constellations)"
@@ -22,7 +25,9 @@ def received_points(uses: list[dict[str, Any]], scatter: dict[str, Any], title: 
         uses = [use for use in uses if use in most]
     columns = max(1, min(len(uses), 4))
     rows = max(1, math.ceil(len(uses) / columns))
-    figure = Figure((max(5.5, _PANEL_INCHES * columns), (_PANEL_INCHES + 0.4) * rows + 0.9), layout="constrained")
+    width = max(5.5, _PANEL_INCHES * columns)
+    height = (_PANEL_INCHES + 0.4) * rows + 0.9
+    figure = new_figure(figsize=(width, height), layout="constrained")
     figure.suptitle(title)
     for index, use in enumerate(uses):
         _draw_panel(figure.add_subplot(rows, columns, index + 1), use, scatter[use["name"]])
@@ -44,6 +49,6 @@ def _draw_panel(axes: Axes, use: dict[str, Any], points: dict[str, Any]) -> None
     alpha = 0.4 if received.shape[1] > 1000 else 0.8
     axes.plot(*received, ".", color="#17508a", markersize=3, markeredgewidth=0, alpha=alpha, label="received")
     axes.plot(*ideal, "+", color="#e8590c", markersize=5, label="sent")
-    frames = f"{use['frames']:,} frame{'s' * (use['frames'] != 1)}"
+    frames = "1 frame" if use["frames"] == 1 else f"{use['frames']:,} frames"
     ser = use["symbol_errors"] / use["symbols"]
     axes.set_title(f"{use['name']}\nr/R {lowest:.2f} to {highest:.2f}, {frames}, SER {ser:.1e}", fontsize=9)
