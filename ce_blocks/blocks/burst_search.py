@@ -98,8 +98,11 @@ class BurstSearch(Block):
         stop = start + symbols * self._step
         yield from self._samples(stop - 1, stop)
         samples = yield from self._samples(max(first, 0), stop + self._margin, or_fewer=True)
-        missing = max(-first, 0), stop + self._margin - max(first, 0) - samples.shape[1]
-        return np.pad(samples, ((0, 0), missing)) if any(missing) else np.ascontiguousarray(samples)
+        missing_before = max(-first, 0)
+        missing_after = stop + self._margin - max(first, 0) - samples.shape[1]
+        if missing_before or missing_after:
+            return np.pad(samples, ((0, 0), (missing_before, missing_after)))
+        return np.ascontiguousarray(samples)
 
     def _forget_before(self, time: int) -> None:
         while self._chunks and self._first + self._chunks[0].shape[1] <= time - self._margin:
@@ -116,7 +119,8 @@ class BurstSearch(Block):
         """Look a short way on from ``start``: (where the pattern begins, its offset), or (where to go on, None)."""
         self._forget_before(start)
         count = self._search_symbols * self._step
-        found = (yield from self._fit(start, count, hunting)).explained > 0
+        fit = yield from self._fit(start, count, hunting)
+        found = fit.explained > 0
         if not found.any():
             return start + count, None
         # The first start to pass may be a side lobe, up to a whole pattern early.
@@ -132,7 +136,8 @@ class BurstSearch(Block):
         count = self._pattern.size + kind.symbols()
         reach = self._finder.spacing
         if known is not None and abs(known - rough) < reach:
-            tracker.offset = rough = known
+            rough = known
+            tracker.offset = known
             if (word := self._decode(kind, tracker.symbols(self._bank, 0, count))) is not None:
                 return word
         with np.errstate(all="ignore"):

@@ -38,25 +38,33 @@ class BurstCollector:
             if self._start is not None:
                 raise ValueError(f"frame {item.frame} started before the BurstEnd of frame {self._start.frame}")
             self._start = item
-        elif isinstance(item, BurstEnd) or not isinstance(item, Tag):
-            if self._start is None:
-                raise ValueError("data came outside a burst: a block upstream must pass on the BurstStart tag")
-            if not isinstance(item, BurstEnd):
-                self._chunks.append(item.copy() if item.flags.writeable else item)
-                return None
-            start = self._start
-            chunks = self._chunks
-            self._start = None
-            self._chunks = []
-            if not chunks:
-                raise ValueError(f"frame {start.frame} is empty: a block upstream passed on its tags but no data")
-            values = chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=-1)
-            return Burst(
-                start.time, frame=start.frame, values=values, selection=self._selection, transfer=start.transfer
-            )
+        elif isinstance(item, BurstEnd):
+            return self._finish(self._open_burst())
+        elif not isinstance(item, Tag):
+            self._open_burst()
+            self._chunks.append(item.copy() if item.flags.writeable else item)
         return None
 
     def close(self) -> None:
         """The stream has ended, which it may not do inside a burst."""
         if self._start is not None:
             raise ValueError(f"the stream ended before the BurstEnd of frame {self._start.frame}")
+
+    def _open_burst(self) -> BurstStart:
+        if self._start is None:
+            raise ValueError("data came outside a burst: a block upstream must pass on the BurstStart tag")
+        return self._start
+
+    def _finish(self, start: BurstStart) -> Burst:
+        chunks = self._chunks
+        self._start = None
+        self._chunks = []
+        if not chunks:
+            raise ValueError(f"frame {start.frame} is empty: a block upstream passed on its tags but no data")
+        return Burst(
+            time=start.time,
+            frame=start.frame,
+            values=chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=-1),
+            selection=self._selection,
+            transfer=start.transfer,
+        )

@@ -26,8 +26,7 @@ _QUIET_FRAMES = 8
 
 
 class Calibrator(Block):
-    """In: ``ChannelEstimate``, ``Feedback`` and ``Coupling`` tags. Out: the estimate, after a ``Sounding`` if one is
-    due.
+    """In: ``ChannelEstimate``, ``Feedback`` and ``Coupling`` tags. Out: each estimate, after any ``Sounding`` due.
 
     ``coefficients`` is a c to start from. Without one, estimates are not ``usable`` until there are enough
     measurements. ``sound_always`` asks for a sounding in every frame, whatever the method, for an instrument to use;
@@ -56,17 +55,12 @@ class Calibrator(Block):
             start = np.ones(antennas, np.complex128)
         self._parts = FeedbackFormat(antennas).parts
         self._pairs = _sounding_pairs.SoundingFit()
-        if self.method == "internal":
-            fits = calibration.fit_couplings, calibration.misfit_of_couplings
-            self._memory = CalibrationMemory(*fits, antennas * (antennas - 1) // 2, max(16 // antennas, 1), start)
-        else:
-            pair_fits = self._pairs.fit, self._pairs.misfit
-            self._memory = CalibrationMemory(*pair_fits, antennas - 1, max(8 // self._parts, 1), start)
+        self._memory = self._new_memory(start)
         self._number = 0
         self._frames_since_sounding = 0
         self._uplinks = _sounding_pairs.UplinkLog(
-            checks.integer("answer_delay_frames", answer_delay_frames, 0),
-            checks.number("sounding_lag", sounding_lag, 0, 1),
+            answer_delay_frames=checks.integer("answer_delay_frames", answer_delay_frames, 0),
+            sounding_lag=checks.number("sounding_lag", sounding_lag, 0, 1),
         )
         self._gathering = 0
         self._paths = np.full(antennas, np.nan + 0j)
@@ -97,6 +91,23 @@ class Calibrator(Block):
             "coefficients": None if c is None else [[value.real, value.imag] for value in c.tolist()],
         }
 
+    def _new_memory(self, start: np.ndarray | None) -> CalibrationMemory:
+        if self.method == "internal":
+            return CalibrationMemory(
+                fit=calibration.fit_couplings,
+                misfit=calibration.misfit_of_couplings,
+                freedom=self.antennas * (self.antennas - 1) // 2,
+                needed=max(16 // self.antennas, 1),
+                coefficients=start,
+            )
+        return CalibrationMemory(
+            fit=self._pairs.fit,
+            misfit=self._pairs.misfit,
+            freedom=self.antennas - 1,
+            needed=max(8 // self._parts, 1),
+            coefficients=start,
+        )
+
     def _answer(self, estimate: ChannelEstimate) -> list[Item]:
         items: list[Item] = [*self._sounding()]
         pilot = estimate
@@ -121,27 +132,38 @@ class Calibrator(Block):
 
     def _sounding(self) -> list[Sounding]:
         self._frames_since_sounding += 1
-        if not self.sound_always:
-            relaxed = self.method == "terminal" and self._memory.settled
-            gap = max(self._parts, _QUIET_FRAMES * relaxed)
-            if self.method in ("internal", "none") or (self._number and self._frames_since_sounding < gap):
-                return []
+        if not self._sounding_is_due():
+            return []
         self._number = self._number % sounding.NUMBERS + 1
         self._frames_since_sounding = 0
         self._uplinks.order(self._number)
         return [Sounding(self._number)]
+
+    def _sounding_is_due(self) -> bool:
+        if self.sound_always:
+            return True
+        if self.method in ("internal", "none"):
+            return False
+        gap = self._parts  # the terminal returns one part a frame
+        if self.method == "terminal" and self._memory.settled:
+            gap = max(gap, _QUIET_FRAMES)
+        return self._number == 0 or self._frames_since_sounding >= gap
 
     def _gather(self, part: Feedback) -> None:
         if part.number != self._gathering:
             self._gathering = part.number
             self._paths = np.full(self.antennas, np.nan + 0j)
         self._paths[part.first : part.first + part.h.size] = part.h
-        if np.isnan(self._paths).any() or (uplinks := self._uplinks.take(part.number)) is None:
+        if np.isnan(self._paths).any():
             return
+        uplinks = self._uplinks.take(part.number)
+        if uplinks is None:
+            return
+        held, moving = uplinks
         self._fed_back = self._paths
         self._gathering = 0
-        if self.method == "terminal" and uplinks[0].any():
-            measurement = np.array([*uplinks, self._paths])
+        if self.method == "terminal" and held.any():
+            measurement = np.array([held, moving, self._paths])
             self._pairs.weigh(measurement)
             self._measure(measurement)
 

@@ -44,28 +44,33 @@ class Deframer(Block):
         items: list[Item] = []
         if segment is not None and burst.transfer != self._transfer and not self._stream.complete:
             items += self._begin(burst.transfer)
-        if (
-            segment is None
-            or burst.transfer != self._transfer
-            or (self.reliable and self._stream.out_of_reach(segment))
-        ):
+        if segment is None or not self._belongs(burst, segment):
             return [*items, Verdict(burst.frame, intact=False, transfer=burst.transfer)]
-        whole = self._stream.complete
+        was_complete = self._stream.complete
         data = self._stream.add(segment) if self.reliable else self._unchecked.add(segment)
         self._counts["frames_intact"] += 1
         self._counts["bytes_delivered"] += len(data)
         items += [Verdict(burst.frame, intact=True, transfer=burst.transfer), np.frombuffer(data, np.uint8)]
-        return items + [Finishing(whole=True)] * (self._stream.complete and not whole)
+        if self._stream.complete and not was_complete:
+            items.append(Finishing(whole=True))
+        return items
+
+    def _belongs(self, burst: Burst, segment: payload.Segment) -> bool:
+        if self.reliable and self._stream.out_of_reach(segment):
+            return False
+        return burst.transfer == self._transfer
 
     def _begin(self, transfer: int) -> list[Item]:
         first = self._transfer is None
         self._transfer = transfer
+        if first:
+            return [] if self.reliable else [Finishing(whole=False)]
         if not self.reliable:
-            return [Finishing(whole=False)] * first
+            return []
         self._stream = Reassembler()
         self._counts["bytes_delivered"] = 0
-        self._counts["restarts"] += not first
-        return [] if first else [Restart()]
+        self._counts["restarts"] += 1
+        return [Restart()]
 
     def end_of(self, port: str) -> Iterable[Item]:
         self._bursts.close()

@@ -35,9 +35,8 @@ def _power_range(parts: np.ndarray) -> tuple[float, float]:
     lowest = np.int32(0x7FFFFFFF)
     highest = np.int32(0)
     for i in range(parts.size // 2):
-        bits = np.int32(
-            np.float32(parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]).view(np.int32) & 0x7FFFFFFF
-        )
+        power = np.float32(parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1])
+        bits = np.int32(power.view(np.int32) & 0x7FFFFFFF)
         lowest = min(lowest, bits)
         highest = max(highest, bits)
     low = float(np.int32(lowest).view(np.float32))

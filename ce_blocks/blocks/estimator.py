@@ -54,7 +54,9 @@ class ChannelEstimator(Block):
     def process(self, symbols: ArrayLike) -> list[ChannelEstimate]:
         """An estimate for each pilot that ``symbols`` completes."""
         held = checks.antenna_streams("symbols", symbols, self.antennas)
-        held = np.asarray(np.concatenate([self._held, held], axis=1) if self._held.size else held, np.complex128, "C")
+        if self._held.size:
+            held = np.concatenate([self._held, held], axis=1)
+        held = np.ascontiguousarray(held, np.complex128)
         count, rest = divmod(held.shape[1], self.pilot.size)
         fits = np.empty((count, self.antennas), np.complex128)
         powers = np.empty((count, 2))
@@ -103,7 +105,7 @@ def _fit(received: np.ndarray, pilot: np.ndarray, fits: np.ndarray, powers: np.n
                 miss = row[i] - h * pilot[i]
                 left += miss.real**2 + miss.imag**2
             fits[k, m] = h
-            check = check + left
+            check += left
             powers[k, 0] += (h.real**2 + h.imag**2) / antennas
             powers[k, 1] += left / (antennas * (length - 1))
         for value in received[m, len(fits) * length :]:

@@ -77,6 +77,6 @@ class PhasePrecoder(Block):
     def _solve(self, h: np.ndarray, constellation: Constellation | None) -> NDArray[np.complex64]:
         # A silent selection has N = 1, and a beacon uses only the extra points after that one.
         points = np.ones(1, np.complex128) if constellation is None else sent_points(h, constellation)
-        return phase_table(
-            h, np.concatenate([points, self._extra_points]) if self._extra_points.size else points, self.power
-        )
+        if self._extra_points.size:
+            points = np.concatenate([points, self._extra_points])
+        return phase_table(h, points, self.power)

@@ -77,10 +77,12 @@ class ChannelPredictor(Block):
         if not (estimate.usable and self._history.ready and self._advantage > _LEAST_ADVANTAGE):
             return estimate
         self._counts["predicted_frames"] += 1
-        return Prediction(turned_to(self._history.predict(self.horizon), h), estimate.noise_variance, measured=h)
+        predicted = turned_to(self._history.predict(self.horizon), h)
+        return Prediction(predicted, estimate.noise_variance, measured=h)
 
     def _learn(self, h: np.ndarray | None) -> None:
-        self._counts["missed_pilots"] += h is None
+        if h is None:
+            self._counts["missed_pilots"] += 1
         if self._history.add(h):
             self._counts["channel_jumps"] += 1
             self._pending.clear()

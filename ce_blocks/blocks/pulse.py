@@ -28,8 +28,10 @@ class PulseShaper(Block):
         self._sounding = range(0)
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
-        if not isinstance(item, Tag) and (item := checks.numeric("symbols", item)).ndim != 2:
-            raise ValueError(f"symbols must have shape (M, n), one row per antenna, got shape {item.shape}")
+        if not isinstance(item, Tag):
+            item = checks.numeric("symbols", item)
+            if item.ndim != 2:
+                raise ValueError(f"symbols must have shape (M, n), one row per antenna, got shape {item.shape}")
         if self.layout.pulse == "hold":
             return [item if isinstance(item, Tag) else pulses.hold(item, self.layout.samples_per_symbol)]
         if (burst := self._bursts.add(item)) is not None:

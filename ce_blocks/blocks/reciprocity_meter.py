@@ -65,7 +65,10 @@ class ReciprocityMeter(Block):
             self._soundings.append(item)
         while self._next_row_is_settled():
             row = self._next_row()
-            (self._rows if "uplink" in row and "downlink" in row else self._incomplete_rows).append(row)
+            if "uplink" in row and "downlink" in row:
+                self._rows.append(row)
+            else:
+                self._incomplete_rows.append(row)
         return ()
 
     def status(self) -> dict[str, Any]:
@@ -81,9 +84,10 @@ class ReciprocityMeter(Block):
 
     def _next_row(self) -> dict[str, Any]:
         on_air, pilot = self._uplinks[self._delay]
-        slot = self._uplinks.popleft()[0]
+        slot, _ = self._uplinks.popleft()
         answer = self._answers.popleft()
-        row = {"time": slot.time, "predicted": _pairs(answer.estimate.h * answer.estimate.usable)}
+        predicted = answer.estimate.h if answer.estimate.usable else 0 * answer.estimate.h
+        row = {"time": slot.time, "predicted": _pairs(predicted)}
         if answer.coefficients is not None:
             row["coefficients"] = _pairs(answer.coefficients)
         unbroken = self._frame_samples is None or round((on_air.time - slot.time) / self._frame_samples) == self._delay

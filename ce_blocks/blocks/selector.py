@@ -55,8 +55,7 @@ class ConstellationSelector(Block):
         self.target_ser = checks.error_rate("target_ser", target_ser)
         self.noise_variance = None if noise_variance is None else checks.positive("noise_variance", noise_variance)
         self.power = checks.positive("power", power)
-        distances = [codebook(size, family).distances for size in self.sizes]
-        required = [rate.required_snr(*pair, self.target_ser) for pair in zip(self.sizes, distances, strict=True)]
+        required = [rate.required_snr(size, codebook(size, family).distances, self.target_ser) for size in self.sizes]
         self._required_radius = np.sqrt(required)
 
     def select(self, h: ArrayLike) -> Selection:
@@ -67,7 +66,8 @@ class ConstellationSelector(Block):
     def process(self, channels: ArrayLike) -> list[Selection]:
         """The choice for each row of ``channels``, shape (n, M)."""
         sizes, codes, _ = self.choose(channels)
-        return [Selection(self.family, *pair) for pair in zip(sizes.tolist(), codes.tolist(), strict=True)]
+        pairs = zip(sizes.tolist(), codes.tolist(), strict=True)
+        return [Selection(self.family, size, ratio_code) for size, ratio_code in pairs]
 
     def choose(self, channels: ArrayLike, noise_variance: float | None = None) -> Choices:
         """``process`` as arrays, for batches. ``noise_variance`` stands in for the selector's own."""
@@ -77,18 +77,19 @@ class ConstellationSelector(Block):
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, ChannelEstimate):
-            return [
-                item,
-                self.select(item.h) if item.usable else Selection(self.family, size=1, ratio_code=RATIO_STEPS),
-            ]
+            if not item.usable:
+                return [item, Selection(self.family, size=1, ratio_code=RATIO_STEPS)]
+            return [item, self.select(item.h)]
         if isinstance(item, NoiseLevel):
             self.noise_variance = checks.positive("the variance of a NoiseLevel", item.variance)
         elif isinstance(item, Slot) and item.report is not None:
             self.noise_variance = item.report.noise_variance or self.noise_variance
         if isinstance(item, Tag):
             return [item]
-        pairs = zip(item, self.process(item), strict=True)
-        return [tag for h, selection in pairs for tag in (ChannelEstimate(np.array(h)), selection)]
+        tags: list[Item] = []
+        for h, selection in zip(item, self.process(item), strict=True):
+            tags += [ChannelEstimate(np.array(h)), selection]
+        return tags
 
     def _choose(self, channels: NDArray[np.complex128], noise_variance: float | None) -> Choices:
         ratios, outer = annuli(channels, self.power)

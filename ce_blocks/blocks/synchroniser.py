@@ -44,7 +44,7 @@ class Synchroniser(BurstSearch):
     """After this long without a burst, the search covers every carrier offset again."""
 
     def __init__(self, layout: FrameLayout, carrier_range: float = CARRIER_RANGE) -> None:
-        super().__init__(1, PREAMBLE, layout, carrier_range)
+        super().__init__(antennas=1, pattern_bits=PREAMBLE, layout=layout, carrier_range=carrier_range)
         self._banks = [tracking.filter_bank(pulse, self._step) for pulse in PULSES]
         self._equaliser = Equaliser()
         self._frame = 0

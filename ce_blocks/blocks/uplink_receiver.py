@@ -41,7 +41,7 @@ class UplinkReceiver(BurstSearch):
     def __init__(
         self, antennas: int, layout: FrameLayout, carrier_range: float = CARRIER_RANGE, answer_delay_frames: int = 0
     ) -> None:
-        super().__init__(antennas, UPLINK_PILOT, layout, carrier_range)
+        super().__init__(antennas=antennas, pattern_bits=UPLINK_PILOT, layout=layout, carrier_range=carrier_range)
         self._tone = sounding.tone(self._step) * np.float32(antennas**-0.5)
         self._tones_ordered = 0
         self._delay = checks.integer("answer_delay_frames", answer_delay_frames, 0) * layout.frame_samples
@@ -84,18 +84,23 @@ class UplinkReceiver(BurstSearch):
             yield Slot._carrying(time, report)
             yield from (*feedback, pilot)
             position += self.layout.frame_samples
-            while tones and (tone := tones[0]).time < position:
-                heard = yield from self._samples(tone.time, tone.time + tone.samples.size)
-                with np.errstate(all="ignore"):
-                    gains = sounding.hear_tone(heard, self._step)
-                yield Coupling(tones.popleft().antenna, gains)
-            # The clocks drift apart while the terminal is not heard.
-            reach = min(_TRACKING_SYMBOLS * (1 + misses), _MOST_TRACKING_SYMBOLS) * self._step
-            self._forget_before(position - reach)
-            explained, _ = yield from self._fit(position - reach, 2 * reach + 1, hunting=False)
-            if explained.any():
-                position += int(explained.argmax()) - reach
+            while tones and tones[0].time < position:
+                coupling = yield from self._hear_tone(tones.popleft())
+                yield coupling
+            position = yield from self._next_pilot(position, misses)
         return position
+
+    def _next_pilot(self, expected: int, misses: int) -> Generator[None, None, int]:
+        """Where the pilot fits best. The clocks drift apart while the terminal is not heard, so the search widens."""
+        reach = min(_TRACKING_SYMBOLS * (1 + misses), _MOST_TRACKING_SYMBOLS) * self._step
+        self._forget_before(expected - reach)
+        explained, _ = yield from self._fit(expected - reach, 2 * reach + 1, hunting=False)
+        return expected - reach + int(explained.argmax()) if explained.any() else expected
+
+    def _hear_tone(self, tone: SelfSounding) -> Generator[None, None, Coupling]:
+        heard = yield from self._samples(tone.time, tone.time + tone.samples.size)
+        with np.errstate(all="ignore"):
+            return Coupling(tone.antenna, gains=sounding.hear_tone(heard, self._step))
 
     def _order_tone(self, position: int) -> SelfSounding:
         time = position + self._delay + _TONE_LEAD_FRAMES * self.layout.frame_samples + self.layout.tone_offset
@@ -126,14 +131,20 @@ class UplinkReceiver(BurstSearch):
         self._carrier.update(tracker.offset, variance)
         tracker.offset = self._carrier.offset or 0.0
         timed = tracker.symbols_by_antenna(self._bank, UPLINK_PILOT.size)
-        pilot = timed if np.isfinite(timed.view(np.float32)).all() else pilot
-        return pilot, report, self._read_feedback(tracker, known) if report.feedback else []
+        if np.isfinite(timed.view(np.float32)).all():
+            pilot = timed
+        feedback = self._read_feedback(tracker, known) if report.feedback else []
+        return pilot, report, feedback
 
     def _read_feedback(self, tracker: tracking.Tracker, known: np.ndarray) -> list[Feedback]:
         word = None
         if self.layout.feedback.symbols:
             symbols = tracker.symbols(self._bank, 0, known.size + self.layout.feedback.symbols)
             with np.errstate(all="ignore"):
-                word = self.layout.feedback.decode((symbols[known.size :] / (symbols[: known.size] @ known)).real)
-        self._counts["missed_feedback"] += word is None
-        return [] if word is None else [Feedback(*word)]
+                gain = symbols[: known.size] @ known
+                word = self.layout.feedback.decode((symbols[known.size :] / gain).real)
+        if word is None:
+            self._counts["missed_feedback"] += 1
+            return []
+        number, first, h = word
+        return [Feedback(number, first, h)]

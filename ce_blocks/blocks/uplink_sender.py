@@ -91,7 +91,7 @@ class UplinkSender(Block):
             report = replace(self._report, feedback=len(feedback))
             symbols = bpsk(np.concatenate([UPLINK_PILOT, report.encode(), *feedback])).astype(np.complex64)
             samples = pulses.hold(symbols[np.newaxis], self.layout.samples_per_symbol)
-            items += [BurstStart(self._frame * period, self._frame), samples, BurstEnd()]
+            items += [BurstStart(time=self._frame * period, frame=self._frame), samples, BurstEnd()]
             self._frame += 1
             items.append(Tick(self._frame * period))
         return items

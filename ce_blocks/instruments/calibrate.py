@@ -13,6 +13,7 @@ from ce_blocks.instruments._checked_calibrator import CheckedCalibrator
 from ce_blocks.instruments.loopback import Progress, run_link
 from ce_blocks.profiles import Job, Profile, calibration_file
 from ce_blocks.profiles.radios import one_radio, simulated_air
+from ce_blocks.radios import Radio
 
 _REMARKS = ("calibration_measurements", "recalibrations", "residual_db", "residual_deg", "moved")
 _MOST_UNEXPLAINED = 0.2
@@ -36,7 +37,8 @@ def calibrate(profile: Profile, frames: int, progress: Progress | None = None) -
         result = _without_terminal(profile, calibrator, frames)
     else:
         job = Job(frames=frames)
-        graph = (array if profile.array and not profile.terminal else loopback).build(profile, job)
+        terminal_is_elsewhere = profile.array is not None and profile.terminal is None
+        graph = array.build(profile, job) if terminal_is_elsewhere else loopback.build(profile, job)
         graph.replace(calibrator=calibrator)
         result = run_link(graph, job, progress).blocks["calibrator"]
     if "residual_deg" not in result:
@@ -79,7 +81,9 @@ def _without_terminal(profile: Profile, calibrator: Calibrator, frames: int) -> 
     if profile.simulated:
         air = simulated_air(profile, layout)
         air.terminal.silent_until((frames + 2) * period)
-    radio = air.array if profile.simulated else one_radio(profile, "array")
+        radio: Radio = air.array
+    else:
+        radio = one_radio(profile, "array")
     try:
         radio.open()
         for frame in range(frames):

@@ -55,13 +55,15 @@ class UplinkLog:
         oldest = self._frames - len(self._pilots)
         if frame < oldest:
             return None
-        held, heard = self._pilots[frame - oldest]
-        places = [frame - oldest + step for step in _AROUND]
+        here = frame - oldest
+        held, heard = self._pilots[here]
+        places = [here + step for step in _AROUND]
         places = [place for place in places if 0 <= place < len(self._pilots) and self._pilots[place][1]]
-        if not heard or not self._lag or places[-1] == frame - oldest:
+        if not heard or not self._lag or places[-1] == here:
             return held, held
         rows = _motion.aligned(np.array([self._pilots[place][0] for place in places]))
-        return held, _motion.interpolated(np.array(places, float), rows, np.array([frame - oldest + self._lag]))[0]
+        (moving,) = _motion.interpolated(np.array(places, float), rows, np.array([here + self._lag]))
+        return held, moving
 
 
 class SoundingFit:

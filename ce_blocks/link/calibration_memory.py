@@ -74,6 +74,5 @@ class CalibrationMemory:
         gained = self._misfit(kept, together).sum() - misfits[:-_RECENT].sum() - left
         significant = gained * spare > fdtri(2 * fitted, 2 * spare, 1 - _DRIFT_FALSE_ALARM) * left * fitted
         # Drift too small to matter, 0.6 degree, is left to the plain average.
-        return bool(
-            significant and abs(np.vdot(before, now)) < (1 - 5e-5) * np.linalg.norm(before) * np.linalg.norm(now)
-        )
+        large = abs(np.vdot(before, now)) < (1 - 5e-5) * np.linalg.norm(before) * np.linalg.norm(now)
+        return bool(significant and large)

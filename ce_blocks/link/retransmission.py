@@ -118,9 +118,9 @@ class Sender:
         """The next unsent bytes, with no record kept of them."""
         if not self._unsent:
             return None
-        return Segment(
-            offset=self._unsent.taken, data=self._unsent.take(capacity), last=self.closed and not self._unsent
-        )
+        offset = self._unsent.taken
+        data = self._unsent.take(capacity)
+        return Segment(offset, data, last=self.closed and not self._unsent)
 
     def take(self, frame: int, capacity: int) -> Segment | None:
         """Lost bytes first, then new ones; None while only acknowledgements are awaited."""
@@ -182,7 +182,8 @@ class Reassembler:
             data += ready.data[self._offset - offset :]
             self._offset = max(self._offset, ready.end)
             ended = ended or ready.last
-        data, self._tail = data[: -payload.DIGEST_BYTES], data[-payload.DIGEST_BYTES :]
+        self._tail = data[-payload.DIGEST_BYTES :]
+        data = data[: -payload.DIGEST_BYTES]
         self._digest.update(data)
         if ended:
             if self._tail != self._digest.digest():

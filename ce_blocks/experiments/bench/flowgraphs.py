@@ -72,7 +72,7 @@ class _Replay(Radio):
         self._count = rounds * len(self._pieces)
         self._timed = timed
         self._given_at = 0.0
-        self._delays = list[float]()
+        self._delays: list[float] = []
 
     def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
         self._delays.append(perf_counter() - self._given_at)
@@ -86,7 +86,7 @@ class _Replay(Radio):
     def receive(self) -> NDArray[np.complex64] | None:
         if self.ended:
             return None
-        self._given = self._given + 1
+        self._given += 1
         self._given_at = perf_counter()
         return self._pieces[(self._given - 1) % len(self._pieces)]
 
@@ -122,14 +122,12 @@ def end_rows(effort: Effort) -> Iterator[Row]:
         for end, samples in _received(profile).items():
             rates = []
             for _ in range(effort.repeats):
-                run = _run_alone(
-                    profile, end, _Replay(samples, cuts=list(range(period, samples.shape[1], period)), rounds=rounds)
-                )
-                frames = (
-                    run.results["framer"]["frames_sent"]
-                    if end == "array"
-                    else run.results["deframer"]["frames_received"]
-                )
+                radio = _Replay(samples, cuts=list(range(period, samples.shape[1], period)), rounds=rounds)
+                run = _run_alone(profile, end, radio)
+                if end == "array":
+                    frames = run.results["framer"]["frames_sent"]
+                else:
+                    frames = run.results["deframer"]["frames_received"]
                 rates.append(frames * payload_symbols / run.seconds / 1e6)
             yield against_limit(
                 f"{end} alone, frames of {payload_symbols}", values=rates, unit=RATE, limit=10 if judged else None
@@ -152,17 +150,15 @@ def latency_rows(effort: Effort) -> Iterator[Row]:
         profile = Profile.of(payload_symbols=payload_symbols)
         layout = profile.link.layout
         samples = _received(profile)["array"]
-        first = next(
-            item.time for item in blocks.UplinkReceiver(4, layout).run([samples]) if isinstance(item, blocks.Slot)
-        )
+        heard = blocks.UplinkReceiver(antennas=4, layout=layout).run([samples])
+        first = next(item.time for item in heard if isinstance(item, blocks.Slot))
         ends = range(first, samples.shape[1], layout.frame_samples)
-        cuts = sorted({*ends, *(end - layout.downlink_offset for end in ends if end > layout.downlink_offset)})
-        delays = [
-            _run_alone(profile, "array", _Replay(samples, cuts, rounds=effort.count(60, 2), timed=True)).results[
-                "array_rx"
-            ]["delays"]
-            for _ in range(effort.repeats)
-        ]
+        starts = [end - layout.downlink_offset for end in ends if end > layout.downlink_offset]
+        cuts = sorted({*starts, *ends})
+        delays = []
+        for _ in range(effort.repeats):
+            radio = _Replay(samples, cuts, rounds=effort.count(60, 2), timed=True)
+            delays.append(_run_alone(profile, "array", radio).results["array_rx"]["delays"])
         tails = [1e3 * float(np.percentile(run[1:], 99)) for run in delays]
         note = f"the median is {1e3 * np.median(np.concatenate(delays)):.2f} ms"
         yield against_limit(
@@ -191,17 +187,12 @@ def _received(profile: Profile) -> dict[str, NDArray[np.complex64]]:
     names = {"array": [f"array-{m}" for m in range(profile.link.antennas)], "terminal": ["terminal"]}
     with tempfile.TemporaryDirectory(prefix="ce-blocks-bench-") as folder:
         for end in names:
-            graph.tap(
-                f"{end}_rx", f"keep_{end}", Recorder(Path(folder), dict.fromkeys(names[end], ""), False, 1, 1, {})
-            )
-        skipped = (runtime.run(graph).results["framer"]["calibration_periods"] + 2) * period
+            recorder = Recorder(Path(folder), dict.fromkeys(names[end], ""), False, 1, 1, {})
+            graph.tap(f"{end}_rx", f"keep_{end}", recorder)
+        first = (runtime.run(graph).results["framer"]["calibration_periods"] + 2) * period
+        wanted = slice(first, first + _LOOP_FRAMES * period)
         return {
-            end: np.array(
-                [
-                    np.fromfile(f"{folder}/{name}.sigmf-data", "<c8", _LOOP_FRAMES * period, offset=8 * skipped)
-                    for name in rows
-                ]
-            )
+            end: np.array([np.fromfile(f"{folder}/{name}.sigmf-data", "<c8")[wanted] for name in rows])
             for end, rows in names.items()
         }
 
