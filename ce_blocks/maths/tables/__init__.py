@@ -16,18 +16,21 @@ from ce_blocks.maths.two_ring import Region
 TWO_RING_LABELS = Path(__file__).with_name("two_ring_labels.json")
 CROSS_LABELS = Path(__file__).with_name("cross_labels.json")
 RINGS = Path(__file__).with_name("rings.json")
-"""For each size, rows of start, stop, points on each ring, and the points' labels in hexadecimal."""
+"""Each size has rows that hold a span's start and stop, the count on each ring, and the labels in hexadecimal."""
 
 PACKED = Path(__file__).with_name("packed.npz")
-"""For each size N, "spans N" is rows of start and stop, and "points N" is (rows, N, 2): radius and angle, by label."""
+"""Each size N has two arrays. A row of "spans N" holds a span's start and stop, and the same row of "points N", whose
+shape is (rows, N, 2), holds the radius and the angle of each label's point.
+"""
 
 STEPS = 1_000_000
-"""A packed radius counts in these parts of R, and an angle in these parts of a turn."""
+"""A packed radius is stored in steps of R / STEPS, and an angle in steps of one turn / STEPS."""
 
 
 def layout_key(region: Region) -> str:
     """The region's name in the table, such as "12+4", or "12+4 riding" where the inner radius is r/R."""
-    return region.name.split(" ")[0] + (" riding" if region.inner_radius is None else "")
+    layout = region.name.split(" ")[0]
+    return f"{layout} riding" if region.inner_radius is None else layout
 
 
 def two_ring_labels(region: Region) -> list[int]:
@@ -41,13 +44,16 @@ def cross_labels(size: int) -> list[int]:
 
 
 def ring_layouts(size: int) -> list[tuple[float, float, list[int], list[int]]]:
-    """Where more than two rings are best: start, stop, counts, and the label of each of ``rings.points``."""
+    """The spans of r/R in which more than two rings are best.
+
+    Each is a start, a stop, the count on each ring, and the label of each of ``rings.points``.
+    """
     rows = _load(RINGS)[str(size)]
     return [(start, stop, counts, list(bytes.fromhex(labels))) for start, stop, counts, labels in rows]
 
 
 def packings(size: int) -> list[tuple[float, float, NDArray[np.complex128]]]:
-    """Where free points beat rings: start, stop, and the points by label."""
+    """The spans of r/R in which freely placed points beat rings. Each is a start, a stop and the points by label."""
     with np.load(PACKED, allow_pickle=False) as table:
         spans = table[f"spans {size}"].tolist()
         polar = table[f"points {size}"]
@@ -55,6 +61,7 @@ def packings(size: int) -> list[tuple[float, float, NDArray[np.complex128]]]:
 
 
 def from_polar(steps: np.ndarray) -> np.ndarray:
+    """Complex points from rows of radius and angle, both counted as ``STEPS`` describes."""
     return steps[:, 0] / STEPS * np.exp(2j * np.pi / STEPS * steps[:, 1])
 
 

@@ -38,15 +38,17 @@ def write_labels() -> None:
 
 
 def write_rings() -> None:
-    found = _each_size(ring_search.search)
-    _write_json(tables.RINGS, {size: [[*row[:3], bytes(row[3]).hex()] for row in found[size]] for size in found})
+    table = {}
+    for size, rows in _each_size(ring_search.search).items():
+        table[size] = [[start, stop, counts, bytes(labels).hex()] for start, stop, counts, labels in rows]
+    _write_json(tables.RINGS, table)
 
 
 def write_packed() -> None:
     arrays: dict[str, Any] = {}
     for size, rows in _each_size(packed_search.search).items():
-        arrays[f"spans {size}"] = np.array([row[:2] for row in rows], np.float64).reshape(-1, 2)
-        arrays[f"points {size}"] = np.array([row[2] for row in rows], np.uint32).reshape(-1, size, 2)
+        arrays[f"spans {size}"] = np.array([(start, stop) for start, stop, _ in rows], np.float64).reshape(-1, 2)
+        arrays[f"points {size}"] = np.array([points for _, _, points in rows], np.uint32).reshape(-1, size, 2)
     np.savez_compressed(tables.PACKED, **arrays)
 
 
@@ -62,6 +64,7 @@ def _each_size(search: Callable[[int], Iterable[Any]]) -> dict[int, list[Any]]:
 
 
 def _write_json(path: Path, table: dict[Any, Any]) -> None:
+    """Write each key, and each row of the rings table, on a line of its own."""
     lines = [f'"{key}": {json.dumps(value, separators=(",", ":"))}' for key, value in table.items()]
     path.write_text("{\n" + ",\n".join(lines).replace('"],[', '"],\n  [') + "\n}\n")
 
@@ -70,7 +73,8 @@ def main() -> None:
     writers = {"labels": write_labels, "rings": write_rings, "packed": write_packed}
     parser = argparse.ArgumentParser("python -m ce_blocks.maths.tables", description=__doc__)
     parser.add_argument("table", choices=writers, help="packed builds on rings, so search it again after that")
-    writers[parser.parse_args().table]()
+    write = writers[parser.parse_args().table]
+    write()
 
 
 if __name__ == "__main__":

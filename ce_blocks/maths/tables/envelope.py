@@ -13,12 +13,14 @@ _TIE = 1e-13
 def improvements(
     size: int, base: str, distances: Sequence[Callable[[float], float]], kinks: Iterable[float]
 ) -> Iterator[tuple[float, float, int]]:
-    """Start, stop and index wherever one of ``distances``, which are functions of r/R, is the best and beats ``base``.
+    """Yield each span of r/R in which one of several designs is the best, and beats the family ``base``.
 
-    ``kinks`` are the ratios at which one of them jumps or starts to fall. The earlier of two equals wins.
+    ``distances`` holds each design's minimum distance as a function of r/R, and a span is a start, a stop and an index
+    into them. ``kinks`` are the ratios at which one of them jumps or starts to fall. The earlier of two equals wins.
     """
 
     def winner(ratio: float) -> int:
+        """The index of the best design, or -1 for ``base``."""
         values = np.array([design(size, ratio, base).min_distance, *(distance(ratio) for distance in distances)])
         return int(np.argmax(values >= values.max() - _TIE)) - 1
 
@@ -27,11 +29,21 @@ def improvements(
     current = winner(0.0)
     for low, mark in pairwise(sorted(marks)):
         while winner(mark) != current:
-            high = mark
-            while low < (middle := (low + high) / 2) < high:
-                low, high = (middle, high) if winner(middle) == current else (low, middle)
+            change = _first_change(winner, current, low=low, high=mark)
             if current >= 0:
-                yield start, high, current
-            start = high
-            low = high
-            current = winner(high)
+                yield start, change, current
+            start = change
+            low = change
+            current = winner(change)
+
+
+def _first_change(winner: Callable[[float], int], current: int, low: float, high: float) -> float:
+    """Bisect, down to the last bit, for the ratio at which ``current`` stops being the winner."""
+    while True:
+        middle = (low + high) / 2
+        if not low < middle < high:
+            return high
+        if winner(middle) == current:
+            low = middle
+        else:
+            high = middle

@@ -20,14 +20,15 @@ _GRID = np.arange(0, 1, 0.002).tolist()
 
 
 def best_counts(size: int, ratio: float) -> tuple[int, ...]:
-    """Points on each ring, from the outside in."""
+    """The best number of points for each ring, from the outside in."""
     low = 2 * math.sin(math.pi / size)
     high = 2.0
     best = (size,)
     counts = np.zeros(size, np.int64)
     for _ in range(28):
         middle = (low + high) / 2
-        if used := _arrange(middle, ratio, counts):
+        used = _arrange(middle, ratio, counts)
+        if used:
             low = middle
             best = tuple(counts[used - 1 :: -1].tolist())
         else:
@@ -36,9 +37,11 @@ def best_counts(size: int, ratio: float) -> tuple[int, ...]:
 
 
 def search(size: int) -> Iterator[tuple[float, float, tuple[int, ...], list[int]]]:
-    """The rows of the table for one size."""
-    found = {counts for ratio in _GRID if len(counts := best_counts(size, ratio)) > 2} if size > 4 else set()
-    kinks = {counts: float(rings.fit(counts, 0.0)[1][-1]) for counts in found}
+    """The rows of the table for one size: start, stop, the count on each ring, and the points' labels."""
+    candidates = {best_counts(size, ratio) for ratio in _GRID} if size > 4 else set()
+    found = [counts for counts in candidates if len(counts) > 2]
+    # A layout's distance starts to fall when r/R reaches its inner ring.
+    kinks = {counts: _best_inner_radius(counts) for counts in found}
     layouts = sorted(found, key=lambda counts: (-kinks[counts], counts))
     distances = [partial(_distance, counts) for counts in layouts]
     for start, stop, index in improvements(size, base="two-ring", distances=distances, kinks=kinks.values()):
@@ -47,7 +50,13 @@ def search(size: int) -> Iterator[tuple[float, float, tuple[int, ...], list[int]
 
 
 def _distance(counts: tuple[int, ...], ratio: float) -> float:
-    return rings.fit(counts, ratio)[0]
+    distance, _ = rings.fit(counts, ratio)
+    return distance
+
+
+def _best_inner_radius(counts: tuple[int, ...]) -> float:
+    _, radii = rings.fit(counts, ratio=0.0)
+    return float(radii[-1])
 
 
 @kernel(("float64", "float64", sink("int64")))
@@ -55,9 +64,11 @@ def _arrange(distance: float, ratio: float, counts: np.ndarray) -> int:
     """Write the counts from the inside out, and return the number of rings; 0 if the points do not fit."""
     size = counts.size
     most = min(size, int(math.pi / math.asin(distance / 2)))
+    # Each table is indexed by the points placed so far, and by how many of them are on the last ring. They hold that
+    # ring's radius, and the radius and the count of the ring outside it.
     radius = np.full((size + 1, most + 1), -1.0)
-    outside = np.full((size + 1, most + 1), np.inf)
-    before = np.zeros((size + 1, most + 1), np.int64)
+    outside_radius = np.full((size + 1, most + 1), np.inf)
+    outside_count = np.zeros((size + 1, most + 1), np.int64)
     for count in range(min(3, most), most + 1):
         radius[count, count] = 1.0
     for placed in range(size):
@@ -66,11 +77,11 @@ def _arrange(distance: float, ratio: float, counts: np.ndarray) -> int:
             if here < 0 or here < ratio:
                 continue
             for count in range(1, min(last + 2, most, size - placed) + 1):
-                inner = next_radius(outside[placed, last], here, last, count, distance)
+                inner = next_radius(outside_radius[placed, last], here, last, count, distance)
                 if inner > radius[placed + count, count]:
                     radius[placed + count, count] = inner
-                    outside[placed + count, count] = here
-                    before[placed + count, count] = last
+                    outside_radius[placed + count, count] = here
+                    outside_count[placed + count, count] = last
     placed = size
     last = radius[size].argmax()
     used = 0
@@ -78,5 +89,8 @@ def _arrange(distance: float, ratio: float, counts: np.ndarray) -> int:
         return 0
     while placed:
         counts[used] = last
-        placed, last, used = placed - last, before[placed, last], used + 1
+        next_count = outside_count[placed, last]
+        placed -= last
+        last = next_count
+        used += 1
     return used
