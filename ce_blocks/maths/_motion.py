@@ -1,4 +1,7 @@
-"""A moving channel between its measurements, and how fast it moves. Every measurement has a common phase of its own."""
+"""What a moving channel does between its measurements, and how fast it moves.
+
+Each measurement is a row of M paths, with an unknown phase of its own that is common to them.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +13,7 @@ Times = NDArray[np.float64]
 
 _NODES = 4
 _LEAST_LIKENESS = 0.5
-"""Of neighbouring frames. Below it, they say too little of what happens between them."""
+"""Neighbouring frames whose ``likeness`` is below this say too little of what happens between them."""
 
 
 def aligned(rows: Complex) -> Complex:
@@ -20,7 +23,9 @@ def aligned(rows: Complex) -> Complex:
 
 
 def interpolated(times: Times, rows: Complex, wanted: Times) -> Complex:
-    """The cubic through the four nearest of ``rows``, which are ``aligned`` and at rising ``times``.
+    """The channel at each ``wanted`` time, on the cubic through the four nearest of ``rows``.
+
+    The rows must be ``aligned``, and their ``times`` must rise.
 
     >>> times = np.arange(6.0)
     >>> interpolated(times, times[:, np.newaxis] ** 3, np.array([2.5])).round(9).tolist()
@@ -29,10 +34,12 @@ def interpolated(times: Times, rows: Complex, wanted: Times) -> Complex:
     count = min(_NODES, times.size)
     first = (times.searchsorted(wanted, "right") - count // 2).clip(0, times.size - count)
     nodes = first[:, np.newaxis] + np.arange(count)
-    near = times[nodes]
+    node_times = times[nodes]
+    # Lagrange's formula: a node's weight is a product with one factor for each of the other nodes.
     same = np.eye(count, dtype=bool)
-    gaps = np.where(same, 1, near[:, :, np.newaxis] - near[:, np.newaxis])
-    weights = np.where(same, 1, (wanted[:, np.newaxis] - near)[:, np.newaxis] / gaps).prod(axis=2)
+    gaps = np.where(same, 1, node_times[:, :, np.newaxis] - node_times[:, np.newaxis])
+    elapsed = wanted[:, np.newaxis] - node_times
+    weights = np.where(same, 1, elapsed[:, np.newaxis] / gaps).prod(axis=2)
     return np.einsum("nk,nkm->nm", weights, rows[nodes])
 
 
@@ -49,15 +56,19 @@ def likeness(frames: NDArray[np.int64], rows: Complex, lag: int) -> float | None
     if not total or antennas < 2:
         return None
     along = np.abs((first.conj() * second).sum(axis=1)) ** 2 / ((np.abs(first) ** 2).sum(axis=1) + 1e-300)
-    return 1 - (1 - float(along.sum()) / total) * antennas / (antennas - 1)
+    unexplained = 1 - float(along.sum()) / total
+    return 1 - unexplained * antennas / (antennas - 1)
 
 
 def is_continuous(frames: NDArray[np.int64], rows: Complex) -> bool:
     """Whether neighbouring frames are alike enough to say what the channel does between them."""
+    if len(rows) < _NODES:
+        return False
     if rows.shape[1] == 1:  # one path has no direction, so its amplitude has to tell
-        sizes = np.abs(rows[:, 0])
-        return len(rows) >= _NODES and bool(np.mean(np.diff(sizes) ** 2) < _LEAST_LIKENESS * sizes.var())
-    return len(rows) >= _NODES and (likeness(frames, rows, 1) or 0) >= _LEAST_LIKENESS
+        amplitudes = np.abs(rows[:, 0])
+        return bool(np.mean(np.diff(amplitudes) ** 2) < _LEAST_LIKENESS * amplitudes.var())
+    near = likeness(frames, rows, lag=1)
+    return near is not None and near >= _LEAST_LIKENESS
 
 
 def doppler(frames: NDArray[np.int64], rows: Complex) -> float | None:
@@ -66,13 +77,17 @@ def doppler(frames: NDArray[np.int64], rows: Complex) -> float | None:
     It is None if they change too much from one frame to the next to tell. Noise lowers the likeness alike at every
     lag, so the ratio at two lags is free of it. Clarke's likeness is the square of the Bessel function J0.
     """
-    near = likeness(frames, rows, 1)
+    near = likeness(frames, rows, lag=1)
     if near is None or near < _LEAST_LIKENESS:
         return None
     lag = 1
     far = near
-    while far > 0.9 * near and 16 * lag <= frames.size and (further := likeness(frames, rows, 2 * lag)) is not None:
-        lag = 2 * lag
+    # Double the lag until the likeness has clearly fallen, or too few frames are that far apart.
+    while far > 0.9 * near and 16 * lag <= frames.size:
+        further = likeness(frames, rows, lag=2 * lag)
+        if further is None:
+            break
+        lag *= 2
         far = further
     if lag == 1:
         return None
@@ -83,5 +98,6 @@ def doppler(frames: NDArray[np.int64], rows: Complex) -> float | None:
 
 def has_moved(frames: NDArray[np.int64], rows: Complex) -> bool:
     """Whether the channel's direction changed by more than its noise, over half of these frames."""
-    near, far = (likeness(frames, rows, lag) for lag in (1, int(frames[-1] - frames[0]) // 2))
+    near = likeness(frames, rows, lag=1)
+    far = likeness(frames, rows, lag=int(frames[-1] - frames[0]) // 2)
     return near is None or far is None or near < _LEAST_LIKENESS or near - far > 0.02

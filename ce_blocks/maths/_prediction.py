@@ -21,14 +21,15 @@ from scipy.linalg import lapack
 
 from ce_blocks.maths.calibration import Complex
 
-_KEPT = 32
+_MOST_ESTIMATES = 32
 _OLDEST_FRAMES = 48
-_LEAST = 4
-"""Estimates, below which the parameters cannot be told apart."""
+_LEAST_ESTIMATES = 4
+"""With fewer estimates than this, the parameters cannot be told apart."""
 
 _JUMP = 12.0
 _JUMP_SHARE = 0.05
-"""A jump is a miss with this many times the usual power, and this share of the step from the last estimate.
+"""The channel has jumped if the prediction's error has over ``_JUMP`` times its usual power, and also over
+``_JUMP_SHARE`` of the power of the step from the last estimate.
 
 Less than that share does no harm: even when the prediction magnifies it, it stays below the stale estimate's error.
 """
@@ -41,6 +42,14 @@ _NOISES = 10.0 ** (1 - np.arange(33) / 4)
 _MOVING = 10.0 ** (-np.arange(9) / 2)
 
 Ages = tuple[int, ...]
+"""How many frames old each estimate is."""
+
+
+class _Precision(NamedTuple):
+    """The inverse of the estimates' covariance, and the logarithm of that covariance's determinant."""
+
+    matrix: np.ndarray
+    log_determinant: float
 
 
 class _Model(NamedTuple):
@@ -51,16 +60,17 @@ class _Model(NamedTuple):
     moving: int = 0
 
     def neighbours(self) -> Iterator["_Model"]:
+        """The models that differ from this one by one step on one grid."""
         for step in (-1, 1):
             if 0 <= self.doppler + step < _DOPPLERS.size:
                 yield _Model(doppler=self.doppler + step, noise=self.noise, moving=self.moving)
             if 0 <= self.noise + step < _NOISES.size:
-                yield _Model(self.doppler, noise=self.noise + step, moving=self.moving)
+                yield _Model(doppler=self.doppler, noise=self.noise + step, moving=self.moving)
             if 0 <= self.moving + step < _MOVING.size:
-                yield _Model(self.doppler, self.noise, moving=self.moving + step)
+                yield _Model(doppler=self.doppler, noise=self.noise, moving=self.moving + step)
 
     def covariance(self, lags: np.ndarray) -> np.ndarray:
-        """Without the noise."""
+        """K(t) at these lags, without its noise term."""
         moving = _MOVING[self.moving]
         return 1 - moving + moving * np.sinc(2 * _DOPPLERS[self.doppler] * lags)
 
@@ -76,7 +86,7 @@ class ChannelHistory:
 
     @property
     def ready(self) -> bool:
-        return len(self._ages) >= _LEAST
+        return len(self._ages) >= _LEAST_ESTIMATES
 
     def clear(self) -> None:
         self._ages = ()
@@ -95,34 +105,37 @@ class ChannelHistory:
             self._ages = (0,)
             self._rows = h[np.newaxis]
             return jumped
-        self._ages = (0, *self._ages[: _KEPT - 1])
+        self._ages = (0, *self._ages[: _MOST_ESTIMATES - 1])
         self._rows = np.vstack([h, self._rows[: len(self._ages) - 1]])
         self._fit()
         return False
 
     def predict(self, frames: float) -> Complex:
         """The channel this many frames after the last ``add``, up to a common phase."""
-        return _filter(self._model, self._ages, frames)[0] @ self._rows[: len(self._ages)]
+        weights, _ = _wiener_filter(self._model, self._ages, frames)
+        return weights @ self._rows[: len(self._ages)]
 
     def _is_jump(self, h: Complex, miss: float) -> bool:
-        usual = self._power * _filter(self._model, self._ages, 0)[1]
+        _, variance = _wiener_filter(self._model, self._ages, 0)
+        usual = self._power * variance
         step = energy(h - turned_to(self._rows[0], h))
         return miss > _JUMP * usual and miss > _JUMP_SHARE * step
 
     def _fit(self) -> None:
+        """Improve the estimates' common phases by one step, and then the model by a few steps on its grids."""
         products = self._rows.conj() @ self._rows.T
-        turns = _best_turns(products * _precision(self._model, self._ages)[0])
+        turns = _best_turns(products * _precision(self._model, self._ages).matrix)
         self._rows = self._rows * turns[:, np.newaxis]
         if not self.ready:
             return
         turned = (products * np.outer(turns.conj(), turns)).real.ravel()
 
         def whitened_energy(model: _Model) -> float:
-            return float(_precision(model, self._ages)[0].ravel() @ turned)
+            return float(_precision(model, self._ages).matrix.ravel() @ turned)
 
         def cost(model: _Model) -> float:
             """The negative log-likelihood, at the best overall scale."""
-            return len(self._ages) * math.log(whitened_energy(model)) + _precision(model, self._ages)[1]
+            return len(self._ages) * math.log(whitened_energy(model)) + _precision(model, self._ages).log_determinant
 
         for _ in range(_MOST_STEPS):
             best = min((self._model, *self._model.neighbours()), key=cost)
@@ -149,20 +162,23 @@ def _best_turns(terms: Complex) -> Complex:
 
 
 @lru_cache(maxsize=512)
-def _precision(model: _Model, ages: Ages) -> tuple[np.ndarray, float]:
-    """The inverse of the estimates' covariance, and the logarithm of that covariance's determinant."""
+def _precision(model: _Model, ages: Ages) -> _Precision:
     times = np.array(ages)
     by_lag = model.covariance(np.arange(ages[-1] + 1))
     by_lag[0] += _NOISES[model.noise]
-    factor = lapack.dpotrf(by_lag[np.abs(times[:, np.newaxis] - times)])[0]
-    inverse = lapack.dtrtri(factor)[0]
-    return inverse @ inverse.T, 2 * float(np.log(factor.diagonal()).sum())
+    covariance = by_lag[np.abs(times[:, np.newaxis] - times)]
+    cholesky, _ = lapack.dpotrf(covariance)
+    inverse, _ = lapack.dtrtri(cholesky)
+    return _Precision(matrix=inverse @ inverse.T, log_determinant=2 * float(np.log(cholesky.diagonal()).sum()))
 
 
 @lru_cache(maxsize=1024)
-def _filter(model: _Model, ages: Ages, frames: float) -> tuple[np.ndarray, float]:
-    """The estimates' weights, and the variance by which an estimate that far ahead would differ from the result."""
+def _wiener_filter(model: _Model, ages: Ages, frames: float) -> tuple[np.ndarray, float]:
+    """The weight of each estimate in a prediction ``frames`` ahead, and the variance of its error.
+
+    The error is taken against a new estimate at that time, so it includes that estimate's noise.
+    """
     wanted = model.covariance(np.array(ages) + frames)
-    weights = _precision(model, ages)[0] @ wanted
+    weights = _precision(model, ages).matrix @ wanted
     noise = _NOISES[model.noise]
     return weights, max(1 - weights @ wanted, 0) + noise

@@ -1,7 +1,8 @@
 """Reciprocity calibration by least squares.
 
 With transmit gains t and receive gains r, the uplink shows u = r h and the downlink needs d = t h. So d = c u, where
-c = t / r. A factor common to all antennas does not matter, as the terminal measures its gain in every burst.
+c = t / r holds one calibration coefficient for each antenna. A factor common to all antennas does not matter, as the
+terminal measures its gain in every burst.
 """
 
 import numpy as np
@@ -15,9 +16,9 @@ _TINY = 1e-300
 
 
 def fit_pairs(pairs: Complex) -> Complex:
-    """c from ``pairs``, shape (K, 2, M): K uplink estimates u, each with a downlink estimate a_k c u.
+    """Fit c to ``pairs``, shape (K, 2, M): K uplink estimates u, each with a downlink estimate a_k c u.
 
-    The a_k are unknown, so it fits them and c in turn.
+    Each pair has an unknown factor a_k that is common to its antennas, so those factors and c are fitted in turn.
 
     >>> u = np.array([[1, 1j], [2, -1]])
     >>> fit_pairs(np.stack([u, [[3], [1j]] * u * [1, -1j]], axis=1)).round(9) + 0
@@ -25,7 +26,9 @@ def fit_pairs(pairs: Complex) -> Complex:
     """
     uplink, downlink = _levelled(pairs)
     products = np.ascontiguousarray(uplink.conj() * downlink)
-    c = products[np.abs(products).min(axis=1).argmax()].copy()
+    # Start from the pair whose weakest antenna is strongest.
+    best_pair = np.abs(products).min(axis=1).argmax()
+    c = products[best_pair].copy()
     _alternate(products, np.ascontiguousarray(np.abs(uplink) ** 2), c)
     return normalised(c)
 
@@ -34,31 +37,35 @@ def misfit_of_pairs(pairs: Complex, c: Complex) -> NDArray[np.float64]:
     """The energy that c leaves unexplained in each pair."""
     uplink, downlink = _levelled(pairs)
     predicted = c * uplink
-    explained = np.abs((predicted.conj() * downlink).sum(axis=1)) ** 2 / ((np.abs(predicted) ** 2).sum(axis=1) + _TINY)
+    correlation = (predicted.conj() * downlink).sum(axis=1)
+    explained = np.abs(correlation) ** 2 / ((np.abs(predicted) ** 2).sum(axis=1) + _TINY)
     return np.maximum((np.abs(downlink) ** 2).sum(axis=1) - explained, 0)
 
 
 def fit_couplings(rounds: Complex) -> Complex:
-    """c from ``rounds``, shape (K, M, M), where ``[k, i, j]`` is what antenna i heard of antenna j.
+    """Fit c to ``rounds``, shape (K, M, M), where ``[k, i, j]`` is what antenna i heard of antenna j in round k.
 
-    The coupling is reciprocal, so Y[i, j] c[i] = Y[j, i] c[j]. The misfit is taken relative to the size of those terms,
-    or else all of c would gather on an antenna that hears nothing.
+    The coupling is reciprocal, so a round Y has Y[i, j] c[i] = Y[j, i] c[j]. The misfit is taken relative to the size
+    of those terms, or else all of c would gather on an antenna that hears nothing.
     """
     heard = rounds * (1 - np.eye(rounds.shape[1]))
     weights = np.sqrt((np.abs(heard) ** 2).sum(axis=(0, 2))) + 1e-150
     agreement = (heard.conj() * heard.transpose(0, 2, 1)).sum(axis=0) / weights[:, None] / weights
-    return normalised(np.linalg.eigh(agreement)[1][:, -1] * weights.min() / weights)
+    _, eigenvectors = np.linalg.eigh(agreement)
+    principal = eigenvectors[:, -1]
+    return normalised(principal * weights.min() / weights)
 
 
 def misfit_of_couplings(rounds: Complex, c: Complex) -> NDArray[np.float64]:
     """The energy that c leaves unexplained in each round."""
     terms = rounds * c[:, None]
     power = np.abs(c) ** 2
-    return (np.abs(terms - terms.transpose(0, 2, 1)) ** 2 / (power[:, None] + power + _TINY)).sum(axis=(1, 2)) / 2
+    mismatch = np.abs(terms - terms.transpose(0, 2, 1)) ** 2
+    return (mismatch / (power[:, None] + power + _TINY)).sum(axis=(1, 2)) / 2
 
 
 def normalised(c: Complex) -> Complex:
-    """c with a median gain of 1, which one dead antenna cannot upset, and antenna 0 at phase 0."""
+    """Scale c to a median gain of 1, which one dead antenna cannot upset, and turn antenna 0 to phase 0."""
     gains = np.sort(np.abs(c))
     return c * np.exp(-1j * np.angle(c[0])) / max(gains[gains.size // 2], 1e-9 * gains[-1], _TINY)
 
@@ -67,17 +74,26 @@ def residual(c: Complex, truth: Complex) -> tuple[NDArray[np.float64], NDArray[n
     """The error of c at each antenna, in dB and in degrees, without the part that is common to all."""
     ratio = c / truth
     decibels = 20 * np.log10(np.abs(ratio))
-    return decibels - decibels.mean(), np.degrees(np.angle(ratio * (ratio / np.abs(ratio)).sum().conj()))
+    common_phasor = (ratio / np.abs(ratio)).sum()
+    degrees = np.degrees(np.angle(ratio * common_phasor.conj()))
+    return decibels - decibels.mean(), degrees
 
 
 def _levelled(pairs: Complex) -> tuple[Complex, Complex]:
-    """Each downlink estimate scaled to the length of its uplink estimate, so that strong frames count for more."""
+    """The uplink estimates, and each downlink estimate scaled to the length of its uplink estimate.
+
+    Strong frames then count for more.
+    """
     lengths = np.linalg.norm(pairs, axis=2, keepdims=True)
     return pairs[:, 0], pairs[:, 1] * (lengths[:, 0] / (lengths[:, 1] + _TINY))
 
 
 @kernel((source("complex128", 2), source("float64", 2), sink("complex128")))
 def _alternate(products: np.ndarray, powers: np.ndarray, c: np.ndarray) -> None:
+    """Improve ``c`` in place until it settles: fit each pair's common factor to c, then c to those factors.
+
+    ``products`` is conj(uplink) * downlink and ``powers`` is |uplink|^2, both with shape (K, M).
+    """
     sums = np.empty_like(c)
     weights = np.empty(c.size)
     for _ in range(200):

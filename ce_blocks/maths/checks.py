@@ -20,7 +20,7 @@ def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
 
 
 def _real(value: Any) -> float:
-    """``value`` as a float, or NaN, which fails every comparison."""
+    """``value`` as a float. Anything but a real number gives NaN, which fails every comparison."""
     if type(value) is not float and (isinstance(value, bool) or not isinstance(value, Real)):
         return math.nan
     try:
@@ -107,7 +107,7 @@ def channel_vector(h: ArrayLike) -> NDArray[np.complex128]:
 
 
 def _channel_rows(channels: ArrayLike, for_one: str) -> NDArray[np.complex128]:
-    """``for_one`` names the method that takes a single vector."""
+    """``channels`` with shape (n, M). The error points to ``for_one``, the method that takes a single vector."""
     rows = finite("channels", channels)
     if rows.ndim != 2 or rows.shape[1] == 0:
         raise ValueError(f"channels must have shape (n, M), got shape {rows.shape}; {for_one}() takes one vector")

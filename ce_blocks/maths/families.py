@@ -44,60 +44,67 @@ def _spans(size: int, family: str) -> tuple[Span, ...]:
 
 def _two_ring(size: int) -> Iterator[Span]:
     for region in two_ring.regions(size):
-        labels = tables.two_ring_labels(region)
         yield _apsk(
-            region.start,
-            region.stop,
-            region.name,
+            start=region.start,
+            stop=region.stop,
+            name=region.name,
             shape=region.points,
-            labels=labels,
+            labels=tables.two_ring_labels(region),
             rides=region.inner_radius is None,
         )
 
 
 def _two_region(size: int) -> Sequence[Span]:
+    """The paper's suboptimal set: the first two-ring design while it fits, and PSK after that."""
     first = _spans(size, "two-ring")[0]
     last = _spans(size, "two-ring")[-1]
     return [first] if first is last else [first, replace(last, start=first.stop)]
 
 
 def _qam(size: int) -> Sequence[Span]:
-    points, labels = (qam.cross(size), tables.cross_labels(size)) if size in qam.CROSS_SIZES else qam.qam(size)
+    labels: ArrayLike
+    if size in qam.CROSS_SIZES:
+        points = qam.cross(size)
+        labels = tables.cross_labels(size)
+    else:
+        points, labels = qam.qam(size)
     return [Span.of(Constellation(_labelled(points, labels), f"{size}-QAM", fixed=True))]
 
 
 def _qam_psk(size: int) -> Sequence[Span]:
+    """QAM while it fits the annulus, and PSK after that."""
     square = replace(design(size, 0, "qam"), fixed=False)
     return overlay(_spans(size, "psk"), [Span.of(square, stop=min(square.inner_radius + EDGE, 1.0))])
 
 
 def _psk(size: int) -> Sequence[Span]:
-    return [Span.of(Constellation(_labelled(*qam.psk(size)), f"{size}-PSK"))]
+    points, labels = qam.psk(size)
+    return [Span.of(Constellation(_labelled(points, labels), f"{size}-PSK"))]
 
 
 def _rings(size: int) -> Sequence[Span]:
+    """More than two rings where that is better, and two rings elsewhere."""
     spans = []
     for start, stop, counts, labels in tables.ring_layouts(size):
-        best = float(rings.fit(counts, 0.0)[1][-1])
-        shape = partial(rings.points, counts)
-        if start < best:
-            spans.append(
-                _apsk(
-                    start, stop=min(best, stop), name=rings.name(counts, best), shape=shape, labels=labels, rides=False
-                )
-            )
-        if best < stop:
-            spans.append(
-                _apsk(max(start, best), stop, name=rings.name(counts, None), shape=shape, labels=labels, rides=True)
-            )
+        _, radii = rings.fit(counts, ratio=0.0)
+        best_radius = float(radii[-1])
+        apsk = partial(_apsk, shape=partial(rings.points, counts), labels=labels)
+        # The inner ring stays at its best radius until r/R passes that, and then rides on r/R.
+        if start < best_radius:
+            name = rings.name(counts, inner_radius=best_radius)
+            spans.append(apsk(start=start, stop=min(best_radius, stop), name=name, rides=False))
+        if best_radius < stop:
+            name = rings.name(counts, inner_radius=None)
+            spans.append(apsk(start=max(start, best_radius), stop=stop, name=name, rides=True))
     return overlay(_spans(size, "two-ring"), spans)
 
 
 def _packed(size: int) -> Sequence[Span]:
-    spans = [
-        Span.of(Constellation(points, f"{size} packed, inner radius {np.abs(points).min():.4f}"), start, stop)
-        for start, stop, points in tables.packings(size)
-    ]
+    """Freely placed points where that is better, and rings elsewhere."""
+    spans = []
+    for start, stop, points in tables.packings(size):
+        name = f"{size} packed, inner radius {np.abs(points).min():.4f}"
+        spans.append(Span.of(Constellation(points, name), start, stop))
     return overlay(_spans(size, "rings"), spans)
 
 
@@ -108,6 +115,7 @@ def _apsk(start: float, stop: float, name: str, shape: Shape, labels: ArrayLike,
 
 
 def _labelled(points: NDArray[np.complex128], labels: ArrayLike) -> NDArray[np.complex128]:
+    """Reorder ``points``, of which the k-th carries ``labels[k]``, so that a label is an index into them."""
     return points[np.argsort(labels)]
 
 

@@ -6,15 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 PHASES = 256
-"""Fractions of a sample in the table."""
+"""The table divides the time between two samples into this many steps."""
+
+_KAISER_BETA = 5.0
 
 
 @cache
 def delay_taps(reach: int) -> NDArray[np.float64]:
-    """Row p, times the samples from i - reach + 1 to i + reach, is the signal at time i + p / PHASES.
+    """A table of fractional-delay filters, shape (PHASES + 1, 2 * reach).
 
-    Each is a Kaiser-windowed sinc of unit gain. The first and the last row pick out one sample exactly.
+    Row p, times the samples from i - reach + 1 to i + reach, is the signal at time i + p / PHASES. Each row is a
+    Kaiser-windowed sinc of unit gain. The first and the last row pick out one sample exactly.
     """
     times = np.arange(1 - reach, reach + 1) - np.arange(PHASES + 1)[:, None] / PHASES
-    taps = (np.sinc(times) * np.i0(5.0 * np.sqrt(1 - (times / reach) ** 2))).round(12)
+    window = np.i0(_KAISER_BETA * np.sqrt(1 - (times / reach) ** 2))
+    taps = (np.sinc(times) * window).round(12)
     return taps / taps.sum(axis=1, keepdims=True)

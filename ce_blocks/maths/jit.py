@@ -29,11 +29,13 @@ def sink(dtype: str, ndim: int = 1) -> Any:
 def kernel(*signatures: tuple[Any, ...], reorder_sums: bool = False) -> Callable[[Kernel], Kernel]:
     """Compile a function for each tuple of argument types; a scalar type is given by name.
 
-    With ``reorder_sums``, the order of the statements decides how sums are grouped. Even splitting a tuple assignment
-    can then change the last bit of a result.
+    With ``reorder_sums``, the compiler may regroup sums, and the order of the statements decides how. Even moving a
+    read of one array past a write to another can then change the last bit of a result.
     """
-    typed = [tuple(getattr(numba.types, t) if isinstance(t, str) else t for t in types) for types in signatures]
-    options = _OPTIONS | {"fastmath": {"contract", "reassoc"}} if reorder_sums else _OPTIONS
+    typed = [tuple(_numba_type(kind) for kind in signature) for signature in signatures]
+    options = dict(_OPTIONS)
+    if reorder_sums:
+        options["fastmath"] = {"contract", "reassoc"}
 
     def compile_now(function: Kernel) -> Kernel:
         try:
@@ -48,11 +50,18 @@ def kernel(*signatures: tuple[Any, ...], reorder_sums: bool = False) -> Callable
     return compile_now
 
 
+def _numba_type(kind: Any) -> Any:
+    return getattr(numba.types, kind) if isinstance(kind, str) else kind
+
+
 @cache
 def _say_once(message: str) -> None:
     logging.getLogger("ce_blocks").info(message)
 
 
 def helper(function: Kernel) -> Kernel:
-    """A function that kernels in the same file call. Numba's cache does not notice edits in other files."""
+    """Compile a function to be inlined into kernels.
+
+    Keep it in the same file as those kernels, because Numba's cache does not notice edits in other files.
+    """
     return numba.njit(inline="always", **_OPTIONS)(function)

@@ -22,14 +22,16 @@ def modulate(
     ``h`` has shape (M,) and ``labels`` shape (n,). The result is (M, n), complex64 and C-contiguous.
     Of a ``fixed`` constellation, such as QAM, a point in the hole arrives at the nearest place on the hole's edge.
     """
-    return look_up(phase_table(h, sent_points(h, check_constellation(constellation)), power), labels)
+    points = sent_points(h, check_constellation(constellation))
+    return look_up(phase_table(h, points, power), labels)
 
 
 def sent_points(h: ArrayLike, constellation: Constellation) -> NDArray[np.complex128]:
     """Where the constellation's points are to arrive, in units of R."""
     if not constellation.fixed:
         return constellation.points
-    return nearest_reachable(constellation.points, annuli(checks.channel_vector(h)[np.newaxis], 1.0)[0])
+    ratios, _ = annuli(checks.channel_vector(h)[np.newaxis], power=1.0)
+    return nearest_reachable(constellation.points, ratios)
 
 
 def phase_table(h: ArrayLike, points: NDArray[np.complex128], power: float) -> NDArray[np.complex64]:
@@ -59,44 +61,47 @@ def look_up(table: NDArray[np.complex64], labels: ArrayLike) -> NDArray[np.compl
 
 @kernel(*((source("uint64", 2), source(name), sink("uint64", 2)) for name in _LABEL_TYPES))
 def _look_up(table: np.ndarray, labels: np.ndarray, x: np.ndarray) -> bool:
+    """Fill ``x`` with ``table[:, labels]``. Returns False if a label is outside the table."""
     antennas, size = table.shape
     for start in range(0, labels.size, _BLOCK):
         block = labels[start : start + _BLOCK]
-        low = high = block[0]
+        low = block[0]
+        high = block[0]
         for i in range(block.size):
             low = min(low, block[i])
             high = max(high, block[i])
         if low < 0 or high >= size:
             return False
-        # Four antennas a pass share the label loads. Past the last antenna, it stands in for the rest.
+        # Each pass serves four antennas, which share the loads of the labels. If fewer are left, the last is repeated.
         for m in range(0, antennas, 4):
             m1 = min(m + 1, antennas - 1)
             m2 = min(m + 2, antennas - 1)
             m3 = min(m + 3, antennas - 1)
             stop = start + _BLOCK
-            a = table[m]
-            b = table[m1]
-            c = table[m2]
-            d = table[m3]
-            out_a = x[m, start:stop]
-            out_b = x[m1, start:stop]
-            out_c = x[m2, start:stop]
-            out_d = x[m3, start:stop]
+            row0 = table[m]
+            row1 = table[m1]
+            row2 = table[m2]
+            row3 = table[m3]
+            out0 = x[m, start:stop]
+            out1 = x[m1, start:stop]
+            out2 = x[m2, start:stop]
+            out3 = x[m3, start:stop]
             for i in range(block.size // 2):
-                one = np.uint64(block[2 * i])
-                two = np.uint64(block[2 * i + 1])
-                out_a[2 * i] = a[one]
-                out_a[2 * i + 1] = a[two]
-                out_b[2 * i] = b[one]
-                out_b[2 * i + 1] = b[two]
-                out_c[2 * i] = c[one]
-                out_c[2 * i + 1] = c[two]
-                out_d[2 * i] = d[one]
-                out_d[2 * i + 1] = d[two]
+                label = np.uint64(block[2 * i])
+                next_label = np.uint64(block[2 * i + 1])
+                out0[2 * i] = row0[label]
+                out0[2 * i + 1] = row0[next_label]
+                out1[2 * i] = row1[label]
+                out1[2 * i + 1] = row1[next_label]
+                out2[2 * i] = row2[label]
+                out2[2 * i + 1] = row2[next_label]
+                out3[2 * i] = row3[label]
+                out3[2 * i + 1] = row3[next_label]
+            # The pairs above leave out the last label of an odd block.
             i = block.size - 1
-            one = np.uint64(block[-1])
-            out_a[i] = a[one]
-            out_b[i] = b[one]
-            out_c[i] = c[one]
-            out_d[i] = d[one]
+            label = np.uint64(block[-1])
+            out0[i] = row0[label]
+            out1[i] = row1[label]
+            out2[i] = row2[label]
+            out3[i] = row3[label]
     return True

@@ -43,7 +43,7 @@ def precode(h: ArrayLike, targets: ArrayLike, power: float = 1.0) -> NDArray[np.
 def solve(
     h: ArrayLike, points: NDArray[np.complex128], power: float, relative: bool
 ) -> tuple[NDArray[np.complex128], int, float, float]:
-    """Samples for ``points``, the index of the first unreachable point or -1, and r and R.
+    """Return the samples for ``points``, the index of the first unreachable point (or -1), r and R.
 
     With ``relative``, the points are in units of R.
     """
@@ -60,7 +60,8 @@ def solve_each(channels: NDArray[np.complex128], points: NDArray[np.complex128],
     The points must lie in their annuli.
     """
     x = np.empty_like(channels)
-    _solve_each(channels, np.abs(channels), points, math.sqrt(power / channels.shape[1]), x)
+    amplitude = math.sqrt(power / channels.shape[1])
+    _solve_each(channels, np.abs(channels), points, amplitude, x)
     return x
 
 
@@ -71,7 +72,7 @@ def _length(z: complex) -> float:
 
 @helper
 def _direction(z: complex) -> complex:
-    """For a length in units of R, whose square cannot overflow."""
+    """The unit phasor along ``z``, or 1 if ``z`` is tiny. It is in units of R, so its square cannot overflow."""
     length = _length(z)
     return complex(z.real / length, z.imag / length) if length > 1e-145 else 1 + 0j
 
@@ -97,17 +98,27 @@ def _turn(base: float, side: float, opposite: float) -> complex:
 
 @helper
 def _deal(gains: np.ndarray, group: np.ndarray) -> tuple[float, float, float, float]:
-    """Fill in each antenna's group. Returns the sum of the gains, and the three sides as shares of it."""
+    """Put each antenna in ``group`` 0 (the strongest alone), 1 or 2, which form the sides a, b and c.
+
+    Returns the sum of the gains, and the three sides as shares of it.
+    """
     strongest = gains.argmax()
     a = gains[strongest]
     b = 0.0
     c = 0.0
     for m in range(gains.size):
-        group[m] = 0 if m == strongest else 1 if b <= c else 2
-        b = b + gains[m] * (group[m] == 1)
-        c = c + gains[m] * (group[m] == 2)
+        if m == strongest:
+            group[m] = 0
+        elif b <= c:
+            group[m] = 1
+            b += gains[m]
+        else:
+            group[m] = 2
+            c += gains[m]
     total = a + b + c
-    return (total, a / total, b / total, c / total) if total > 0 else (0.0, 0.0, 0.0, 0.0)
+    if total > 0:
+        return total, a / total, b / total, c / total
+    return 0.0, 0.0, 0.0, 0.0
 
 
 @helper
@@ -115,7 +126,9 @@ def _close(target: complex, a: float, b: float, c: float) -> tuple[complex, comp
     """The directions in which sides a, b and c add up to ``target``."""
     distance = _length(target)
     # Any length that closes both triangles will do for the two groups together: take the middle one.
-    together = (max(abs(distance - a), abs(b - c)) + min(distance + a, b + c)) / 2
+    shortest = max(abs(distance - a), abs(b - c))
+    longest = min(distance + a, b + c)
+    together = (shortest + longest) / 2
     first = _direction(target) * _turn(distance, a, together)
     rest = target - a * first
     second = _direction(rest) * _turn(_length(rest), b, c)
@@ -126,6 +139,7 @@ def _close(target: complex, a: float, b: float, c: float) -> tuple[complex, comp
 def _solve(
     h: NDArray[np.complex128], points: NDArray[np.complex128], amplitude: float, relative: bool, x: np.ndarray
 ) -> tuple[int, float, float]:
+    """Fill ``x``. Returns the index of the first unreachable point (or -1), r and R."""
     gains = np.abs(h)
     group = np.empty(h.size, np.intp)
     # Lengths are in units of R from here on, so the path loss cannot matter.

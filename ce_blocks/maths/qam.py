@@ -27,11 +27,13 @@ def qam(size: int) -> tuple[NDArray[np.complex128], NDArray[np.int64]]:
     if size == 2:
         return psk(size)
     if size == 8:
-        return np.array([1, 1 + 1j, 1j, -1 + 1j, -1, -1 - 1j, -1j, 1 - 1j]) * complex(0.5**0.5), gray(np.arange(size))
+        anticlockwise = np.array([1, 1 + 1j, 1j, -1 + 1j, -1, -1 - 1j, -1j, 1 - 1j])
+        return anticlockwise * complex(0.5**0.5), gray(np.arange(size))
     side = math.isqrt(size)
     grid = _grid(side)
     code = gray(np.arange(side))
-    return grid / np.abs(grid).max(), (code[:, None] * side + code).ravel()
+    labels = (code[:, None] * side + code).ravel()
+    return grid / np.abs(grid).max(), labels
 
 
 def cross(size: int) -> NDArray[np.complex128]:

@@ -17,15 +17,18 @@ def annulus(h: ArrayLike, power: float = 1.0) -> tuple[float, float]:
     >>> annulus([3, 1j], power=2.0)
     (2.0, 4.0)
     """
-    (ratio,), (outer,) = annuli(checks.channel_vector(h)[np.newaxis], checks.positive("power", power))
-    return float(ratio * outer), float(outer)
+    channel = checks.channel_vector(h)
+    ratios, outers = annuli(channel[np.newaxis], checks.positive("power", power))
+    return float(ratios[0] * outers[0]), float(outers[0])
 
 
 def annuli(channels: NDArray[np.complex128], power: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """r/R and R for each row of ``channels``, shape (n, M). An all-zero row has r/R = 1."""
     ratios = np.empty(len(channels))
     outer = np.empty(len(channels))
-    checks.outer_radius(_annuli(np.abs(channels), math.sqrt(power / channels.shape[1]), ratios, outer))
+    amplitude = math.sqrt(power / channels.shape[1])
+    greatest = _annuli(np.abs(channels), amplitude, ratios, outer)
+    checks.outer_radius(greatest)
     return ratios, outer
 
 
@@ -38,13 +41,13 @@ def nearest_reachable(points: NDArray[np.complex128], ratios: ArrayLike) -> NDAr
 
 @kernel((source("float64", 2), "float64", sink("float64"), sink("float64")))
 def _annuli(gains: np.ndarray, amplitude: float, ratios: np.ndarray, outer: np.ndarray) -> float:
-    """Returns the greatest R."""
+    """Fill in r/R and R for each row of ``gains``. Returns the greatest R."""
     greatest = 0.0
     for i in range(gains.shape[0]):
         total = 0.0
         strongest = 0.0
         for m in range(gains.shape[1]):
-            total = total + gains[i, m]
+            total += gains[i, m]
             strongest = max(strongest, gains[i, m])
         ratios[i] = max(strongest - (total - strongest), 0.0) / total if total > 0 else 1.0
         outer[i] = amplitude * total

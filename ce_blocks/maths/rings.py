@@ -23,17 +23,20 @@ def fit(counts: Sequence[int], ratio: float) -> tuple[float, NDArray[np.float64]
     (0.3606, [1.0, 0.64, 0.307])
     """
     radii = np.ones(len(counts))
-    return _fit(np.array(counts, np.int64), ratio, radii), radii
+    distance = _fit(np.array(counts, np.int64), ratio, radii)
+    return distance, radii
 
 
 def points(counts: Sequence[int], ratio: float) -> NDArray[np.complex128]:
     """The unlabelled points: outer ring first, each ring anticlockwise."""
     turns = accumulate((math.pi / math.lcm(*pair) for pair in pairwise(counts)), initial=0.0)
-    rings = zip(fit(counts, ratio)[1], counts, turns, strict=True)
+    _, radii = fit(counts, ratio)
+    rings = zip(radii, counts, turns, strict=True)
     return np.concatenate([radius * ring(count, turn) for radius, count, turn in rings])
 
 
 def ring(count: int, turn: float = 0.0) -> NDArray[np.complex128]:
+    """``count`` points spread evenly round the unit circle, anticlockwise from the angle ``turn``, in radians."""
     return np.exp(1j * (2 * np.pi * np.arange(count) / count + turn))
 
 
@@ -44,7 +47,10 @@ def name(counts: Sequence[int], inner_radius: float | None) -> str:
 
 @helper
 def next_radius(beyond: float, outside: float, outside_count: int, count: int, distance: float) -> float:
-    """The greatest radius for a ring inside the rings at radii ``outside`` and ``beyond``; -1 if it is too crowded."""
+    """The greatest radius for a ring of ``count`` points, or -1 if they would be closer than ``distance`` there.
+
+    The next ring out has the radius ``outside``, and the one after that has the radius ``beyond``.
+    """
     turn = math.pi * math.gcd(outside_count, count) / (outside_count * count)
     across = math.sqrt(max(distance**2 - (outside * math.sin(turn)) ** 2, 0.0))
     radius = min(outside * math.cos(turn) - across, beyond - distance)
@@ -53,8 +59,10 @@ def next_radius(beyond: float, outside: float, outside_count: int, count: int, d
 
 @helper
 def _place(counts: np.ndarray, distance: float, ratio: float, radii: np.ndarray) -> bool:
+    """Fill in the ``radii`` of the inner rings for this ``distance``. Returns whether they all fit the annulus."""
     for k in range(1, counts.size):
-        radii[k] = next_radius(radii[k - 2] if k > 1 else np.inf, radii[k - 1], counts[k - 1], counts[k], distance)
+        beyond = radii[k - 2] if k > 1 else np.inf
+        radii[k] = next_radius(beyond, radii[k - 1], counts[k - 1], counts[k], distance)
         if radii[k] < ratio:
             return False
     return True
@@ -66,6 +74,9 @@ def _fit(counts: np.ndarray, ratio: float, radii: np.ndarray) -> float:
     high = 2 * math.sin(math.pi / counts[0])
     for _ in range(60):
         middle = (low + high) / 2
-        low, high = (middle, high) if _place(counts, middle, ratio, radii) else (low, middle)
+        if _place(counts, middle, ratio, radii):
+            low = middle
+        else:
+            high = middle
     _place(counts, low, ratio, radii)
     return low

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ce_blocks.maths.constellation import Constellation
 
 EDGE = 1e-13
-"""Added to an inner radius to make the stop of a span that includes it, whatever the rounding."""
+"""A span that includes an inner radius stops this far above it, so that rounding cannot leave the radius out."""
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,18 @@ class Span:
 
     @classmethod
     def of(cls, constellation: Constellation, start: float = 0.0, stop: float = 1.0) -> "Span":
-        return cls(start, stop, constellation.name, constellation)
+        """A span in which the constellation does not change."""
+        return cls(start, stop, name=constellation.name, shape=constellation)
 
     @property
     def rides(self) -> bool:
+        """Whether the inner ring follows the inner edge of the annulus, so that the points depend on r/R."""
         return not isinstance(self.shape, Constellation)
 
     def constellation(self, ratio: float) -> Constellation:
-        return self.shape if isinstance(self.shape, Constellation) else Constellation(self.shape(ratio), self.name)
+        if isinstance(self.shape, Constellation):
+            return self.shape
+        return Constellation(self.shape(ratio), self.name)
 
 
 def span_at(spans: Sequence[Span], ratio: float) -> Span:
@@ -42,9 +46,11 @@ def span_at(spans: Sequence[Span], ratio: float) -> Span:
 
 
 def overlay(base: Sequence[Span], better: Sequence[Span]) -> tuple[Span, ...]:
-    """``better``, which is in rising order, with its gaps filled from ``base``."""
-    gaps = zip([0.0, *(span.stop for span in better)], [*(span.start for span in better), 1.0], strict=True)
-    pieces = [
-        replace(span, start=max(span.start, low), stop=min(span.stop, high)) for low, high in gaps for span in base
-    ]
-    return tuple(sorted((span for span in (*better, *pieces) if span.start < span.stop), key=lambda span: span.start))
+    """The spans of ``better``, which are in rising order, with the gaps between them filled from ``base``."""
+    gap_starts = [0.0, *(span.stop for span in better)]
+    gap_stops = [*(span.start for span in better), 1.0]
+    pieces = list(better)
+    for low, high in zip(gap_starts, gap_stops, strict=True):
+        pieces += [replace(span, start=max(span.start, low), stop=min(span.stop, high)) for span in base]
+    not_empty = [span for span in pieces if span.start < span.stop]
+    return tuple(sorted(not_empty, key=lambda span: span.start))

@@ -12,7 +12,7 @@ limit the design: along the outer ring, along the inner ring, and across the rin
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -68,11 +68,12 @@ class _Layout:
     radius: float
     distance: float
     cosine: float
-    """Of the least angle between the rings (C_12)."""
+    """The cosine of the least angle between a point of one ring and a point of the other (the paper's C_12)."""
 
 
 @cache
 def _regions(size: int) -> tuple[Region, ...]:
+    """Algorithm 3: follow the best layout as r/R rises from 0, until it is PSK."""
     psk = _Layout(inner_points=size // 2, radius=1.0, distance=_chord(size), cosine=math.cos(2 * math.pi / size))
     # With two points or fewer on the outer ring, no inner ring beats PSK.
     splits = [_best_radius(size - inner, inner) for inner in range(1, size // 2 + 1) if size - inner > 2]
@@ -82,26 +83,41 @@ def _regions(size: int) -> tuple[Region, ...]:
     start = 0.0
     current = max(layouts, key=lambda layout: (layout.distance, layout.radius))
     while True:
-        counts = size - current.inner_points, current.inner_points
-        table.append(Region(start, current.radius, *counts, current.radius))
+        at_best_radius = Region(
+            start=start,
+            stop=current.radius,
+            outer_points=size - current.inner_points,
+            inner_points=current.inner_points,
+            inner_radius=current.radius,
+        )
+        table.append(at_best_radius)
         if current is psk:
             return tuple(table)
-        crossings = [(_radius_at(current.cosine, other.distance), other) for other in layouts]
-        start, successor = min(
-            ((ratio, other) for ratio, other in crossings if current.radius < other.radius and ratio < other.radius),
-            key=lambda crossing: crossing[0],
-        )
-        table.append(Region(current.radius, start, *counts, None))
+        start, successor = _first_to_overtake(current, layouts)
+        table.append(replace(at_best_radius, start=current.radius, stop=start, inner_radius=None))
         current = successor
 
 
+def _first_to_overtake(riding: _Layout, layouts: list[_Layout]) -> tuple[float, _Layout]:
+    """The least r/R at which another layout, still at its best radius, is as good as ``riding``, and that layout."""
+    crossings = []
+    for other in layouts:
+        ratio = _radius_at(riding.cosine, other.distance)
+        if riding.radius < other.radius and ratio < other.radius:
+            crossings.append((ratio, other))
+    return min(crossings, key=lambda crossing: crossing[0])
+
+
 def _best_radius(outer_points: int, inner_points: int) -> _Layout:
-    """Algorithm 2 at r/R = 0. Among radii with equal distance, the largest."""
+    """Algorithm 2 at r/R = 0. Among radii that give the same distance, it takes the largest."""
     cosine = math.cos(_offset(outer_points, inner_points))
     outer_limited = _radius_at(cosine, _chord(outer_points))
-    inner_limited = 1 / (cosine + math.sqrt(cosine**2 - 1 + _chord(inner_points) ** 2)) if inner_points > 1 else 0.0
+    inner_limited = 0.0
+    if inner_points > 1:
+        inner_limited = 1 / (cosine + math.sqrt(cosine**2 - 1 + _chord(inner_points) ** 2))
     radius = max(outer_limited, inner_limited)
-    return _Layout(inner_points, radius, distance=math.sqrt(1 + radius**2 - 2 * radius * cosine), cosine=cosine)
+    distance = math.sqrt(1 + radius**2 - 2 * radius * cosine)
+    return _Layout(inner_points=inner_points, radius=radius, distance=distance, cosine=cosine)
 
 
 def _radius_at(cosine: float, distance: float) -> float:
@@ -115,4 +131,5 @@ def _offset(outer_points: int, inner_points: int) -> float:
 
 
 def _chord(points: int) -> float:
+    """The distance between neighbours, when this many points are spread evenly round the unit circle."""
     return 2 * math.sin(math.pi / points)
