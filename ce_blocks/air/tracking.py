@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air import _tracking_kernels as kernels
-from ce_blocks.air._tracking_kernels import MOST_CLOCK_ERROR as MOST_CLOCK_ERROR
 from ce_blocks.air.pulses import RRC_REACH, receive_filter
 from ce_blocks.maths.interpolation import PHASES, delay_taps
 
