@@ -10,21 +10,35 @@ from scipy.special import betaincinv
 from ce_blocks.maths.jit import kernel, sink, source
 
 MOST_OFFSET = 0.25
-"""Cycles a symbol. Beyond it, a symbol turns too far within itself for the search to average it."""
+"""The greatest carrier offset that can be searched, in cycles a symbol.
+
+Beyond it, a symbol turns too far within itself for the search to average it.
+"""
 
 _FALSE_ALARM = 1e-6
+"""The chance that noise alone passes for the pattern, at one start and one offset."""
+
 _GATE = 8.0
+"""``hunt`` looks closer only where the changes of sign fit with this many times the energy that noise gives."""
 
 
 class Fit(NamedTuple):
-    """For each start: the energy that the pattern explains, 0 where noise could do as well, and the best offset."""
+    """How well the pattern fits at each start.
+
+    ``explained`` is the energy that it explains, or 0 where noise could do as well, and ``offsets`` is the carrier
+    offset at which it does so.
+    """
 
     explained: NDArray[np.float32]
     offsets: NDArray[np.float64]
 
 
 class PatternSearch:
-    """Offsets are in cycles a symbol. ``grid`` covers +-``most_offset``, at a loss of under 1 dB between its points."""
+    """A search for ``pattern``, one value a symbol, in the samples of one antenna or several.
+
+    Carrier offsets are in cycles a symbol. ``grid`` holds offsets that cover +-``most_offset``, so closely that one
+    between them loses under 1 dB.
+    """
 
     def __init__(
         self, pattern: NDArray[np.float32], antennas: int, samples_per_symbol: int, most_offset: float
@@ -33,61 +47,70 @@ class PatternSearch:
         self.spacing = 1 / (2 * pattern.size)
         reach = math.ceil(most_offset / self.spacing - 0.5)
         self.grid: np.ndarray = np.arange(-reach, reach + 1) * self.spacing
-        self._step = samples_per_symbol
+        self._samples_per_symbol = samples_per_symbol
         self._changes = pattern[1:] * pattern[:-1]
-        # The share of the energy that noise alone passes at one start and offset in a million.
+        # The pattern must explain this share of the energy, which noise alone does with the chance _FALSE_ALARM.
         self._threshold = float(betaincinv(antennas, antennas * (pattern.size - 1), 1 - _FALSE_ALARM))
 
     def fit(self, samples: NDArray[np.complex64], offsets: NDArray[np.float64]) -> Fit:
-        """At each start in ``samples``, shape (M, n), where the pattern has room."""
-        starts = max(samples.shape[1] - self.pattern.size * self._step + 1, 0)
-        explained = np.zeros(starts, np.float32)
-        best = np.zeros(starts)
-        if starts:
-            _fit(np.ascontiguousarray(samples), self.pattern, self._step, offsets, self._threshold, explained, best)
-        return Fit(explained, best)
+        """Try each of ``offsets`` at each start in ``samples``, shape (M, n), where the pattern has room."""
+        fit = self._empty_fit(samples)
+        if fit.explained.size:
+            samples = np.ascontiguousarray(samples)
+            _fit(samples, self.pattern, self._samples_per_symbol, offsets, self._threshold, fit.explained, fit.offsets)
+        return fit
 
     def hunt(self, samples: NDArray[np.complex64]) -> Fit:
         """As ``fit`` over the whole ``grid``, but only round the start where the pattern's changes of sign fit best.
 
-        Those do not depend on the offset, so their cost does not either. They show down to an SNR of about -2 dB.
+        The changes of sign do not depend on the carrier offset, so finding them costs the same however wide the grid
+        is. They show down to an SNR of about -2 dB.
         """
-        starts = max(samples.shape[1] - self.pattern.size * self._step + 1, 0)
-        fit = Fit(np.zeros(starts, np.float32), np.zeros(starts))
-        if starts:
-            best, strength = _best_changes(np.ascontiguousarray(samples), self._changes, self._step, starts)
-            if strength > _GATE:
-                first = max(best - self._step, 0)
-                stop = min(best + self._step + 1, starts)
-                near = self.fit(samples[:, first : stop - 1 + self.pattern.size * self._step], self.grid)
-                fit.explained[first:stop], fit.offsets[first:stop] = near
+        fit = self._empty_fit(samples)
+        starts = fit.explained.size
+        if not starts:
+            return fit
+        step = self._samples_per_symbol
+        best, strength = _best_changes(np.ascontiguousarray(samples), self._changes, step, starts)
+        if strength > _GATE:
+            first = max(best - step, 0)
+            stop = min(best + step + 1, starts)
+            near = self.fit(samples[:, first : stop - 1 + self.pattern.size * step], self.grid)
+            fit.explained[first:stop] = near.explained
+            fit.offsets[first:stop] = near.offsets
         return fit
+
+    def _empty_fit(self, samples: NDArray[np.complex64]) -> Fit:
+        starts = max(samples.shape[1] - self.pattern.size * self._samples_per_symbol + 1, 0)
+        return Fit(explained=np.zeros(starts, np.float32), offsets=np.zeros(starts))
 
 
 @kernel((source("complex64", 2), source("float32"), "int64", "int64"))
-def _best_changes(samples: np.ndarray, changes: np.ndarray, span: int, starts: int) -> tuple[int, float]:
-    """The best start, and its energy over what noise gives on average."""
-    width = samples.shape[1] - 2 * span + 1
+def _best_changes(samples: np.ndarray, changes: np.ndarray, samples_per_symbol: int, starts: int) -> tuple[int, float]:
+    """The start at which the ``changes`` of sign fit best, and that fit's energy over what noise gives on average."""
+    width = samples.shape[1] - 2 * samples_per_symbol + 1
     products = np.zeros((2, width))
-    filtered = np.empty(width + span, np.complex128)
+    filtered = np.empty(width + samples_per_symbol, np.complex128)
+    # Multiply each symbol by the conjugate of the one before. A carrier offset turns all of these products alike.
     for m in range(samples.shape[0]):
         filtered[:] = 0
-        for k in range(span):
+        for k in range(samples_per_symbol):
             shifted = samples[m, k:]
             for i in range(filtered.size):
                 filtered[i] += shifted[i]
         for i in range(width):
-            product = filtered[i + span] * filtered[i].conjugate()
+            product = filtered[i + samples_per_symbol] * filtered[i].conjugate()
             if abs(product.real) + abs(product.imag) < 1e60:
                 products[0, i] += product.real
                 products[1, i] += product.imag
+    # Correlate the products with the changes of sign.
     real = np.zeros(starts)
     imag = np.zeros(starts)
     energy = np.zeros(starts)
     for k in range(changes.size):
         sign = changes[k]
-        window_real = products[0, k * span :]
-        window_imag = products[1, k * span :]
+        window_real = products[0, k * samples_per_symbol :]
+        window_imag = products[1, k * samples_per_symbol :]
         for i in range(starts):
             real[i] += sign * window_real[i]
             imag[i] += sign * window_imag[i]
@@ -107,30 +130,32 @@ def _best_changes(samples: np.ndarray, changes: np.ndarray, span: int, starts: i
 def _fit(
     samples: np.ndarray,
     pattern: np.ndarray,
-    span: int,
+    samples_per_symbol: int,
     offsets: np.ndarray,
     threshold: float,
     explained: np.ndarray,
-    best: np.ndarray,
+    best_offsets: np.ndarray,
 ) -> None:
+    """Fill in ``explained`` and ``best_offsets`` at each start where the pattern passes the ``threshold``."""
     # The pattern is summed in runs too short for the offset to matter, and only the runs are turned.
     run = 16
     starts = explained.size
     while run > 1 and run * np.abs(offsets).max() > 0.2:
         run //= 2
-    width = samples.shape[1] - span + 1
+    width = samples.shape[1] - samples_per_symbol + 1
     real = np.empty(width, np.float32)
     imag = np.empty(width, np.float32)
     part = np.empty((2, starts), np.float32)
     totals = np.empty((offsets.size, 2, starts), np.float32)
     energies = np.zeros((offsets.size, starts), np.float32)
-    present = np.zeros(starts)
-    running = np.zeros(width + span)
+    window_energy = np.zeros(starts)
+    running_energy = np.zeros(width + samples_per_symbol)
     for m in range(samples.shape[0]):
         real[:] = 0
         imag[:] = 0
         totals[:] = 0
-        for k in range(span):
+        # Sum one symbol's worth of samples from each sample on.
+        for k in range(samples_per_symbol):
             shifted = samples[m, k:]
             for i in range(width):
                 real[i] += shifted[i].real
@@ -141,17 +166,18 @@ def _fit(
                 real[i] = 0
                 imag[i] = 0
                 power = 0
-            running[i + span] = running[i] + power
+            running_energy[i + samples_per_symbol] = running_energy[i] + power
         for i in range(starts):
-            present[i] += running[i + pattern.size * span] - running[i]
+            window_energy[i] += running_energy[i + pattern.size * samples_per_symbol] - running_energy[i]
+        # Correlate with each run of the pattern, and add that to each offset's total, turned back by that offset.
         for first in range(0, pattern.size, run):
             part_real = part[0]
             part_imag = part[1]
             part[:] = 0
             for k in range(first, first + run):
                 tap = pattern[k]
-                window_real = real[k * span :]
-                window_imag = imag[k * span :]
+                window_real = real[k * samples_per_symbol :]
+                window_imag = imag[k * samples_per_symbol :]
                 for i in range(starts):
                     part_real[i] += tap * window_real[i]
                     part_imag[i] += tap * window_imag[i]
@@ -164,6 +190,7 @@ def _fit(
                 for i in range(starts):
                     total_real[i] += cosine * part_real[i] + sine * part_imag[i]
                     total_imag[i] += cosine * part_imag[i] - sine * part_real[i]
+        # Each antenna has a phase of its own, so it is their energies that add.
         for f in range(offsets.size):
             energy = energies[f]
             total_real = totals[f, 0]
@@ -172,6 +199,6 @@ def _fit(
                 energy[i] += total_real[i] * total_real[i] + total_imag[i] * total_imag[i]
     for f in range(offsets.size):
         for i in range(starts):
-            if energies[f, i] > explained[i] and energies[f, i] * pattern.size > threshold * present[i]:
+            if energies[f, i] > explained[i] and energies[f, i] * pattern.size > threshold * window_energy[i]:
                 explained[i] = energies[f, i]
-                best[i] = offsets[f]
+                best_offsets[i] = offsets[f]

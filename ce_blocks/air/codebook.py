@@ -23,8 +23,9 @@ class Codebook:
     @cached_property
     def distances(self) -> NDArray[np.float64]:
         """The minimum distance by code; 0 where the constellation does not fit the annulus."""
-        distance, inner = np.array([(c.min_distance, c.inner_radius) for c in self.by_code]).T
-        return np.where(inner + ROUNDING >= RATIOS, distance, 0.0)
+        distances = np.array([constellation.min_distance for constellation in self.by_code])
+        inner_radii = np.array([constellation.inner_radius for constellation in self.by_code])
+        return np.where(inner_radii + ROUNDING >= RATIOS, distances, 0.0)
 
 
 codebook = cache(Codebook)

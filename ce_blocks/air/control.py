@@ -29,6 +29,10 @@ RATIOS = np.arange(RATIO_STEPS + 1) / RATIO_STEPS
 
 _VERSION_BITS = 4
 _CRC_BYTES = 4
+_PATH_STEPS = 511
+_PATH_ZERO = 512
+"""Feedback sends the I or Q of a path as a code, up to ``_PATH_STEPS`` either side of this one."""
+
 _WHITENING = known_bits("control", 512)
 _WHITENING_SIGNS = bpsk(_WHITENING)
 
@@ -49,6 +53,7 @@ def quantise_power(power: float) -> int:
 
 
 def power_of(code: int) -> float | None:
+    """The power that a code from ``quantise_power`` stands for, or None if it is not known."""
     return 10 ** ((code / 4 - 128) / 10) if code else None
 
 
@@ -58,25 +63,30 @@ def unwrap_frame(number: int, near: int) -> int:
 
 
 def _encode(fields: Iterable[tuple[str, int, int]], version: int) -> NDArray[np.uint8]:
-    """Each field is a name, a value and a width."""
+    """The coded bits of a word. Each of ``fields`` is a name, a value and a width in bits."""
     word = version
     length = _VERSION_BITS
     for name, value, width in fields:
         if not 0 <= value < 1 << width:
             raise ValueError(f"{name} must fit in {width} bits, got {value}")
-        word = word << width | int(value)
-        length = length + width
-    body = (word << -length % 8).to_bytes(math.ceil(length / 8))
-    coded = convolutional.encode(np.unpackbits(np.frombuffer(body + zlib.crc32(body).to_bytes(_CRC_BYTES), np.uint8)))
+        word = (word << width) | int(value)
+        length += width
+    fill_bits = -length % 8
+    body = (word << fill_bits).to_bytes(math.ceil(length / 8))
+    packed = body + zlib.crc32(body).to_bytes(_CRC_BYTES)
+    coded = convolutional.encode(np.unpackbits(np.frombuffer(packed, np.uint8)))
     return coded ^ _WHITENING[: coded.size]
 
 
 def _decode(soft: NDArray[np.floating], widths: Sequence[int]) -> list[int] | None:
-    packed = np.packbits(convolutional.decode(soft * _WHITENING_SIGNS[: soft.size])).tobytes()
+    """The values of a word's fields, or None if its checksum fails."""
+    bits = convolutional.decode(soft * _WHITENING_SIGNS[: soft.size])
+    packed = np.packbits(bits).tobytes()
     body = packed[:-_CRC_BYTES]
     if zlib.crc32(body) != int.from_bytes(packed[-_CRC_BYTES:]):
         return None
-    word = int.from_bytes(body) >> -(_VERSION_BITS + sum(widths)) % 8
+    fill_bits = -(_VERSION_BITS + sum(widths)) % 8
+    word = int.from_bytes(body) >> fill_bits
     values = []
     for width in reversed(widths):
         word, value = divmod(word, 1 << width)
@@ -87,7 +97,8 @@ def _decode(soft: NDArray[np.floating], widths: Sequence[int]) -> list[int] | No
 
 
 def _symbols(widths: Iterable[int]) -> int:
-    return 2 * (8 * (math.ceil((_VERSION_BITS + sum(widths)) / 8) + _CRC_BYTES) + convolutional.TAIL_BITS)
+    body_bytes = math.ceil((_VERSION_BITS + sum(widths)) / 8)
+    return 2 * (8 * (body_bytes + _CRC_BYTES) + convolutional.TAIL_BITS)
 
 
 class _ControlWord:
@@ -110,38 +121,43 @@ class _ControlWord:
 
 
 class FeedbackFormat:
-    """The words in which the terminal returns a sounding: its number, a part's index, and that part's paths.
+    """The words in which the terminal returns a sounding, in parts of up to 8 antennas.
 
-    A path is I and Q, in 511 steps each way up to the sounding's largest, whose power the word also gives.
+    A word holds the sounding's number, the part's index, a level, and the I and Q of that part's paths. The level is
+    the power of the sounding's largest I or Q, and each is sent in 511 steps either way up to that.
     """
 
     def __init__(self, antennas: int) -> None:
         self.antennas = antennas
         self.paths = min(antennas, 8)
         self.parts = math.ceil(antennas / 8)
-        self._widths = (8, 8, 10, *[10] * 2 * self.paths)
+        self._widths = (8, 8, 10) + (10, 10) * self.paths
         self.symbols = _symbols(self._widths) if antennas else 0
 
     def encode(self, number: int, h: NDArray[np.complex128]) -> list[NDArray[np.uint8]]:
         """One word for each part of ``h``, shape (M,)."""
-        parts = np.pad(h, (0, -h.size % self.paths)).view(np.float64)
-        level = min(quantise_power(np.abs(parts).max() ** 2) + 1, 1023)
-        steps = np.rint(parts / self._step(level)).clip(-511, 511).astype(int).reshape(self.parts, -1) + 512
-        words = ((number, part, level, *values) for part, values in enumerate(steps.tolist()))
+        iq = np.pad(h, (0, -h.size % self.paths)).view(np.float64)
+        level = min(quantise_power(np.abs(iq).max() ** 2) + 1, 1023)
+        steps = np.rint(iq / self._step(level)).clip(-_PATH_STEPS, _PATH_STEPS).astype(int)
+        codes = steps.reshape(self.parts, -1) + _PATH_ZERO
+        words = ((number, part, level, *values) for part, values in enumerate(codes.tolist()))
         return [_encode(zip(repeat("feedback"), word, self._widths, strict=False), AIR_VERSION) for word in words]
 
     def decode(self, soft: NDArray[np.floating]) -> tuple[int, int, NDArray[np.complex128]] | None:
         """The sounding's number, the first antenna of this part, and the paths from that antenna on."""
         values = _decode(soft, self._widths)
-        if values is None or values[1] >= self.parts:
+        if values is None:
             return None
-        number, part, level, *steps = values
-        paths = ((np.array(steps) - 512) * self._step(level)).view(np.complex128)
-        return number, part * self.paths, paths[: self.antennas - part * self.paths]
+        number, part, level, *codes = values
+        if part >= self.parts:
+            return None
+        paths = ((np.array(codes) - _PATH_ZERO) * self._step(level)).view(np.complex128)
+        first = part * self.paths
+        return number, first, paths[: self.antennas - first]
 
     @staticmethod
     def _step(level: int) -> float:
-        return math.sqrt(power_of(level) or 0) / 511
+        return math.sqrt(power_of(level) or 0) / _PATH_STEPS
 
 
 @dataclass(frozen=True)
@@ -219,9 +235,11 @@ class Report(_ReportFields, _ControlWord):
     def after(self, frame: int, intact: bool, transfer: int = 0) -> "Report":
         """This report, with one more frame heard."""
         known = self.intact if transfer == self.transfer else 0
-        earlier = known << min((frame - self.newest) % FRAME_MODULUS, REPORT_SPAN)
-        bits = (earlier | intact) % (1 << REPORT_SPAN)
+        frames_on = (frame - self.newest) % FRAME_MODULUS
+        earlier = known << min(frames_on, REPORT_SPAN)
+        bits = (earlier | int(intact)) % (1 << REPORT_SPAN)
         return replace(self, heard=1, newest=frame % FRAME_MODULUS, intact=bits, transfer=transfer)
 
     def acknowledges(self, frame: int) -> bool:
-        return bool(self.intact >> (self.newest - frame) % FRAME_MODULUS & 1)
+        age = (self.newest - frame) % FRAME_MODULUS
+        return bool((self.intact >> age) & 1)

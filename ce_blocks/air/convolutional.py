@@ -7,8 +7,11 @@ from ce_blocks.maths.jit import kernel, sink, source
 
 TAIL_BITS = 6
 _STATES = 1 << TAIL_BITS
+_GENERATORS = (0o133, 0o171)
 # The two output bits for each content of the register, whose highest bit is the newest.
-_OUTPUTS = np.array([[(r & taps).bit_count() & 1 for taps in (0o133, 0o171)] for r in range(2 * _STATES)], np.uint8)
+_OUTPUTS = np.array(
+    [[(register & taps).bit_count() & 1 for taps in _GENERATORS] for register in range(2 * _STATES)], np.uint8
+)
 _SIGNS = (1 - 2.0 * _OUTPUTS).astype(np.float32)
 
 
@@ -30,7 +33,8 @@ def decode(soft: NDArray[np.floating]) -> NDArray[np.uint8]:
 def _encode(bits: np.ndarray, outputs: np.ndarray, coded: np.ndarray) -> None:
     register = 0
     for t in range(coded.size // 2):
-        register = register >> 1 | (int(bits[t] > 0) << TAIL_BITS if t < bits.size else 0)
+        bit = 1 if t < bits.size and bits[t] > 0 else 0
+        register = (register >> 1) | (bit << TAIL_BITS)
         coded[2 * t] = outputs[register, 0]
         coded[2 * t + 1] = outputs[register, 1]
 
@@ -40,14 +44,15 @@ def _viterbi(soft: np.ndarray, signs: np.ndarray, bits: np.ndarray) -> None:
     scores = np.full(_STATES, -np.inf, np.float32)
     updated = np.empty(_STATES, np.float32)
     scores[0] = 0
+    # For each time and state, the bit that left the register on the best path to it.
     dropped = np.empty((bits.size, _STATES), np.uint8)
     half = _STATES // 2
-    first = signs[:_STATES:2, 0].copy()
-    second = signs[:_STATES:2, 1].copy()
+    first_signs = signs[:_STATES:2, 0].copy()
+    second_signs = signs[:_STATES:2, 1].copy()
     for t in range(bits.size):
         # Both generators tap both ends of the register, so flipping either end flips both outputs.
         for state in range(half):
-            branch = first[state] * soft[2 * t] + second[state] * soft[2 * t + 1]
+            branch = first_signs[state] * soft[2 * t] + second_signs[state] * soft[2 * t + 1]
             even = scores[2 * state]
             odd = scores[2 * state + 1]
             updated[state] = max(even + branch, odd - branch)
@@ -55,6 +60,7 @@ def _viterbi(soft: np.ndarray, signs: np.ndarray, bits: np.ndarray) -> None:
             updated[half + state] = max(even - branch, odd + branch)
             dropped[t, half + state] = odd + branch > even - branch
         scores, updated = updated, scores
+    # Follow the best path back from the end, where the register is zero.
     state = 0
     for t in range(bits.size - 1, -1, -1):
         bits[t] = state // half

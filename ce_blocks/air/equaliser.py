@@ -11,11 +11,15 @@ from ce_blocks.maths.jit import kernel, sink, source
 
 AHEAD = 2
 BEHIND = 5
-"""The later and the earlier symbols that may leak into a symbol."""
+"""A symbol may hold some of the ``AHEAD`` symbols after it, and of the ``BEHIND`` symbols before it."""
 
 _MEMORY = 0.9
+"""Each new burst multiplies the weight of the earlier ones by this."""
+
 _SIGNIFICANCE = 5.0
-_INVERSE = np.arange(-2 * AHEAD, 3 * BEHIND + 1)
+"""A leak counts once its power is this many times the variance of its estimate."""
+
+_TAP_LAGS = np.arange(-2 * AHEAD, 3 * BEHIND + 1)
 _LAGS = np.arange(-AHEAD, BEHIND + 1)
 
 
@@ -41,23 +45,26 @@ class Equaliser:
         response[_LAGS] = self._leaks * clear
         response[0] = 1
         with np.errstate(all="ignore"):
-            taps = np.fft.ifft(1 / np.fft.fft(response))[_INVERSE].astype(np.complex64)
+            taps = np.fft.ifft(1 / np.fft.fft(response))[_TAP_LAGS].astype(np.complex64)
         out = np.zeros_like(symbols)
-        _convolve(symbols, taps, _INVERSE[0], out)
+        _convolve(symbols, taps, _TAP_LAGS[0], out)
         return out
 
 
 @kernel((source("complex64"), source("float32"), sink("complex128")))
 def _measure(symbols: np.ndarray, known: np.ndarray, leaks: np.ndarray) -> float:
-    """Fit ``leaks`` by lag, relative to the main path, whose own entry is 0. Returns the variance of each."""
+    """Fill in how much of a symbol leaks in from each lag, relative to the main path, whose own entry is set to 0.
+
+    Returns the variance of each of those estimates.
+    """
     count = known.size - AHEAD - BEHIND
     errors = np.empty(count, np.complex128)
     for k in range(count):
         errors[k] = symbols[BEHIND + k]
     leaks[:] = 0
     # Shifts of the lead-in are almost orthogonal, so a few passes of one fit at a time reach least squares.
-    for turn in range(3 * leaks.size):
-        j = (AHEAD + turn) % leaks.size
+    for step in range(3 * leaks.size):
+        j = (AHEAD + step) % leaks.size
         shifted = known[BEHIND + AHEAD - j :]
         total = 0j
         for k in range(count):
@@ -72,12 +79,14 @@ def _measure(symbols: np.ndarray, known: np.ndarray, leaks: np.ndarray) -> float
     for k in range(count):
         noise += errors[k].real ** 2 + errors[k].imag ** 2
     for j in range(leaks.size):
-        leaks[j] *= main.conjugate() * (1 / power) * (j != AHEAD)
+        leaks[j] *= main.conjugate() * (1 / power)
+    leaks[AHEAD] = 0
     return noise / (power * count * count)
 
 
 @kernel((source("complex64"), source("complex64"), "int64", sink("complex64")))
 def _convolve(symbols: np.ndarray, taps: np.ndarray, first_lag: int, out: np.ndarray) -> None:
+    """Add the filtered ``symbols`` to ``out``. Taps too small to matter are skipped."""
     for j in range(taps.size):
         if abs(taps[j]) > 1e-3:
             lag = first_lag + j

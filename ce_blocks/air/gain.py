@@ -9,16 +9,19 @@ import numpy as np
 from ce_blocks.maths.jit import kernel, sink, source
 
 _POLES = (1.0, 0.94, 0.85, 0.7, 0.45, 0.2)
+"""The windows, widest first. A measurement's weight falls by this factor with each step away from it."""
+
 _RUN = 33
 """The lead-in is averaged in runs as long as the pilots' spacing, so that all measurements are about equally apart."""
 
 
 @kernel((sink("complex64"), source("int64"), source("float32"), "int64"))
 def remove_gain(symbols: np.ndarray, places: np.ndarray, known: np.ndarray, lead_in: int) -> None:
-    """Divide ``symbols`` by their gain, given the BPSK values ``known`` at ``places``.
+    """Divide ``symbols`` by their gain, in place, given that the BPSK values ``known`` were sent at ``places``.
 
-    The first ``lead_in`` are one run.
+    The first ``lead_in`` of those follow one another without a gap.
     """
+    # Make one measurement of the gain from each run of the lead-in, and one from each pilot.
     runs = lead_in // _RUN
     count = runs + places.size - lead_in
     sums = np.zeros(count, np.complex128)
@@ -30,34 +33,37 @@ def remove_gain(symbols: np.ndarray, places: np.ndarray, known: np.ndarray, lead
         weights[slot] += 1
         times[slot] += (places[k] - times[slot]) / weights[slot]
 
-    others = np.empty(count, np.complex128)
-    shares = np.empty(count)
+    # For each window, add up the measurements before each one and then those after it, and see how well they predict
+    # it. The inverse of the gain under the best window goes into scales.
+    other_sums = np.empty(count, np.complex128)
+    other_weights = np.empty(count)
     scales = np.full(count, np.nan + 0j)
-    least = np.inf
+    least_error = np.inf
     for pole in _POLES:
         total = 0j
         weight = 0.0
         for k in range(count):
-            others[k] = total
-            shares[k] = weight
+            other_sums[k] = total
+            other_weights[k] = weight
             total = pole * (total + sums[k])
             weight = pole * (weight + weights[k])
         total = 0j
         weight = 0.0
         error = 0.0
         for k in range(count - 1, -1, -1):
-            others[k] = others[k] + total
-            shares[k] = shares[k] + weight
+            other_sums[k] += total
+            other_weights[k] += weight
             total = pole * (total + sums[k])
             weight = pole * (weight + weights[k])
-            miss = sums[k] * (1 / weights[k]) - others[k] * (1 / shares[k])
+            miss = sums[k] * (1 / weights[k]) - other_sums[k] * (1 / other_weights[k])
             error += (miss.real**2 + miss.imag**2) * weights[k]
-        if error < least * (1 - 4 / count):
-            least = error
+        if error < least_error * (1 - 4 / count):
+            least_error = error
             for k in range(count):
-                gain = (others[k] + sums[k]) * (1 / (shares[k] + weights[k]))
+                gain = (other_sums[k] + sums[k]) * (1 / (other_weights[k] + weights[k]))
                 scales[k] = gain.conjugate() * (1 / (gain.real**2 + gain.imag**2))
 
+    # Scale the symbols, along a straight line from each measurement to the next.
     done = 0
     for k in range(count + 1):
         before = max(k - 1, 0)

@@ -64,13 +64,15 @@ class FrameLayout:
 
     @cached_property
     def tone_offset(self) -> int:
-        """The same, to the end of the guard after the longest answer."""
+        """Samples from the start of the uplink burst to the end of the guard after the longest answer."""
         burst = LEAD_IN_SYMBOLS + self.sounding_symbols + payload.length_with_pilots(self.payload_symbols)
         return self.downlink_offset + (burst + GUARD_SYMBOLS) * self.samples_per_symbol
 
     @cached_property
     def frame_samples(self) -> int:
-        return self.tone_offset + self.self_sounding * (sounding.TONE_SYMBOLS + GUARD_SYMBOLS) * self.samples_per_symbol
+        if not self.self_sounding:
+            return self.tone_offset
+        return self.tone_offset + (sounding.TONE_SYMBOLS + GUARD_SYMBOLS) * self.samples_per_symbol
 
     @property
     def sounding_lag(self) -> float:
@@ -79,7 +81,7 @@ class FrameLayout:
 
     @property
     def payload_lag(self) -> float:
-        """The same, to the middle of a full payload."""
+        """Frames from the middle of the uplink pilot to the middle of a full payload."""
         return self._lag(LEAD_IN_SYMBOLS + self.sounding_symbols + payload.length_with_pilots(self.payload_symbols) / 2)
 
     def _lag(self, burst_symbols: float) -> float:

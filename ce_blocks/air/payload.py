@@ -7,6 +7,7 @@ The stream ends with a digest of all that came before, which also gives an empty
 """
 
 import hashlib
+import math
 import zlib
 from dataclasses import dataclass
 from functools import lru_cache
@@ -43,9 +44,9 @@ class Segment:
         return self.offset + len(self.data)
 
     def split(self, length: int) -> tuple["Segment", "Segment"]:
-        return Segment(self.offset, self.data[:length]), Segment(
-            offset=self.offset + length, data=self.data[length:], last=self.last
-        )
+        head = Segment(offset=self.offset, data=self.data[:length])
+        tail = Segment(offset=self.offset + length, data=self.data[length:], last=self.last)
+        return head, tail
 
 
 def new_digest() -> "hashlib.blake2b":
@@ -54,9 +55,10 @@ def new_digest() -> "hashlib.blake2b":
 
 def pack(segment: Segment, frame: int, bits_per_symbol: int) -> NDArray[np.uint8]:
     """The labels that carry ``segment``. Zero bits fill the last label."""
-    body = bytes([_LAST * segment.last]) + segment.offset.to_bytes(_PREFIX_BYTES - 1) + segment.data
+    flags = _LAST if segment.last else 0
+    body = bytes([flags]) + segment.offset.to_bytes(_PREFIX_BYTES - 1) + segment.data
     packet = np.frombuffer(body + zlib.crc32(body).to_bytes(_CRC_BYTES), np.uint8)
-    labels = np.empty(-(-8 * packet.size // bits_per_symbol), np.uint8)
+    labels = np.empty(math.ceil(8 * packet.size / bits_per_symbol), np.uint8)
     _regroup(_whiten(packet, frame), 8, bits_per_symbol, labels)
     return labels
 
@@ -94,12 +96,13 @@ def _whiten(packet: NDArray[np.uint8], frame: int) -> NDArray[np.uint8]:
 def _regroup(words: np.ndarray, width: int, new_width: int, out: np.ndarray) -> None:
     """Cut a string of bits into words of another width, highest bit first."""
     held = 0
-    count = 0
+    held_bits = 0
     taken = 0
     for i in range(out.size):
-        while count < new_width:
-            held = (held << width | (words[taken] if taken < words.size else 0)) & 0xFFFF
-            taken = taken + 1
-            count = count + width
-        count -= new_width
-        out[i] = held >> count & (1 << new_width) - 1
+        while held_bits < new_width:
+            word = words[taken] if taken < words.size else 0
+            held = ((held << width) | word) & 0xFFFF
+            taken += 1
+            held_bits += width
+        held_bits -= new_width
+        out[i] = (held >> held_bits) & ((1 << new_width) - 1)

@@ -15,9 +15,10 @@ RRC_REACH = 6
 
 
 class Filter(NamedTuple):
-    """A symbol is ``taps`` times the samples from ``offset`` on, counted from its own first sample.
+    """A receive filter, whose ``taps`` sum to 1.
 
-    The taps sum to 1.
+    A symbol is the dot product of the taps and the samples from ``offset`` on, counted from the symbol's own first
+    sample.
     """
 
     offset: int
@@ -25,9 +26,11 @@ class Filter(NamedTuple):
 
 
 def hold(symbols: NDArray[np.complex64], samples_per_symbol: int) -> NDArray[np.complex64]:
-    """Symbols (M, n) to samples (M, n * samples_per_symbol), each phase held for its symbol."""
+    """Turn symbols (M, n) into samples (M, n * samples_per_symbol) by holding each phase for its symbol."""
     samples = np.empty((symbols.shape[0], symbols.shape[1] * samples_per_symbol), np.complex64)
-    _repeat(np.ascontiguousarray(symbols, np.complex64).view(np.uint64), samples_per_symbol, samples.view(np.uint64))
+    # A complex64 moves as one 64-bit word.
+    words = np.ascontiguousarray(symbols, np.complex64).view(np.uint64)
+    _repeat(words, samples_per_symbol, samples.view(np.uint64))
     return samples
 
 
@@ -35,14 +38,15 @@ def glide(symbols: NDArray[np.complex64], samples_per_symbol: int) -> NDArray[np
     """As ``hold``, but each phase turns to the next, the short way round, over half a symbol."""
     samples = hold(symbols, samples_per_symbol)
     flat = _flat_part(samples_per_symbol)
-    wide = symbols.astype(np.complex128)
+    precise = symbols.astype(np.complex128)
     # Half turns are common. The nudge sends them left and right in turn, which keeps the spectrum symmetric.
     nudge = 1e-4 * (-1) ** np.arange(symbols.shape[1] - 1)
-    turns = np.angle(wide[:, 1:] * wide[:, :-1].conj() * np.exp(1j * nudge)) - nudge
+    turns = np.angle(precise[:, 1:] * precise[:, :-1].conj() * np.exp(1j * nudge)) - nudge
     moving = samples_per_symbol - len(flat)
     for k in range(moving):
         # A raised cosine eases in and out, which leaves the DAC's filter less to ring on.
-        value = wide[:, :-1] * np.exp(1j * turns * np.sin(np.pi / 2 * (k + 1) / (moving + 1)) ** 2)
+        progress = np.sin(np.pi / 2 * (k + 1) / (moving + 1)) ** 2
+        value = precise[:, :-1] * np.exp(1j * turns * progress)
         samples[:, flat.stop + k :: samples_per_symbol][:, : value.shape[1]] = value
     return samples
 
@@ -55,25 +59,26 @@ def centre(samples_per_symbol: int) -> float:
 
 @cache
 def receive_filter(pulse: str, samples_per_symbol: int) -> Filter:
-    """The mean of the samples that stand still, or for ``shaped`` a root-raised cosine."""
+    """The filter that averages the samples whose phase stands still, or for ``shaped`` a root-raised cosine."""
     if pulse != "shaped":
         used = range(samples_per_symbol) if pulse == "hold" else _flat_part(samples_per_symbol)
-        return Filter(used.start, np.full(len(used), 1 / len(used)))
+        return Filter(offset=used.start, taps=np.full(len(used), 1 / len(used)))
     middle = centre(samples_per_symbol)
     reach = RRC_REACH * samples_per_symbol
     places = np.arange(int(np.ceil(middle)) - reach, int(middle) + reach + 1)
     taps = root_raised_cosine((places - middle) / samples_per_symbol)
-    return Filter(int(places[0]), taps / taps.sum())
+    return Filter(offset=int(places[0]), taps=taps / taps.sum())
 
 
 def root_raised_cosine(symbols: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The impulse response at these times."""
+    """The impulse response at these times, which are counted in symbols from its centre."""
     t = symbols + 1e-7  # steps over the formula's three removable singularities
     wave = np.sin(np.pi * t * (1 - ROLL_OFF)) + 4 * ROLL_OFF * t * np.cos(np.pi * t * (1 + ROLL_OFF))
     return wave / (np.pi * t * (1 - (4 * ROLL_OFF * t) ** 2))
 
 
 def _flat_part(samples_per_symbol: int) -> range:
+    """The samples of a ``glide`` symbol during which its phase stands still."""
     moving = max(samples_per_symbol // 2 - 1, 0)
     return range(moving // 2, moving // 2 + samples_per_symbol - moving)
 
@@ -85,7 +90,8 @@ def _repeat(symbols: np.ndarray, times: int, samples: np.ndarray) -> None:
         out = samples[m]
         if times == 4:  # the usual case, where a fixed count makes one vector store of each symbol
             for i in range(row.size):
-                out[4 * i] = out[4 * i + 1] = out[4 * i + 2] = out[4 * i + 3] = row[i]
+                for k in range(4):
+                    out[4 * i + k] = row[i]
         else:
             for i in range(row.size):
                 for k in range(times):

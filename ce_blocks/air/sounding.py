@@ -18,7 +18,10 @@ NUMBERS = 255
 LEAST_SYMBOLS = 128
 TONE_SYMBOLS = 128
 _TONE_PERIOD = 64
-"""Symbols. The tone is slow, so that skew hardly turns it, yet a whole period of it is blind to DC and to its image."""
+"""The tone's period, in symbols.
+
+The tone is slow, so that skew hardly turns it. Even so, DC and the tone's own image cancel over a whole period.
+"""
 
 _QPSK = np.array([1, 1j, -1, -1j], np.complex64)
 
@@ -44,8 +47,9 @@ def estimate(symbols: np.ndarray, antennas: int, number: int) -> NDArray[np.comp
     >>> bool(np.allclose(estimate(h @ pilots(3, 7), 3, 7), h))
     True
     """
-    plain = (symbols * _scrambler(antennas, number).conj())[: symbols.size // antennas * antennas]
-    return np.fft.fft(plain.reshape(-1, antennas).mean(axis=0, dtype=np.complex128)) / antennas
+    descrambled = symbols * _scrambler(antennas, number).conj()
+    repeats = descrambled[: symbols.size // antennas * antennas].reshape(-1, antennas)
+    return np.fft.fft(repeats.mean(axis=0, dtype=np.complex128)) / antennas
 
 
 def tone(samples_per_symbol: int) -> NDArray[np.complex64]:
@@ -55,7 +59,7 @@ def tone(samples_per_symbol: int) -> NDArray[np.complex64]:
 
 
 def hear_tone(samples: np.ndarray, samples_per_symbol: int) -> NDArray[np.complex128]:
-    """Its gain at each antenna, from the middle half of ``samples``, so that the radio's delay does not matter."""
+    """The tone's gain at each antenna. It uses the middle half of ``samples``, so the radio's delay does not matter."""
     middle = slice(TONE_SYMBOLS * samples_per_symbol // 4, 3 * TONE_SYMBOLS * samples_per_symbol // 4)
     return (samples[:, middle] * tone(samples_per_symbol)[middle].conj()).mean(axis=1, dtype=np.complex128)
 
@@ -67,4 +71,6 @@ def _rows(antennas: int) -> NDArray[np.complex64]:
 
 
 def _scrambler(antennas: int, number: int) -> NDArray[np.complex64]:
-    return _QPSK[known_bytes("sounding", 1 << 15)[64 * number :][: length(antennas)] & 3]
+    start = 64 * number
+    draws = known_bytes("sounding", 1 << 15)[start : start + length(antennas)]
+    return _QPSK[draws & 3]
