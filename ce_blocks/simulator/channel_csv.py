@@ -12,13 +12,23 @@ from numpy.typing import NDArray
 from ce_blocks import _text
 
 _DASHES = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-"})
-_PARTS = {"re": 0, "real": 0, "i": 0, "im": 1, "imag": 1, "imaginary": 1, "q": 1}
+_REAL_WORDS = ("re", "real", "i")
+_IMAGINARY_WORDS = ("im", "imag", "imaginary", "q")
+_PART_WORDS = _REAL_WORDS + _IMAGINARY_WORDS
 _COMMENT = ("#", "%")
 
 
 class _Row(NamedTuple):
     line: int
     cells: list[str]
+
+
+class _Part(NamedTuple):
+    """A column whose name says that it holds the real or the imaginary part of an antenna's path."""
+
+    column: int
+    imaginary: bool
+    antenna: str
 
 
 def parse_csv(data: bytes) -> NDArray[np.complex128]:
@@ -32,7 +42,7 @@ def parse_csv(data: bytes) -> NDArray[np.complex128]:
     columns = _part_columns(names)
     if columns:
         return np.column_stack([_join_parts(rows, real, imag) for real, imag in columns])
-    written_complex = [c for c in range(width) if any(_is_complex(row.cells[c]) for row in rows)]
+    written_complex = [column for column in range(width) if any(_is_complex(row.cells[column]) for row in rows)]
     if not written_complex and width > 1:
         raise ValueError(
             f"its {width} real columns are ambiguous: they could be gains, or real and imaginary parts. "
@@ -41,9 +51,10 @@ def parse_csv(data: bytes) -> NDArray[np.complex128]:
     used = list(range(width))
     if names and written_complex:
         # A real column is an antenna only if it is named like one: h1 beside h2, but not frame or rssi.
-        stems = {_stem(names[c]) for c in written_complex}
-        used = [c for c in used if c in written_complex or (names[c] and _stem(names[c]) in stems)]
-    table = np.column_stack([_column(rows, c) for c in used])
+        stems = {_stem(names[column]) for column in written_complex}
+        named_alike = [column for column, name in enumerate(names) if name and _stem(name) in stems]
+        used = sorted({*written_complex, *named_alike})
+    table = np.column_stack([_column(rows, column) for column in used])
     if not names and written_complex and written_complex[0] > 0 and _counts_up(table[:, 0].real):
         raise ValueError("its first column is ambiguous: it looks like a frame number or a time. Add a header row")
     return table
@@ -59,29 +70,47 @@ def _decode(data: bytes) -> str:
 def _table(lines: list[str]) -> tuple[list[str], list[_Row]]:
     """The column names, if any, and the rows of values, all of one width."""
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(" \t,;|\"'")]
-    body = [line.strip().rstrip(";") for _, line in filled if not line.lstrip().startswith(_COMMENT)]
-    # Titles come first and may hold any punctuation; the very last line may be cut short.
-    ending = "".join(body[-2:] if len(body) > 1 and re.match(r'[-+(".\s]*\d', body[-2]) else body[-1:])
-    delimiter = next((mark for mark in ";\t|," if mark in ending), " ")
-    above: list[list[str]] = []
+    delimiter = _delimiter([line for _, line in filled if not _is_comment(line)])
+    lines_above: list[list[str]] = []
     rows: list[_Row] = []
     for number, line in filled:
         cells = _split(number, line.lstrip("#% "), delimiter)
-        comment = line.lstrip().startswith(_COMMENT)
+        comment = _is_comment(line)
         if not comment and (rows or _has_values(cells)):
             rows.append(_Row(number, cells))
         elif not rows and (not comment or _part_names(cells)):  # numpy.savetxt puts its header in a comment
-            above.append(cells)
+            lines_above.append(cells)
     if not rows:
         raise ValueError("it has no rows of numbers")
     if len(rows) > 1 and _is_numbered_header(rows[0].cells) and any(map(_is_complex, rows[1].cells)):
-        above.append(rows.pop(0).cells)
+        lines_above.append(rows.pop(0).cells)
     width = len(rows[0].cells)
     for row in rows:
         if len(row.cells) != width:
             raise ValueError(f"line {row.line} has {len(row.cells)} values, but line {rows[0].line} has {width}")
-    headers = [cells for cells in above if len(cells) == width]
-    return next(filter(_part_names, reversed(headers)), headers[-1] if headers else []), rows
+    headers = [cells for cells in lines_above if len(cells) == width]
+    return _best_header(headers), rows
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(_COMMENT)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """Guess the delimiter from the last lines, because titles come first and may hold any punctuation."""
+    body = [line.strip().rstrip(";") for line in lines]
+    # The very last line may be cut short, so the one before counts too, if it starts with a number.
+    two_rows = len(body) > 1 and re.match(r'[-+(".\s]*\d', body[-2])
+    ending = "".join(body[-2:] if two_rows else body[-1:])
+    return next((mark for mark in ";\t|," if mark in ending), " ")
+
+
+def _best_header(headers: list[list[str]]) -> list[str]:
+    """The last line that names real and imaginary parts, or failing that the last line, if there is one."""
+    for cells in reversed(headers):
+        if _part_names(cells):
+            return cells
+    return headers[-1] if headers else []
 
 
 def _split(number: int, line: str, delimiter: str) -> list[str]:
@@ -100,11 +129,14 @@ def _split(number: int, line: str, delimiter: str) -> list[str]:
 def _number(cell: str) -> complex | None:
     # A comma that the delimiter has left in a cell is a decimal comma.
     text = re.sub(r"\s*([-+()])\s*", r"\1", cell.lower()).replace(",", ".").replace("+-", "-")
+    # The imaginary unit may be written i, j or im, with or without a * before it.
     text = re.sub(r"\s*\*?\s*(?:im|i|j)(\)?)$", r"j\1", text)
     if text.startswith("(") and "j" not in text:
         return None  # a spreadsheet may mean -1.5 by (1.5)
+    if "_" in text or text == "j":
+        return None  # Python would read both as numbers, but they are names
     try:
-        return None if "_" in text or text == "j" else complex(text)  # a bare i or j is a column's name
+        return complex(text)
     except ValueError:
         return None
 
@@ -115,8 +147,14 @@ def _is_complex(cell: str) -> bool:
 
 def _has_values(cells: list[str]) -> bool:
     """Whether a line is data, even damaged data, and not a title or a header."""
-    numeric = [bool(re.match(r"[-+(.\s]*\d[-+\d.,eij()\s]*$", cell)) or _number(cell) is not None for cell in cells]
-    return any(map(_is_complex, cells)) or (any(numeric) and (numeric[0] or 2 * sum(numeric) > len(cells)))
+    if any(map(_is_complex, cells)):
+        return True
+    numeric = [_looks_numeric(cell) for cell in cells]
+    return any(numeric) and (numeric[0] or numeric.count(True) > len(cells) / 2)
+
+
+def _looks_numeric(cell: str) -> bool:
+    return bool(re.match(r"[-+(.\s]*\d[-+\d.,eij()\s]*$", cell)) or _number(cell) is not None
 
 
 def _is_numbered_header(cells: list[str]) -> bool:
@@ -130,36 +168,41 @@ def _counts_up(values: NDArray[np.float64]) -> bool:
 
 
 def _stem(name: str) -> str:
+    """The letters of a column's name, which h1 and H_2 have in common."""
     return re.sub(r"[\W\d_]", "", name.lower())
 
 
-def _part_names(names: list[str]) -> list[tuple[int, int, str]]:
-    """(column, 0 for real or 1 for imaginary, antenna) for each name like re1, h1_imag, Re(h1), h1Im or Q1."""
-    found = []
+def _part_names(names: list[str]) -> list[_Part]:
+    """The columns with names like re1, h1_imag, Re(h1), h1Im or Q1. There are none unless one is an imaginary part."""
+    parts = []
     for column, name in enumerate(names):
-        words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-        marks = [word for word in words if word in _PARTS]
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)  # hIm is two words
+        words = re.findall(r"[^\W\d_]+|\d+", spaced.lower())
+        marks = [word for word in words if word in _PART_WORDS]
         if len(marks) == 1:
-            found.append((column, _PARTS[marks[0]], " ".join(word for word in words if word not in _PARTS)))
-    return found if any(part for _, part, _ in found) else []
+            antenna = " ".join(word for word in words if word not in _PART_WORDS)
+            parts.append(_Part(column=column, imaginary=marks[0] in _IMAGINARY_WORDS, antenna=antenna))
+    return parts if any(part.imaginary for part in parts) else []
 
 
 def _part_columns(names: list[str]) -> list[tuple[int, int]]:
     """The real and the imaginary column of each antenna, in the order of the real ones."""
     parts = _part_names(names)
-    waiting = [(column, antenna) for column, part, antenna in parts if part == 1]
+    reals = [part for part in parts if not part.imaginary]
+    waiting = [part for part in parts if part.imaginary]
     pairs = []
-    single = []
-    for real, part, antenna in parts:
-        if part == 0:
-            partner = next((entry for entry in waiting if entry[1] == antenna), None)
-            if partner is not None:
-                waiting.remove(partner)
-                pairs.append((real, partner[0]))
-            elif names[real].lower() != "i":  # on its own, that is an index
-                single.append(real)
-    if single := single + [column for column, _ in waiting]:
-        raise ValueError(f"column {names[single[0]]!r} has no partner: each antenna needs a real and an imaginary part")
+    unpaired = []
+    for real in reals:
+        partner = next((part for part in waiting if part.antenna == real.antenna), None)
+        if partner is not None:
+            waiting.remove(partner)
+            pairs.append((real.column, partner.column))
+        elif names[real.column].lower() != "i":  # on its own, that is an index
+            unpaired.append(real)
+    unpaired += waiting
+    if unpaired:
+        name = names[unpaired[0].column]
+        raise ValueError(f"column {name!r} has no partner: each antenna needs a real and an imaginary part")
     return pairs
 
 

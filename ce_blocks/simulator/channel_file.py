@@ -37,7 +37,8 @@ def _read(path: str, antennas: int) -> NDArray[np.complex128] | ChannelLog:
     if data.startswith(b"\x93NUMPY") or file.suffix.lower() == ".npy":
         table = _parse_npy(data)
     elif data.startswith((b"MATLAB 5.0", b"MATLAB 7.3")) or file.suffix.lower() == ".mat":
-        if is_log(variables := _mat_variables(data)):
+        variables = _mat_variables(data)
+        if is_log(variables):
             return parse_log(variables, antennas)
         table = _only_table(variables)
     elif data.startswith(b"PK\x03\x04"):
@@ -79,9 +80,10 @@ def _log_variables(data: bytes) -> dict[str, Any]:
             if sum(member.file_size for member in members) > _MOST_UNPACKED_BYTES:
                 raise ValueError(f"it would unpack to over {_MOST_UNPACKED_BYTES >> 30} GiB")
             contents = {member.filename.removesuffix(".npy"): archive.read(member) for member in members}
-    except Exception as error:  # as for .npy
+    except Exception as error:  # a damaged archive can raise nearly anything
         raise ValueError(f"it is a zip archive that cannot be read: {error}") from None
-    if not is_log(variables := {name: _parse_npy(content) for name, content in contents.items()}):
+    variables = {name: _parse_npy(content) for name, content in contents.items()}
+    if not is_log(variables):
         raise ValueError(
             "it is a zip archive, such as .npz or .xlsx, that --save-channels did not write; "
             "save the one table as .npy or CSV"
@@ -97,9 +99,10 @@ def _mat_variables(data: bytes) -> dict[str, Any]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return {name: value for name, value in loadmat(io.BytesIO(data)).items() if name[:2] != "__"}
-    except Exception as error:  # as for .npy
+            variables = loadmat(io.BytesIO(data))
+    except Exception as error:  # a damaged file can raise nearly anything
         raise ValueError(f"it is not a readable .mat file: {error}") from None
+    return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
 def _only_table(variables: dict[str, Any]) -> NDArray[Any]:

@@ -72,20 +72,25 @@ class MeasuredChannel(Channel):
 
 
 class _ReplayedChannel(MeasuredChannel):
-    """A measured room, which moves between its rows. ``pace`` is its frames in one of the link's, and each row was
-    measured ``lag`` of a frame into its own."""
+    """A measured room, which moves between its rows.
+
+    ``pace`` of its frames pass in one frame of the link. Each row was measured ``lag`` of a frame after its frame
+    began.
+    """
 
     moves = True
 
     def __init__(self, frames: NDArray[np.int64], rows: NDArray[np.complex128], pace: float, lag: float) -> None:
         # A cubic would overshoot in a long gap, so missing frames are first filled in along a line.
         self._frames = np.arange(frames[-1] + 1.0)
-        super().__init__(np.column_stack([np.interp(self._frames, frames, path) for path in _motion.aligned(rows).T]))
+        paths = [np.interp(self._frames, frames, path) for path in _motion.aligned(rows).T]
+        super().__init__(np.column_stack(paths))
         self._pace = pace
         self._lag = lag
 
     def vector(self, frame: int) -> NDArray[np.complex128]:
-        return self.vectors(np.array([float(checks.integer("frame", frame, 0))]))[0]
+        frame = checks.integer("frame", frame, 0)
+        return self.vectors(np.array([float(frame)]))[0]
 
     def vectors(self, frames: NDArray[np.float64]) -> NDArray[np.complex128]:
         times = np.maximum(frames, 0) * self._pace % self._frames[-1]
@@ -99,17 +104,23 @@ def open_channel(name: str, antennas: int, seed: int = 0) -> Channel:
     (4,)
     """
     antennas = checks.integer("antennas", antennas, 1)
-    return RayleighChannel(antennas, seed) if name == "rayleigh" else _open_file(name, antennas)[0]
+    if name == "rayleigh":
+        return RayleighChannel(antennas, seed)
+    downlink, _ = _open_file(name, antennas)
+    return downlink
 
 
 def _open_file(
     name: str, antennas: int, frame_s: float | None = None, reciprocal: bool = True
 ) -> tuple[Channel, Channel | None]:
-    """The downlink's channel, and the uplink's if it has its own. ``frame_s`` is the link's, for a timed file."""
+    """The downlink's channel, and the uplink's if it has its own.
+
+    ``frame_s`` is the length of the link's frame, which sets how fast a file with times in it is replayed.
+    """
     try:
         content = _read(name, antennas)
         if isinstance(content, ChannelLog):
-            return _replay(content, frame_s or content.frame_s, reciprocal and content.reciprocal)
+            return _replay(content, frame_s=frame_s or content.frame_s, reciprocal=reciprocal and content.reciprocal)
         if not reciprocal:
             raise ValueError(
                 "it is the same in both directions: reciprocal = false needs the rayleigh channel, "
@@ -124,11 +135,9 @@ def _replay(log: ChannelLog, frame_s: float, reciprocal: bool) -> tuple[Channel,
     continuous = _motion.is_continuous(log.frames, log.uplink)
 
     def channel(rows: NDArray[np.complex128], lag: float) -> Channel:
-        return (
-            _ReplayedChannel(log.frames, rows, pace=frame_s / log.frame_s, lag=lag)
-            if continuous
-            else MeasuredChannel(rows)
-        )
+        if continuous:
+            return _ReplayedChannel(log.frames, rows, pace=frame_s / log.frame_s, lag=lag)
+        return MeasuredChannel(rows)
 
     logging.getLogger("ce_blocks").info(
         "replaying %d measured frames %s: %s%s",
@@ -137,5 +146,7 @@ def _replay(log: ChannelLog, frame_s: float, reciprocal: bool) -> tuple[Channel,
         "the uplink serves both directions" if reciprocal else "each direction as it was measured",
         f"; {log.incomplete_frames} more lack a direction, and are not used" if log.incomplete_frames else "",
     )
-    uplink = channel(log.uplink, 0)
-    return (uplink, None) if reciprocal else (channel(log.downlink, log.sounding_lag), uplink)
+    uplink = channel(log.uplink, lag=0)
+    if reciprocal:
+        return uplink, None
+    return channel(log.downlink, lag=log.sounding_lag), uplink
