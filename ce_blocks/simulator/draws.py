@@ -52,14 +52,15 @@ class FrameDraws:
         batch, row = divmod(frame, _BATCH_FRAMES)
         if batch not in self._batches:
             if len(self._batches) == 2:  # the uplink runs a few frames ahead of the downlink
-                del self._batches[next(iter(self._batches))]
+                oldest = next(iter(self._batches))
+                del self._batches[oldest]
             rng = generator(self._seed, self._purpose, batch)
             self._batches[batch] = self._draw(rng, (self._width, _BATCH_FRAMES)).T
         return self._batches[batch][row].copy()
 
 
 def gaussians(rng: np.random.Generator, shape: tuple[int, ...]) -> NDArray[np.complex128]:
-    """Circular, with unit variance."""
+    """Circular complex Gaussian values with unit variance."""
     parts = rng.standard_normal((*shape, 2))
     parts *= np.sqrt(0.5)
     return parts.view(np.complex128)[..., 0]

@@ -10,11 +10,11 @@ _WAVES = 48
 
 
 class FadingChannel(RayleighChannel):
-    """h = sqrt(K / (K + 1)) * a plane wave + sqrt(1 / (K + 1)) * scatter.
+    """h = sqrt(K / (K + 1)) * a plane wave + sqrt(1 / (K + 1)) * scatter, where K is the Rician ``k_factor``.
 
     The scatter at antennas i and j has the correlation ``correlation ** |i - j|``. With a ``doppler``, in cycles a
-    frame, it is a sum of waves from all round (Clarke's model), which moves within a frame too; at 0 it stands still.
-    Without one, each frame has a draw of its own.
+    frame, the scatter is a sum of waves from all round (Clarke's model), which moves within a frame too; at 0 it stands
+    still. Without a ``doppler``, each frame has a draw of its own.
     """
 
     def __init__(
@@ -29,7 +29,9 @@ class FadingChannel(RayleighChannel):
         rng = generator(seed, Purpose.SCATTER)
         places = np.arange(antennas)
         self._direct = np.sqrt(k_factor / (k_factor + 1)) * np.exp(1j * np.pi * rng.uniform(-1, 1) * places)
-        self._colour = np.linalg.cholesky(correlation ** np.abs(places[:, None] - places) / (k_factor + 1)).T
+        covariance = correlation ** np.abs(places[:, None] - places) / (k_factor + 1)
+        # Independent paths times this matrix have that covariance.
+        self._colour = np.linalg.cholesky(covariance).T
         # Angles spread evenly over half a turn give every wave its own Doppler shift.
         angles = np.pi * (np.arange(_WAVES) + rng.uniform(0.2, 0.8, (antennas, _WAVES))) / _WAVES
         self._shifts = None if doppler is None else 2 * np.pi * doppler * np.cos(angles)

@@ -1,7 +1,8 @@
 """The simulator's hot loops. A noise sample depends on its time alone, never on the chunk that it is in.
 
-Noise is Box-Muller on Threefry-2x32 with 13 rounds, keyed by the antenna and counted by the sample. The
-logarithm, sine and cosine are polynomials, because calls to the maths library do not vectorise.
+Random bits come from the counter-based generator Threefry-2x32, with 13 rounds. Its key belongs to the antenna, and its
+counter is the sample's time. The Box-Muller transform makes them Gaussian. Its logarithm, sine and cosine are
+polynomials, because calls to the maths library do not vectorise.
 """
 
 from typing import Any
@@ -20,9 +21,10 @@ _f32 = np.float32
 
 
 @helper
-def _round(a: Any, b: Any, turn: int) -> tuple[Any, Any]:
+def _round(a: Any, b: Any, rotation: int) -> tuple[Any, Any]:
     a = _u32(a + b)
-    return a, _u32(_u32(_u32(b << _u32(turn)) | _u32(b >> _u32(32 - turn))) ^ a)
+    rotated = _u32(_u32(b << _u32(rotation)) | _u32(b >> _u32(32 - rotation)))
+    return a, _u32(rotated ^ a)
 
 
 @helper
@@ -35,6 +37,7 @@ def _four_rounds(a: Any, b: Any, first: int, second: int, third: int, fourth: in
 
 @helper
 def _threefry(low: Any, high: Any, key0: Any, key1: Any) -> tuple[Any, Any]:
+    """Two random words for the counter whose halves are ``low`` and ``high``."""
     key2 = _u32(key0 ^ key1 ^ _u32(0x1BD11BDA))
     a, b = _four_rounds(_u32(low + key0), _u32(high + key1), 13, 15, 26, 6)
     a, b = _four_rounds(_u32(a + key1), _u32(b + key2 + _u32(1)), 17, 29, 16, 24)
@@ -49,8 +52,8 @@ def _radius(word: Any) -> Any:
     exponent = _i32(_i32(bits - 0x3F3504F3) >> 23)  # leaves a mantissa from sqrt(1/2) to sqrt(2)
     mantissa = _i32(bits - _i32(exponent << 23)).view(np.float32)
     z = (mantissa - _f32(1)) / (mantissa + _f32(1))
-    zz = z * z
-    log_mantissa = z * (_f32(2) + zz * (_f32(2 / 3) + zz * (_f32(2 / 5) + zz * _f32(2 / 7))))
+    z_squared = z * z
+    log_mantissa = z * (_f32(2) + z_squared * (_f32(2 / 3) + z_squared * (_f32(2 / 5) + z_squared * _f32(2 / 7))))
     return np.sqrt(_f32(_i32(31 - exponent)) * _f32(0.6931471805599453) - log_mantissa)
 
 
@@ -58,19 +61,23 @@ def _radius(word: Any) -> Any:
 def _phasor(word: Any) -> tuple[Any, Any]:
     """The cosine and sine of 2 pi word / 2^32, by doubling an angle within a quarter turn of zero."""
     x = _f32(_i32(word)) * _f32(np.pi / 2**32)
-    xx = x * x
-    sine = _f32(1 / 120) + xx * (_f32(-1 / 5040) + xx * (_f32(1 / 362880) + xx * _f32(-1 / 39916800)))
-    sine = x * (_f32(1) + xx * (_f32(-1 / 6) + xx * sine))
-    cosine = _f32(1 / 24) + xx * (_f32(-1 / 720) + xx * (_f32(1 / 40320) + xx * _f32(-1 / 3628800)))
-    cosine = _f32(1) + xx * (_f32(-1 / 2) + xx * cosine)
+    x_squared = x * x
+    sine = _f32(1 / 120) + x_squared * (
+        _f32(-1 / 5040) + x_squared * (_f32(1 / 362880) + x_squared * _f32(-1 / 39916800))
+    )
+    sine = x * (_f32(1) + x_squared * (_f32(-1 / 6) + x_squared * sine))
+    cosine = _f32(1 / 24) + x_squared * (
+        _f32(-1 / 720) + x_squared * (_f32(1 / 40320) + x_squared * _f32(-1 / 3628800))
+    )
+    cosine = _f32(1) + x_squared * (_f32(-1 / 2) + x_squared * cosine)
     return _f32(1) - _f32(2) * sine * sine, _f32(2) * sine * cosine
 
 
 @kernel((source("uint32", 2), "int64", "float32", sink("complex64", 2)))
 def fill_noise(keys: np.ndarray, start: int, deviation: float, out: np.ndarray) -> None:
-    """Row m of ``out`` becomes the noise of ``keys[m]``, two words, from time ``start``, with RMS ``deviation``."""
-    first = np.empty(_BLOCK, np.uint32)
-    second = np.empty(_BLOCK, np.uint32)
+    """Fill ``out`` with noise of RMS ``deviation``, from time ``start`` on. Row m has the two-word key ``keys[m]``."""
+    radius_words = np.empty(_BLOCK, np.uint32)
+    angle_words = np.empty(_BLOCK, np.uint32)
     radii = np.empty(_BLOCK, np.float32)
     pairs = np.empty(2 * _BLOCK, np.float32)
     offsets = np.arange(_BLOCK).astype(np.uint32)
@@ -84,14 +91,14 @@ def fill_noise(keys: np.ndarray, start: int, deviation: float, out: np.ndarray) 
             low = _u32(base)
             high = _u32(base >> 32)
             for i in range(_BLOCK):
-                first[i], second[i] = _threefry(_u32(low + offsets[i]), high, key0, key1)
+                radius_words[i], angle_words[i] = _threefry(_u32(low + offsets[i]), high, key0, key1)
             for i in range(_HALF):  # two at once, to hide the latency of the division and the root
-                one = _radius(first[i])
-                other = _radius(first[i + _HALF])
+                one = _radius(radius_words[i])
+                other = _radius(radius_words[i + _HALF])
                 radii[i] = deviation * one
                 radii[i + _HALF] = deviation * other
             for i in range(_BLOCK):
-                cosine, sine = _phasor(second[i])
+                cosine, sine = _phasor(angle_words[i])
                 pairs[2 * i] = radii[i] * cosine
                 pairs[2 * i + 1] = radii[i] * sine
             begin = max(base, start)

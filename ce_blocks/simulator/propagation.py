@@ -20,6 +20,7 @@ from ce_blocks.simulator.impairments.delays import REACH, Echo, Skew, resample
 from ce_blocks.simulator.impairments.oscillators import CarrierOffset, PhaseNoise
 
 Model = Callable[[np.ndarray, int], np.ndarray]
+"""An impairment that takes a burst and the time of its first sample, and returns the altered burst."""
 
 _MOST_SPREAD_SYMBOLS = 8
 _KNOT_SYMBOLS = 64
@@ -41,7 +42,10 @@ class World:
 
 
 class Propagation:
-    """One direction. A burst arrives up to ``spread`` samples before and after where its ends would."""
+    """One direction of the link.
+
+    Filters and echoes lengthen a burst, so it may start up to ``spread`` samples early, and end as many late.
+    """
 
     def __init__(self, world: World, channel: Channel, uplink: bool) -> None:
         self._world = world
@@ -49,11 +53,11 @@ class Propagation:
         self._uplink = uplink
         settings = world.impairments
         rate = world.sample_rate_hz
+        # The terminal counts _pace samples for each of the array's, from the array's time _epoch on.
         self._pace = 1 + 1e-6 * settings.clock_ppm
         self._epoch = world.origin + (world.delay if uplink else -world.delay)
-        self._phases = FrameDraws(
-            world.seed, purpose=Purpose.UPLINK_PHASE if uplink else Purpose.DOWNLINK_PHASE, draw=phasors
-        )
+        phase_purpose = Purpose.UPLINK_PHASE if uplink else Purpose.DOWNLINK_PHASE
+        self._phases = FrameDraws(world.seed, purpose=phase_purpose, draw=phasors)
 
         skews = world.chains.skews_s * rate
         self._skew = Skew(skews) if skews.any() else None
@@ -61,7 +65,7 @@ class Propagation:
         late = float(np.abs(skews).max())
         if settings.echo_db is not None:
             gain = 10 ** (settings.echo_db / 20) * phasors(generator(world.seed, Purpose.ECHO), (1, 1)).item()
-            self._common.append(Echo(gain, settings.echo_delay_s * rate))
+            self._common.append(Echo(gain=gain, delay=settings.echo_delay_s * rate))
             late += settings.echo_delay_s * rate
         if late > _MOST_SPREAD_SYMBOLS * world.layout.samples_per_symbol:
             raise ValueError(f"skew_s and echo_delay_s together must stay within {_MOST_SPREAD_SYMBOLS} symbols")
@@ -74,38 +78,44 @@ class Propagation:
             # The two radios' oscillators are alike and independent, so together they act as one with twice the power.
             purpose = Purpose.UPLINK_JITTER if uplink else Purpose.DOWNLINK_JITTER
             corner = settings.phase_noise_corner_hz / rate
-            self._common.append(
-                PhaseNoise(
-                    rms_deg=math.sqrt(2) * settings.phase_noise_deg, corner=corner, seed=world.seed, purpose=purpose
-                )
-            )
+            rms_deg = math.sqrt(2) * settings.phase_noise_deg
+            self._common.append(PhaseNoise(rms_deg=rms_deg, corner=corner, seed=world.seed, purpose=purpose))
 
     def arrival(self, time: float) -> float:
         """The receiver's time for a time of the sender's."""
         return self._epoch + time / self._pace if self._uplink else self._terminal_time(time)
 
     def carry(self, time: int, samples: NDArray[np.complex64]) -> tuple[int, NDArray[np.complex64]]:
-        """When the burst starts to arrive, and as what."""
+        """Send a burst at ``time``. Returns the receiver's time at which it starts to arrive, and what arrives."""
         if self.spread:
-            time = time - self.spread
+            time -= self.spread
             samples = np.pad(samples, ((0, 0), (self.spread, self.spread)))
         if self._uplink:
-            time, samples = self._change_clock(time, self._alter(samples, time))
+            samples = self._apply_common(time, samples)
+            time, samples = self._change_clock(time, samples)
             samples = self._fade(time, samples)
-            return time, samples if self._skew is None else self._skew(samples, time)
-        samples = self._fade(time, samples if self._skew is None else self._skew(samples, time))
-        time, samples = self._change_clock(time, samples)
-        return time, self._alter(samples, time)
+            samples = self._apply_skew(time, samples)
+        else:
+            samples = self._apply_skew(time, samples)
+            samples = self._fade(time, samples)
+            time, samples = self._change_clock(time, samples)
+            samples = self._apply_common(time, samples)
+        return time, samples
 
     def _terminal_time(self, array_time: float) -> float:
         return (array_time - self._epoch) * self._pace
 
-    def _alter(self, samples: np.ndarray, time: int) -> np.ndarray:
+    def _apply_skew(self, time: int, samples: np.ndarray) -> np.ndarray:
+        return samples if self._skew is None else self._skew(samples, time)
+
+    def _apply_common(self, time: int, samples: np.ndarray) -> np.ndarray:
+        """Apply the impairments that are common to the antennas: echo, carrier offset and phase noise."""
         for model in self._common:
             samples = model(samples, time)
         return samples
 
     def _change_clock(self, time: int, samples: np.ndarray) -> tuple[int, np.ndarray]:
+        """The burst's start and its samples on the receiver's clock."""
         exact = self.arrival(time)
         if not self._resamples:
             return round(exact), samples
@@ -114,12 +124,12 @@ class Propagation:
         return first, resample(samples, first=(first - exact) * step, step=step, count=int(samples.shape[1] / step))
 
     def _fade(self, time: int, samples: np.ndarray) -> np.ndarray:
-        """Through the array's chains and the channel.
+        """Pass a burst through the array's chains and the channel, one frame's part at a time.
 
         A channel that is new in each frame has a new carrier phase too.
         """
         world = self._world
-        period = self._world.layout.frame_samples
+        period = world.layout.frame_samples
         chains = world.chains.rx if self._uplink else world.chains.tx(time / world.sample_rate_hz)
         pieces = []
         done = 0
@@ -135,15 +145,17 @@ class Propagation:
                 pieces.append(faded if self._uplink else faded.sum(axis=0, keepdims=True))
             else:
                 matrix = (gains * self._channel.vector(frame)).astype(np.complex64).reshape(-1, samples.shape[0])
-                pieces.append(np.empty((matrix.shape[0], count), np.complex64))
-                kernels.mix(matrix, samples, done, pieces[-1])
+                faded = np.empty((matrix.shape[0], count), np.complex64)
+                kernels.mix(matrix, samples, done, faded)
+                pieces.append(faded)
             done += count
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
 
     def _moving_channel(self, start: float, count: int) -> NDArray[np.complex64]:
-        """Shape (M, count)."""
+        """The channel at each of ``count`` samples from the terminal's time ``start``, shape (M, count)."""
         gap = _KNOT_SYMBOLS * self._world.layout.samples_per_symbol
         times = start + gap * np.arange(count // gap + 2)
         knots = self._channel.vectors(times / self._world.layout.frame_samples).T.astype(np.complex64)
-        between = knots[:, :-1, None] + np.diff(knots)[:, :, None] * (np.arange(gap, dtype=np.float32) / gap)
+        progress = np.arange(gap, dtype=np.float32) / gap
+        between = knots[:, :-1, None] + np.diff(knots)[:, :, None] * progress
         return between.reshape(len(knots), -1)[:, :count]

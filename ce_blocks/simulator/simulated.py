@@ -54,62 +54,73 @@ class SimulatedAir:
     ) -> None:
         snr_db = checks.number("snr_db", snr_db, -200, math.inf)
         seed = checks.integer("seed", seed, 0)
-        step = layout.samples_per_symbol
+        samples_per_symbol = layout.samples_per_symbol
         settings = impairments or Impairments()
         timing = generator(seed, Purpose.TIMING)
-        self.delay: float = int(timing.integers(1, (GUARD_SYMBOLS - _SPARE_GUARD_SYMBOLS) * step // 2, endpoint=True))
+        most_delay = (GUARD_SYMBOLS - _SPARE_GUARD_SYMBOLS) * samples_per_symbol // 2
+        self.delay: float = int(timing.integers(1, most_delay, endpoint=True))
         self.origin = int(timing.integers(layout.frame_samples))
-        self.delay += timing.random() if settings.fractional_delay == "random" else settings.fractional_delay or 0
+        if settings.fractional_delay == "random":
+            self.delay += timing.random()
+        elif settings.fractional_delay:
+            self.delay += settings.fractional_delay
         self.chains = Chains(settings, channel.antennas, seed)
         world = World(
-            layout,
+            layout=layout,
             impairments=settings,
             chains=self.chains,
-            sample_rate_hz=symbol_rate_hz * step,
+            sample_rate_hz=symbol_rate_hz * samples_per_symbol,
             frequency_hz=frequency_hz,
             seed=seed,
             origin=self.origin,
             delay=self.delay,
         )
-        deviation = math.sqrt(step) * 10 ** (-snr_db / 20)
-        uplink = _Path(world, channel=uplink_channel or channel, deviation=deviation, uplink=True)
-        downlink = _Path(world, channel, deviation, uplink=False)
+        noise_rms = math.sqrt(samples_per_symbol) * 10 ** (-snr_db / 20)
+        uplink = _Path(world, channel=uplink_channel or channel, noise_rms=noise_rms, uplink=True)
+        downlink = _Path(world, channel=channel, noise_rms=noise_rms, uplink=False)
         owner = _Owner()
         self.array: Radio = _SimulatedArray(outgoing=downlink, incoming=uplink, owner=owner, world=world)
         self.terminal: Radio = _SimulatedRadio(outgoing=uplink, incoming=downlink, owner=owner)
         if settings.burst_cut_samples:
-            self.array.burst_padding = self.terminal.burst_padding = burst_padding(layout)
+            self.array.burst_padding = burst_padding(layout)
+            self.terminal.burst_padding = burst_padding(layout)
 
 
 class _Path:
-    """One direction, from the samples that one radio is given to those that the other returns."""
+    """One direction, from the samples that one radio is given to those that the other returns.
 
-    def __init__(self, world: World, channel: Channel, deviation: float, uplink: bool) -> None:
-        self.inputs, self.outputs = (1, channel.antennas) if uplink else (channel.antennas, 1)
+    The sender has settled what it sends up to its time ``committed``, and the receiver has been given the samples up to
+    its time ``received``. ``arriving`` holds each burst that is still to be received, with the time at which it starts.
+    """
+
+    def __init__(self, world: World, channel: Channel, noise_rms: float, uplink: bool) -> None:
+        self.inputs = 1 if uplink else channel.antennas
+        self.outputs = channel.antennas if uplink else 1
         self.committed = 0
         self.received = 0
         self.closed = False
         self.arriving: list[tuple[int, NDArray[np.complex64]]] = []
         self._propagation = Propagation(world, channel, uplink)
-        self._deviation = deviation
+        self._noise_rms = noise_rms
         self._tail = TAIL_SYMBOLS * world.layout.samples_per_symbol
         self._cut = world.impairments.burst_cut_samples
         noise = generator(world.seed, Purpose.UPLINK_NOISE if uplink else Purpose.DOWNLINK_NOISE)
-        self._keys = noise.integers(1 << 32, size=(self.outputs, 2), dtype=np.uint32)
-        parts = generator(world.seed, Purpose.FRONT_ENDS, uplink)
-        self._transmitter = front_end.transmitter(world.impairments, self.inputs, parts)
-        self._receiver = front_end.receiver(
-            world.impairments, chains=self.outputs, rms=(self.inputs + deviation**2) ** 0.5, rng=parts
-        )
+        self._noise_keys = noise.integers(1 << 32, size=(self.outputs, 2), dtype=np.uint32)
+        rng = generator(world.seed, Purpose.FRONT_ENDS, batch=int(uplink))
+        self._transmitter = front_end.transmitter(world.impairments, chains=self.inputs, rng=rng)
+        received_rms = (self.inputs + noise_rms**2) ** 0.5
+        self._receiver = front_end.receiver(world.impairments, chains=self.outputs, rms=received_rms, rng=rng)
 
     @property
     def available(self) -> int:
+        """How many more samples the receiver can be given, because no later burst can change them."""
         settled = math.floor(self._propagation.arrival(self.committed))
         # The ringing of the next burst comes before the burst does.
         edge = max(settled, 0) + self._tail if self.closed else settled - self._propagation.spread
         return max(edge - self.received, 0)
 
     def radiated(self, samples: np.ndarray) -> NDArray[np.complex64]:
+        """What leaves the antennas when the radio is given ``samples``."""
         for circuit in self._transmitter:
             samples = circuit(samples)
         if self._cut:
@@ -129,9 +140,11 @@ class _Path:
         start = self.received
         stop = self.received + count
         samples = np.empty((self.outputs, count), np.complex64)
-        kernels.fill_noise(self._keys, start, self._deviation, samples)
+        kernels.fill_noise(self._noise_keys, start, self._noise_rms, samples)
         for time, burst in self.arriving:
-            if (low := max(time, start)) < (high := min(time + burst.shape[1], stop)):
+            low = max(time, start)
+            high = min(time + burst.shape[1], stop)
+            if low < high:
                 samples[:, low - start : high - start] += burst[:, low - time : high - time]
         self.arriving = [(time, burst) for time, burst in self.arriving if time + burst.shape[1] > stop]
         self.received = stop
@@ -141,7 +154,10 @@ class _Path:
 
 
 class _Owner:
-    """The first thread to use the air. A second process would have its own copy, and wait for ever in silence."""
+    """Keeps the air to the first thread that uses it.
+
+    A second process would have its own copy of the air, and wait for ever in silence.
+    """
 
     def __init__(self) -> None:
         self._process = multiprocessing.RawValue("q", 0)
@@ -201,7 +217,7 @@ class _SimulatedRadio(Radio):
 
 
 class _SimulatedArray(_SimulatedRadio):
-    """Its antennas also hear one another, through a reciprocal coupling that falls with their distance."""
+    """The array's radio. Its antennas also hear one another, through a reciprocal coupling that falls with distance."""
 
     def __init__(self, outgoing: _Path, incoming: _Path, owner: _Owner, world: World) -> None:
         super().__init__(outgoing, incoming, owner)
@@ -218,7 +234,9 @@ class _SimulatedArray(_SimulatedRadio):
         everywhere[antenna] = samples
         chains = self._world.chains
         apart = np.abs(np.arange(self.channels) - antenna)
-        coupling = _NEIGHBOUR_COUPLING * (apart > 0) / np.maximum(apart, 1) * self._turns * self._turns[antenna]
+        strengths = _NEIGHBOUR_COUPLING / np.maximum(apart, 1)
+        strengths[apart == 0] = 0  # an antenna does not hear itself
+        coupling = strengths * self._turns * self._turns[antenna]
         gains = chains.rx * coupling * chains.tx(time / self._world.sample_rate_hz)[antenna]
         heard = np.outer(gains, self._outgoing.radiated(everywhere)[antenna])
         self._incoming.arriving.append((time, heard.astype(np.complex64)))

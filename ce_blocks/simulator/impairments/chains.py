@@ -10,29 +10,33 @@ _MOST_DRIFT_DB = 6.0
 
 
 class Chains:
-    """Gains, with a mean power of 1 in each direction until faults and drift are added.
+    """The complex gain of each antenna's transmitter and receiver, and its skew.
 
-    It is the transmitters that drift.
+    The gains have a mean power of 1 in each direction until faults and drift are added. Only the transmitters drift.
     """
 
     def __init__(self, settings: Impairments, antennas: int, seed: int) -> None:
-        tx_db, rx_db, *draws = generator(seed, Purpose.CHAINS).uniform(-1, 1, (7, antennas))
-        spreads = [settings.chain_phase_deg] * 2 + [settings.gain_drift_db_per_s, settings.phase_drift_deg_per_s]
-        tx_deg, rx_deg, self._db_per_s, self._deg_per_s = np.array(spreads)[:, None] * draws[:4]
-        self.skews_s: NDArray[np.float64] = settings.skew_s * draws[4]
-        self._tx = _gain(_unit_power(tx_db, settings.chain_gain_db), tx_deg)
-        self.rx = _gain(_unit_power(rx_db, settings.chain_gain_db), rx_deg)
+        draws = generator(seed, Purpose.CHAINS).uniform(-1, 1, (7, antennas))
+        tx_db = _unit_power(draws[0], settings.chain_gain_db)
+        rx_db = _unit_power(draws[1], settings.chain_gain_db)
+        self._tx = _gain(tx_db, settings.chain_phase_deg * draws[2])
+        self.rx = _gain(rx_db, settings.chain_phase_deg * draws[3])
+        self._db_per_s = settings.gain_drift_db_per_s * draws[4]
+        self._deg_per_s = settings.phase_drift_deg_per_s * draws[5]
+        self.skews_s: NDArray[np.float64] = settings.skew_s * draws[6]
         for fault in settings.faults:
-            if (m := fault.antenna) >= antennas:
+            m = fault.antenna
+            if m >= antennas:
                 raise ValueError(f"a fault names antenna {m}, but the array's are 0 to {antennas - 1}")
-            self._tx[m] *= _gain(fault.tx_gain_db, fault.tx_phase_deg) * (fault.dead not in ("tx", "both"))
-            self.rx[m] *= _gain(fault.rx_gain_db, fault.rx_phase_deg) * (fault.dead not in ("rx", "both"))
+            self._tx[m] *= _fault_gain(fault.tx_gain_db, fault.tx_phase_deg, dead=fault.dead in ("tx", "both"))
+            self.rx[m] *= _fault_gain(fault.rx_gain_db, fault.rx_phase_deg, dead=fault.dead in ("rx", "both"))
             self._db_per_s[m] += fault.gain_drift_db_per_s
             self._deg_per_s[m] += fault.phase_drift_deg_per_s
             self.skews_s[m] += fault.skew_s
         self._drifts = bool(self._db_per_s.any() or self._deg_per_s.any())
 
     def tx(self, seconds: float) -> NDArray[np.complex128]:
+        """The transmit gains at this time."""
         if not self._drifts:
             return self._tx
         drift_db = np.clip(self._db_per_s * seconds, -_MOST_DRIFT_DB, _MOST_DRIFT_DB)
@@ -43,8 +47,16 @@ def _gain(decibels: float | np.ndarray, degrees: float | np.ndarray) -> np.ndarr
     return 10 ** (decibels / 20) * np.exp(1j * np.radians(degrees))
 
 
+def _fault_gain(decibels: float, degrees: float, dead: bool) -> np.ndarray:
+    gain = _gain(decibels, degrees)
+    return gain * 0 if dead else gain
+
+
 def _unit_power(draws: np.ndarray, spread_db: float) -> np.ndarray:
-    """Gains in dB, moved to a mean power of 1, and drawn in if that takes one past the spread."""
+    """Gains in dB from ``draws`` between -1 and 1, shifted to a mean power of 1.
+
+    If the shift takes one of them past ``spread_db``, they are all drawn in a little and shifted again.
+    """
     decibels = spread_db * draws
     while True:
         decibels = decibels - 10 * np.log10(np.mean(10 ** (decibels / 10)))

@@ -27,10 +27,11 @@ class Skew:
     delays: np.ndarray
 
     def __call__(self, samples: np.ndarray, time: int) -> np.ndarray:
-        pairs = zip(samples, self.delays.tolist(), strict=True)
-        return np.concatenate(
-            [resample(row[np.newaxis], first=-delay, step=1.0, count=row.size) for row, delay in pairs]
-        )
+        rows = [
+            resample(row[np.newaxis], first=-delay, step=1.0, count=row.size)
+            for row, delay in zip(samples, self.delays.tolist(), strict=True)
+        ]
+        return np.concatenate(rows)
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,8 @@ class Echo:
     delay: float
 
     def __call__(self, samples: np.ndarray, time: int) -> np.ndarray:
-        return samples + np.complex64(self.gain) * resample(
-            samples, first=-self.delay, step=1.0, count=samples.shape[1]
-        )
+        delayed = resample(samples, first=-self.delay, step=1.0, count=samples.shape[1])
+        return samples + np.complex64(self.gain) * delayed
 
 
 @cache
@@ -58,7 +58,8 @@ def _resample(planes: np.ndarray, taps: np.ndarray, first: float, step: float, o
         whole = int(np.floor(time))
         phase = np.uint64((time - whole) * PHASES + 0.5)
         start = whole - REACH + 1
-        real = imag = np.float32(0)
+        real = np.float32(0)
+        imag = np.float32(0)
         for k in range(max(-start, 0), min(taps.shape[1], planes.shape[1] - start)):
             tap = taps[phase, np.uint64(k)]
             place = np.uint64(start + k)

@@ -15,31 +15,43 @@ _DAC_HEADROOM_DB = 3.0
 
 
 def transmitter(settings: Impairments, chains: int, rng: np.random.Generator) -> list[Circuit]:
-    """For samples of amplitude sqrt(1 / chains). They leave with it too, so the SNR counts the amplifiers' output."""
+    """A transmitter's circuits, in signal order, for samples of amplitude sqrt(1 / chains).
+
+    The samples leave with that amplitude too, so the SNR counts the amplifiers' output.
+    """
     amplitude = math.sqrt(1 / chains)
-    circuits = [*_converter(settings, amplitude * _ratio(_DAC_HEADROOM_DB)), *_mixer(settings, chains, amplitude, rng)]
+    circuits = _converter(settings, full_scale=amplitude * _ratio(_DAC_HEADROOM_DB))
+    circuits += _mixer(settings, chains, amplitude=amplitude, rng=rng)
     if settings.amplifier_backoff_db is not None:
-        saturation = amplitude * _ratio(settings.amplifier_backoff_db)
         amplifier = Amplifier(
-            saturation, smoothness=settings.amplifier_smoothness, am_pm_deg=settings.amplifier_am_pm_deg
+            saturation=amplitude * _ratio(settings.amplifier_backoff_db),
+            smoothness=settings.amplifier_smoothness,
+            am_pm_deg=settings.amplifier_am_pm_deg,
         )
-        gain = amplitude / float(abs(amplifier(np.array(complex(amplitude)))))
+        compressed = amplifier(np.array(complex(amplitude)))
+        gain = amplitude / float(abs(compressed))
         circuits += [amplifier, lambda samples: gain * samples]
     return circuits
 
 
 def receiver(settings: Impairments, chains: int, rms: float, rng: np.random.Generator) -> list[Circuit]:
-    """``rms`` is the usual level of signal and noise, for which the gain is set. DC is relative to unit power."""
-    return [
-        *_mixer(settings, chains, amplitude=1.0, rng=rng),
-        *_converter(settings, rms * _ratio(settings.adc_headroom_db)),
-    ]
+    """A receiver's circuits, in signal order.
+
+    ``rms`` is the usual level of signal and noise, for which the gain is set. The DC offset is relative to unit power.
+    """
+    mixer = _mixer(settings, chains, amplitude=1.0, rng=rng)
+    converter = _converter(settings, full_scale=rms * _ratio(settings.adc_headroom_db))
+    return mixer + converter
 
 
 def _mixer(settings: Impairments, chains: int, amplitude: float, rng: np.random.Generator) -> list[Circuit]:
     images, offsets = phasors(rng, (2, chains))
-    circuits: list[Circuit] = [] if settings.image_db is None else [IqImbalance(_ratio(settings.image_db) * images)]
-    return circuits + ([] if settings.dc_db is None else [DcOffset(amplitude * _ratio(settings.dc_db) * offsets)])
+    circuits: list[Circuit] = []
+    if settings.image_db is not None:
+        circuits.append(IqImbalance(_ratio(settings.image_db) * images))
+    if settings.dc_db is not None:
+        circuits.append(DcOffset(amplitude * _ratio(settings.dc_db) * offsets))
+    return circuits
 
 
 def _converter(settings: Impairments, full_scale: float) -> list[Circuit]:

@@ -37,8 +37,8 @@ class PhaseNoise:
 
 
 def _turned(samples: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    single = angles.astype(np.float32)
-    return samples * (np.cos(single) + 1j * np.sin(single))
+    single_precision = angles.astype(np.float32)
+    return samples * (np.cos(single_precision) + 1j * np.sin(single_precision))
 
 
 @kernel((sink("float64"), "float64"))

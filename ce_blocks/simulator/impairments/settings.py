@@ -82,8 +82,12 @@ class Impairments(Section):
     @model_validator(mode="before")
     @classmethod
     def _fill_from_preset(cls, values: Any) -> Any:
-        return PRESETS.get(str(values.get("preset")), {}) | values if isinstance(values, dict) else values
+        if not isinstance(values, dict):
+            return values
+        preset = PRESETS.get(str(values.get("preset")), {})
+        return preset | values
 
     @property
     def shapes_fading(self) -> bool:
+        """Whether these settings ask for more than plain Rayleigh fading."""
         return self.rician_k_db is not None or self.doppler_hz is not None or self.correlation > 0
