@@ -4,9 +4,9 @@ import subprocess
 import sys
 
 import pytest
-from ce_blocks.blocks.stall import Stall
 
 from ce_blocks.blocks import Selection, Slot
+from ce_blocks.blocks.stall import Stall
 
 
 @pytest.mark.parametrize(

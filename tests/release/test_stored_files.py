@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ce_blocks.flowgraphs.job import Job
 
 from ce_blocks import blocks, runtime
 from ce_blocks.air.control import Report
 from ce_blocks.flowgraphs import loopback
+from ce_blocks.flowgraphs.job import Job
 from ce_blocks.profiles import load_profile
 from ce_blocks.profiles.calibration_file import read_coefficients
 from ce_blocks.runtime import wire
