@@ -176,6 +176,11 @@ class _Owner:
                 f"one SimulatedAir is used from two {places}: put all its RadioSink and RadioSource blocks together"
             )
 
+    def release(self) -> None:
+        """The launcher's own copy of the air is untouched, so it may run the same graph again in new processes."""
+        if self._process.value == os.getpid():
+            self._process.value = 0
+
 
 class _SimulatedRadio(Radio):
     def __init__(self, outgoing: _Path, incoming: _Path, owner: _Owner) -> None:
@@ -207,6 +212,9 @@ class _SimulatedRadio(Radio):
     def receive(self) -> NDArray[np.complex64] | None:
         self._owner.check()
         return self._incoming.receive()
+
+    def close(self) -> None:
+        self._owner.release()
 
     def alarms(self) -> list[Any]:
         return []  # only another block of this thread can bring more

@@ -25,8 +25,8 @@ def wiring(graph):
 
 @pytest.mark.parametrize("processes", [1, 2, 3])
 def test_a_gain_of_a_half_before_the_radio_costs_6_db(processes):
-    before = runtime.run(link()).results["synchroniser"]["peak_snr_db"]
     graph = link(processes=processes)
+    before = runtime.run(graph).results["synchroniser"]["peak_snr_db"]
     graph.insert("pulse", "array_tx", gain=blocks.Gain(0.5))
     after = runtime.run(graph).results["synchroniser"]["peak_snr_db"]
     assert before - after == pytest.approx(6.02, abs=0.3)
