@@ -13,7 +13,8 @@ _SPARE_SYMBOLS = 8
 
 
 def burst_padding(layout: FrameLayout) -> int:
-    """
+    """How many zeros to send after each burst.
+
     >>> [burst_padding(FrameLayout(samples_per_symbol=step)) for step in (1, 2, 4)]
     [24, 48, 64]
     """

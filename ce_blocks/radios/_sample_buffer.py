@@ -21,14 +21,17 @@ class SampleBuffer:
         self.size += count
 
     def peek(self, count: int) -> NDArray[np.complex64]:
+        """The first ``count`` samples, which stay in the buffer."""
         parts = []
         for chunk in self._chunks:
             parts.append(chunk[:count])
-            if not (count := count - parts[-1].size):
+            count -= parts[-1].size
+            if not count:
                 break
         return np.concatenate(parts)
 
     def drop(self, count: int) -> None:
+        """Drop the first ``count``."""
         self.size -= count
         while count:
             chunk = self._chunks.popleft()

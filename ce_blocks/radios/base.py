@@ -1,4 +1,4 @@
-"""What every radio is."""
+"""The interface that every radio has, whether it is simulated or real."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -19,7 +19,7 @@ class Radio(ABC):
         """Do the slow part of ``open`` ahead of it, without starting the time. It may be called twice, or never."""
 
     def open(self) -> None:  # noqa: B027
-        """Called, perhaps more than once, in the process that will use the radio."""
+        """Start the radio. It is called, perhaps more than once, in the process that will use the radio."""
 
     def close(self) -> None:  # noqa: B027
         """Stop transmitting, and let go of the device. It is called however the run ends."""

@@ -12,6 +12,8 @@ from ce_blocks.radios.base import Radio
 
 
 class _Port(Block):
+    """A block that opens its radio when the flowgraph starts, and closes it when the flowgraph stops."""
+
     def __init__(self, radio: Radio) -> None:
         self.radio = radio
 
@@ -27,8 +29,10 @@ class _Port(Block):
 
 
 class RadioSink(_Port):
-    """In: ``BurstStart``, samples (channels, n) and ``BurstEnd`` for each burst; ``Tick`` for silence;
-    ``SelfSounding``.
+    """Gives bursts to a radio to transmit.
+
+    In: ``BurstStart``, samples (channels, n) and ``BurstEnd`` for each burst. A ``Tick`` promises silence until its
+    time, and a ``SelfSounding`` is sent from one antenna while the others listen.
     """
 
     def __init__(self, radio: Radio) -> None:
@@ -77,7 +81,8 @@ class RadioSource(_Port):
     def produce(self) -> Iterable[Item]:
         samples = self.radio.receive()
         if samples is not None:
-            samples = samples if samples.shape[1] <= self._left else samples[:, : int(self._left)]
+            if samples.shape[1] > self._left:
+                samples = samples[:, : int(self._left)]
             self._left -= samples.shape[1]
         self.done = self.radio.ended or not self._left
         return () if samples is None else (samples,)

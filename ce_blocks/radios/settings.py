@@ -9,6 +9,7 @@ from ce_blocks.settings import Decibels, Section, checked, choice, number, whole
 
 
 def _listed(value: Any) -> Any:
+    """A single value may be written without the brackets of a list."""
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -48,7 +49,9 @@ class RadioSettings(Section):
 
     @property
     def antennas(self) -> int:
-        return len(self.tx_endpoints) if self.driver == "zmq" else len(self.devices) * len(self.channels)
+        if self.driver == "zmq":
+            return len(self.tx_endpoints)
+        return len(self.devices) * len(self.channels)
 
     @property
     def shares_port(self) -> bool:
@@ -57,15 +60,17 @@ class RadioSettings(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        endpoints = {"tx_endpoints", "rx_endpoints"}
+        zmq_keys = {"tx_endpoints", "rx_endpoints"}
         given = self.model_fields_set - {"driver"}
-        if strangers := given - endpoints if self.driver == "zmq" else given & endpoints:
-            raise ValueError(f"the {self.driver} driver has no use for {', '.join(sorted(strangers))}")
+        unused = given - zmq_keys if self.driver == "zmq" else given & zmq_keys
+        if unused:
+            raise ValueError(f"the {self.driver} driver has no use for {', '.join(sorted(unused))}")
         if self.driver == "zmq" and not 0 < len(self.tx_endpoints) == len(self.rx_endpoints):
             raise ValueError("the zmq driver needs tx_endpoints and rx_endpoints, one of each for every antenna")
         if self.driver != "zmq" and not (self.devices and self.channels and all(self.devices)):
             raise ValueError("devices and channels must each name at least one")
         for name in ("devices", "channels", "tx_endpoints", "rx_endpoints"):
-            if len(set(getattr(self, name))) < len(getattr(self, name)):
+            entries = getattr(self, name)
+            if len(set(entries)) < len(entries):
                 raise ValueError(f"{name} names one twice")
         return self

@@ -15,13 +15,17 @@ from ce_blocks.errors import LinkError
 from ce_blocks.radios.hardware.device import Device
 
 _TURN = "\0ce-blocks is opening a device"
-"""A socket's name that is no file, so it is free again however its holder ends. Nothing is sent to it."""
+"""Whoever has bound this socket name has the turn. Nothing is sent to it.
+
+It is in Linux's abstract namespace and is not a file, so it comes free however its holder ends.
+"""
 
 _MOST_WAIT_S = 150.0
 _PAUSE_S = 1.2
 
 
 def open_in_turn(name: str, make: Callable[[], Device]) -> Device:
+    """Call ``make`` while no other ce-blocks process is opening a device, and try once more if the driver fails."""
     if re.search(r"(^|,)\s*addr\d*=", name):  # UHD then leaves USB alone, and this device may take minutes
         return make()
     with socket.socket(socket.AF_UNIX) as turn:
@@ -30,7 +34,7 @@ def open_in_turn(name: str, make: Callable[[], Device]) -> Device:
             return make()
         except LinkError:
             raise
-        except (RuntimeError, LookupError):  # a program that takes no turns may have had it
+        except (RuntimeError, LookupError):  # a program that takes no turns may have had the device
             time.sleep(_PAUSE_S)
         return make()
 
@@ -39,6 +43,7 @@ def _wait_for(turn: socket.socket, name: str) -> None:
     deadline = time.monotonic() + _MOST_WAIT_S
     while time.monotonic() < deadline:
         with suppress(OSError):
-            return turn.bind(_TURN)
+            turn.bind(_TURN)
+            return
         time.sleep(0.02)
     logging.getLogger("ce_blocks").warning("opening %r out of turn, after a wait of %g s", name, _MOST_WAIT_S)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ce_blocks.errors import LinkError
 
+# For each driver: the module to import, and the Debian packages that provide it.
 _BINDINGS = {
     "gnuradio": ("gnuradio.gr", "gnuradio"),
     "uhd": ("uhd", "python3-uhd uhd-host"),
@@ -23,18 +24,19 @@ def load(driver: str) -> ModuleType:
         with contextlib.redirect_stderr(io.StringIO()):  # NumPy prints a traceback of its own for an old module
             module = importlib.import_module(name)
         # pybind11 before 2.12 loads under NumPy 2, and then misreads arrays. UHD 4.7 and older carry one.
-        if driver == "uhd" and np.__version__[:2] != "1." and _uhd_version(module) < (4, 8):
+        if driver == "uhd" and not np.__version__.startswith("1.") and _uhd_version(module) < (4, 8):
             raise ImportError("numpy")
         return module
     except ModuleNotFoundError as error:
-        cause = (
-            f"the {name} binding is not installed for this Python"
-            if name.startswith(error.name or "")
-            else f"{name}: {error}"
-        )
+        if name.startswith(error.name or ""):
+            cause = f"the {name} binding is not installed for this Python"
+        else:
+            cause = f"{name}: {error}"
     except (ImportError, AttributeError, SystemError, ValueError) as error:
-        numpy = any(word in str(error).lower() for word in ("numpy", "_array_api", "multiarray"))
-        cause = f"the {name} binding was built for another NumPy than {np.__version__}" if numpy else f"{name}: {error}"
+        if any(word in str(error).lower() for word in ("numpy", "_array_api", "multiarray")):
+            cause = f"the {name} binding was built for another NumPy than {np.__version__}"
+        else:
+            cause = f"{name}: {error}"
     raise LinkError(
         f"{cause}. On Debian or Ubuntu, from a clone:\n"
         f"    sudo apt install {packages} python3-venv\n"

@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 from ce_blocks.errors import LinkError
 from ce_blocks.radios.hardware._frequencies import Needs, tuning_error_hz
+from ce_blocks.radios.hardware._pps import align_time
 from ce_blocks.radios.hardware._turns import open_in_turn
 from ce_blocks.radios.hardware.device import DIRECTIONS, Device, Direction
 from ce_blocks.radios.hardware.models import MODELS
@@ -19,6 +20,7 @@ from ce_blocks.radios.hardware.uhd_device import UhdDevice
 from ce_blocks.radios.settings import RadioSettings
 
 Note = Callable[[str, str], None]
+"""Called with the name of a step and what it found."""
 
 
 class _Unchecked(str):
@@ -31,6 +33,8 @@ LEAD_S = 0.15
 _LOCK_S = {"ref_locked": 10.0, "lo_locked": 1.0}
 _GAIN_STEP_DB = 1.0
 _BANDWIDTH_ERROR = 0.25
+_X410_ANTENNAS = {"TX/RX": "TX/RX0", "RX2": "RX1"}
+"""The X410 accepts the usual antenna names, and reports them back under its own."""
 
 
 @contextmanager
@@ -38,10 +42,11 @@ def blamed(name: str, step: str) -> Iterator[None]:
     """Turn a driver's exception into one that names the device and the step."""
     try:
         yield
+    except LinkError:
+        raise
     except (RuntimeError, KeyError, IndexError, ValueError, OSError) as error:
-        if isinstance(error, LinkError):
-            raise
-        raise LinkError(f"device {name!r}, {step}: {' '.join(str(error).split())}") from error
+        one_line = " ".join(str(error).split())
+        raise LinkError(f"device {name!r}, {step}: {one_line}") from error
 
 
 def open_device(name: str, settings: RadioSettings) -> Device:
@@ -57,53 +62,34 @@ def open_device(name: str, settings: RadioSettings) -> Device:
 def bring_up(
     devices: Sequence[Device], frequency_hz: float, rate_hz: float, note: Note, needs: Needs | None = None
 ) -> None:
-    """``note`` gets each step that has passed, and what it found. Without ``needs``, tuning must be within 1 ppm."""
+    """Make the devices of one radio ready to stream, or raise a ``LinkError`` that says which step failed.
+
+    ``note`` gets each step that has passed, and what it found. Without ``needs``, tuning must be within 1 ppm.
+    """
     settings = devices[0].settings
     for device in devices:
         with blamed(device.name, "setting its clocks"):
-            _clocks(device)
+            _set_clocks(device)
     if settings.clock_source is not None or settings.time_source is not None:
         note("reference", _reference_lock(devices))
     for device in devices:
         with blamed(device.name, "setting rate, antennas and gains"):
-            _channels(device, rate_hz)
+            _set_channels(device, rate_hz)
     if settings.time_source is not None:
         with blamed(devices[0].name, "setting the time by PPS"):
-            _align_time(devices)
+            align_time(devices)
         note("PPS", "an edge was seen, and every board counts from it")
-
-    timed = settings.timestamps and MODELS[settings.model].timed_tuning
-    with blamed(devices[0].name, "reading its time"):
-        tick = devices[0].now() + round(LEAD_S * rate_hz) if timed else None
-    for device in devices:
-        with blamed(device.name, "tuning"):
-            timed &= device.tune(frequency_hz, tick)
-    time.sleep(LEAD_S * (tick is not None))
-    lock: str = _Unchecked("check_lo_lock is false")
-    if settings.check_lo_lock:
-        advice = "try another frequency, check the reference, or if the sensor is at fault set check_lo_lock = false"
-        lock = _wait_for_lock(devices, "lo_locked", advice)
+    timed = _tune(devices, frequency_hz, rate_hz)
+    lock = _oscillator_lock(devices)
     reached: dict[Direction, list[float]] = {"tx": [], "rx": []}
     for device in devices:
         with blamed(device.name, "tuning"):
             for direction in DIRECTIONS:
                 reached[direction] += device.get_channels(direction, "frequency")
-                _expect(
-                    device,
-                    setting=f"{direction} digital shift",
-                    wanted=0,
-                    readings=device.get_channels(direction, "shift"),
-                    tolerance=1,
-                )
-                # Its range depends on the band, and a bladeRF takes none until it has streams.
+                _expect_channels(device, direction, "shift", wanted=0, tolerance=1)
+                # The gain is set again, as its range depends on the band, and a bladeRF takes none without streams.
                 gain = _set_gain(device, direction)
-                _expect(
-                    device,
-                    setting=f"{direction} gain",
-                    wanted=gain,
-                    readings=device.get_channels(direction, "gain"),
-                    tolerance=_GAIN_STEP_DB,
-                )
+                _expect_channels(device, direction, "gain", wanted=gain, tolerance=_GAIN_STEP_DB)
     gains = f"TX gain {settings.tx_gain_db:g} dB, RX gain {settings.rx_gain_db:g} dB"
     note("settings", f"{rate_hz / 1e6:g} MS/s, {gains}, read back")
     error_hz = tuning_error_hz(frequency_hz, reached, needs or Needs())
@@ -112,9 +98,10 @@ def bring_up(
     note("LO lock", lock)
 
 
-def _clocks(device: Device) -> None:
+def _set_clocks(device: Device) -> None:
     settings = device.settings
-    if max(device.channels) >= (count := device.channel_count()):
+    count = device.channel_count()
+    if max(device.channels) >= count:
         raise LinkError(
             f"device {device.name!r} has channels 0 to {count - 1}, and the profile asks for {max(device.channels)}"
         )
@@ -130,29 +117,38 @@ def _clocks(device: Device) -> None:
 
 def _reference_lock(devices: Sequence[Device]) -> str:
     with blamed(devices[0].name, "reading its reference"):
-        source = devices[0].settings.clock_source or next(iter(devices[0].clock_sources()), "internal")
+        source = devices[0].settings.clock_source
+        if not source:
+            reported = devices[0].clock_sources()
+            source = reported[0] if reported else "internal"
     if source == "internal":  # a B210 then switches its PLL off
         return _Unchecked("it runs on its own oscillator")
     return _wait_for_lock(devices, "ref_locked", f"check the {source} 10 MHz and its level")
 
 
-def _channels(device: Device, rate_hz: float) -> None:
+def _set_channels(device: Device, rate_hz: float) -> None:
+    bandwidth_hz = device.settings.bandwidth_hz
     device.disable_agc()
     for direction in DIRECTIONS:
-        wanted = {"rate": (rate_hz, 1e-6 * rate_hz)}
-        if (bandwidth := device.settings.bandwidth_hz) is not None:
-            wanted["bandwidth"] = (bandwidth, _BANDWIDTH_ERROR * bandwidth)
         if antenna := getattr(device.settings, f"{direction}_antenna"):
-            wanted = {"antenna": (antenna, 0)} | wanted
-        for setting, (value, tolerance) in wanted.items():
-            device.put_channels(direction, setting, value)
-            got = device.get_channels(direction, setting)
-            # The X410 takes TX/RX and RX2, and reports them as TX/RX0 and RX1.
-            if not (setting == "antenna" and {(value, name) for name in got} <= {("TX/RX", "TX/RX0"), ("RX2", "RX1")}):
-                _expect(device, setting=f"{direction} {setting}", wanted=value, readings=got, tolerance=tolerance)
+            _set_antenna(device, direction, antenna)
+        device.put_channels(direction, "rate", rate_hz)
+        _expect_channels(device, direction, "rate", wanted=rate_hz, tolerance=1e-6 * rate_hz)
+        if bandwidth_hz is not None:
+            device.put_channels(direction, "bandwidth", bandwidth_hz)
+            tolerance = _BANDWIDTH_ERROR * bandwidth_hz
+            _expect_channels(device, direction, "bandwidth", wanted=bandwidth_hz, tolerance=tolerance)
         _set_gain(device, direction)
     device.rate = device.get_channels("rx", "rate")[0]
     device.open_streams()
+
+
+def _set_antenna(device: Device, direction: Direction, antenna: str) -> None:
+    device.put_channels(direction, "antenna", antenna)
+    readings = device.get_channels(direction, "antenna")
+    renamed = all(reading == _X410_ANTENNAS.get(antenna) for reading in readings)
+    if not renamed:
+        _expect(device, f"{direction} antenna", wanted=antenna, readings=readings, tolerance=0)
 
 
 def _set_gain(device: Device, direction: Direction) -> float:
@@ -161,12 +157,48 @@ def _set_gain(device: Device, direction: Direction) -> float:
     return gain
 
 
+def _tune(devices: Sequence[Device], frequency_hz: float, rate_hz: float) -> bool:
+    """Tune the devices, at one moment if they can. Return True if every one took it as a timed command."""
+    settings = devices[0].settings
+    tick = None
+    if settings.timestamps and MODELS[settings.model].timed_tuning:
+        with blamed(devices[0].name, "reading its time"):
+            tick = devices[0].now() + round(LEAD_S * rate_hz)
+    timed = []
+    for device in devices:
+        with blamed(device.name, "tuning"):
+            timed.append(device.tune(frequency_hz, tick))
+    if tick is not None:
+        time.sleep(LEAD_S)
+    return all(timed)
+
+
+def _oscillator_lock(devices: Sequence[Device]) -> str:
+    if not devices[0].settings.check_lo_lock:
+        return _Unchecked("check_lo_lock is false")
+    advice = "try another frequency, check the reference, or if the sensor is at fault set check_lo_lock = false"
+    return _wait_for_lock(devices, "lo_locked", advice)
+
+
+def _expect_channels(device: Device, direction: Direction, setting: str, wanted: float, tolerance: float) -> None:
+    name = "digital shift" if setting == "shift" else setting
+    readings = device.get_channels(direction, setting)
+    _expect(device, f"{direction} {name}", wanted=wanted, readings=readings, tolerance=tolerance)
+
+
 def _expect(device: Device, setting: str, wanted: Any, readings: list[Any], tolerance: float) -> None:
-    for got in readings:
-        if got != wanted and (isinstance(got, str) or not abs(got - wanted) <= tolerance):
-            hint = ": choose a symbol rate whose sample rate divides the master clock" * setting.endswith("rate")
-            shown = (repr(value) if isinstance(value, str) else f"{value:.10g}" for value in (wanted, got))
-            raise LinkError("device {!r} was asked for {} {}, and has {}{}".format(device.name, setting, *shown, hint))
+    """Raise a ``LinkError`` unless each reading is the wanted text, or within ``tolerance`` of the wanted number."""
+    for reading in readings:
+        if reading == wanted or (not isinstance(reading, str) and abs(reading - wanted) <= tolerance):
+            continue
+        reason = f"device {device.name!r} was asked for {setting} {_shown(wanted)}, and has {_shown(reading)}"
+        if setting.endswith("rate"):
+            reason += ": choose a symbol rate whose sample rate divides the master clock"
+        raise LinkError(reason)
+
+
+def _shown(value: str | float) -> str:
+    return repr(value) if isinstance(value, str) else f"{value:.10g}"
 
 
 def _wait_for_lock(devices: Sequence[Device], sensor: Literal["ref_locked", "lo_locked"], advice: str) -> str:
@@ -181,28 +213,3 @@ def _wait_for_lock(devices: Sequence[Device], sensor: Literal["ref_locked", "lo_
         if locked is None:
             outcome = _Unchecked(f"device {device.name!r} has no {sensor} sensor")
     return outcome
-
-
-def _align_time(devices: Sequence[Device]) -> None:
-    # Just after an edge there is almost a second to reach every board before the next.
-    _next_edge(devices[0])
-    for device in devices:
-        device.zero_time_at_next_pps()
-    _next_edge(devices[0])
-    time.sleep(0.2)
-    # UHD only warns if its boards disagree, so they are compared here.
-    edges = [edge for device in devices for edge in device.last_pps()]
-    if any(edges):
-        raise LinkError(f"after the PPS edge the boards count {edges}, not all 0: check that the one PPS reaches each")
-
-
-def _next_edge(device: Device) -> None:
-    last = device.last_pps()[0]
-    deadline = time.monotonic() + 1.5
-    before = device.now()
-    # An edge that sets the time may leave the last edge's count as it was, and then shows as time going back.
-    while device.last_pps()[0] == last and (now := device.now()) >= before:
-        if time.monotonic() > deadline:
-            raise LinkError(f"device {device.name!r} sees no PPS: check the cable, or change time_source")
-        before = now
-        time.sleep(0.02)

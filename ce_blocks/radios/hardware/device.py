@@ -15,7 +15,11 @@ TIMEOUT_S = 0.1
 
 
 class Read(NamedTuple):
-    """``tick`` is that of the first sample, if the device gave one. An ``event`` may come with samples."""
+    """The result of one read.
+
+    ``tick`` is the time of the first sample, if the device gave one. ``event`` names a fault, and may come together
+    with samples.
+    """
 
     samples: NDArray[np.complex64]
     tick: int | None
@@ -23,7 +27,10 @@ class Read(NamedTuple):
 
 
 class Device(ABC):
-    """``rate`` is set once the sample rate is. Each stream is used from one thread."""
+    """One device, as its driver sees it. Each of its two streams is used from one thread only.
+
+    ``rate`` is in samples a second, and is valid once ``bring_up`` has set the sample rate.
+    """
 
     rate = 1.0
 
@@ -37,6 +44,7 @@ class Device(ABC):
         return MODELS[self.settings.model]
 
     def _device_string(self) -> str:
+        """The device's name, with those of its model's arguments that the name does not set itself."""
         given = {argument.partition("=")[0].strip() for argument in self.name.split(",")}
         missing = [argument for argument in self._model.device_args if argument.partition("=")[0] not in given]
         return ",".join([self.name, *missing])
@@ -61,7 +69,7 @@ class Device(ABC):
 
     @abstractmethod
     def get_channels(self, direction: Direction, setting: str) -> list[Any]:
-        """Those, or "frequency", or the digital "shift" within it."""
+        """Read a setting of ``put_channels`` from every channel, or the "frequency", or its digital "shift"."""
 
     @abstractmethod
     def disable_agc(self) -> None: ...
@@ -71,11 +79,14 @@ class Device(ABC):
 
     @abstractmethod
     def locked(self, sensor: Literal["ref_locked", "lo_locked"]) -> bool | None:
-        """None if the device has no such sensor."""
+        """Whether every such sensor reports lock, or None if the device has none."""
 
     @abstractmethod
     def tune(self, frequency_hz: float, tick: int | None) -> bool:
-        """Both directions, with no digital shift, whose phase would restart with each burst. True if it was timed."""
+        """Tune both directions, at ``tick`` if one is given. Return True if the command was timed.
+
+        No digital shift is used, because its phase would restart with each burst.
+        """
 
     @abstractmethod
     def has_time(self) -> bool: ...
@@ -98,11 +109,14 @@ class Device(ABC):
 
     @abstractmethod
     def read(self, count: int) -> Read:
-        """Up to ``count`` samples, shape (channels, n); none after ``TIMEOUT_S``."""
+        """Read up to ``count`` samples, shape (channels, n). It gives up and returns none after ``TIMEOUT_S``."""
 
     @abstractmethod
     def write(self, samples: NDArray[np.complex64], tick: int | None, end_burst: bool) -> int:
-        """How many of ``samples``, shape (channels, n), were taken. The burst ends only if that is all of them."""
+        """Offer ``samples``, shape (channels, n), and return how many the device took.
+
+        With ``end_burst``, the burst ends only if it took them all.
+        """
 
     @abstractmethod
     def tx_events(self) -> list[str]:

@@ -10,7 +10,12 @@ _ANY = (-math.inf, math.inf)
 
 
 class Model(NamedTuple):
-    """``channels`` is for one board, and ``shared_port`` names the connector that can both transmit and receive."""
+    """The limits and habits of one kind of device. Each pair of numbers is the lowest and the highest value.
+
+    ``channels`` is how many one board has, and ``timed_channels`` how many it can stream with timestamps.
+    ``shared_port`` has the names of the connector that can both transmit and receive. With ``joins_boards``, UHD can
+    run several boards as one device.
+    """
 
     drivers: tuple[str, ...] = ("uhd", "soapy")
     channels: int = 1024
@@ -30,13 +35,13 @@ class Model(NamedTuple):
     oscillators: tuple[str, ...] = ("tx", "rx")
     """The directions whose oscillator runs when both are on one frequency."""
     must_be_fed: bool = False
-    """Its driver takes 100 ms with nothing to send for an underflow, which may put its channels out of step."""
+    """Its driver counts 100 ms with nothing to send as an underflow, which may put its channels out of step."""
     dc_loop_stops: bool = False
     """Whether its receivers' DC correction can be switched off, to be done on the host instead."""
     duplex_rate_hz: float = math.inf
-    """What its bus is thought to carry in both directions at once. It is an estimate, so more is warned of."""
+    """What its bus is thought to carry in both directions at once. It is an estimate, so more gets only a warning."""
     also_needs: str = ""
-    """What the drivers' packages do not install, and it cannot be opened without."""
+    """Anything that it needs in order to open, and that the drivers' packages do not install."""
 
 
 _USRP = Model(tx_antennas=("TX/RX",), rx_antennas=("TX/RX", "RX2"), shared_port=("TX/RX",), joins_boards=True)

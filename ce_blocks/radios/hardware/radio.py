@@ -22,16 +22,22 @@ from ce_blocks.radios.settings import RadioSettings
 EVENTS = ("late", "underflow", "overflow", "host_overflow", "stream_error", "lost_samples")
 
 _MOST_VALUES = 1 << 19
+"""The most samples, over all channels, that one call of ``receive`` returns."""
+
 _DELAY_REACH = 1024
+"""How many samples early or late the radio's own burst is looked for."""
+
 _DELAY_ATTEMPTS = 3
 
 
 class HardwareRadio(Radio):
-    """Nothing is touched until ``prepare`` or ``open``, which run in the flowgraph's own process.
+    """No device is touched until ``prepare`` or ``open``, which run in the flowgraph's own process.
 
     A sample of amplitude sqrt(1 / channels) goes out ``headroom_db`` below full scale, as the interpolation filters
-    overshoot. Only the array has to answer on time, so only with ``answers`` is the delay through the radio made up
-    for.
+    overshoot.
+
+    With ``answers``, bursts are sent early by the delay through the radio. Only the array needs that, because only
+    the array has to answer on time.
     """
 
     def __init__(
@@ -60,10 +66,10 @@ class HardwareRadio(Radio):
         self._transmitters: list[Transmitter] = []
         self._events: Counter[str] = Counter(dict.fromkeys(EVENTS, 0))
         self._tones: deque[tuple[int, int, NDArray[np.complex64]]] = deque()
-        self._origin = 0
-        self._received = 0
-        self._committed = 0
-        self._alarm: tuple[int, int] | None = None
+        self._origin = 0  # the devices' tick at the radio's time 0
+        self._received = 0  # the tick after the last sample that receive() returned
+        self._committed = 0  # the radio's time at the end of the last burst or promised silence
+        self._alarm: tuple[int, int] | None = None  # a pipe that the streams write to when they have news
         self._ending = False
 
     def prepare(self) -> None:
@@ -104,25 +110,28 @@ class HardwareRadio(Radio):
             given = self.settings.tx_rx_delay
             self.tx_rx_delay = self._measure_delay() if given == "measure" else given
         # Not every driver's clock agrees with its timestamps, so time 0 is set from those.
-        self._origin = self._received = self._wait_for(0) + (self._burst_lead if timed else 0)
+        self._origin = self._wait_for(0)
+        if timed:
+            self._origin += self._burst_lead
+        self._received = self._origin
 
     def close(self) -> None:
         streams = [*self._transmitters, *self._receivers]
         for stream in streams:
             stream.stopping = True
         for stream in streams:
-            stream.join(0.6)
+            stream.join(timeout=0.6)
         while self._devices:
             self._devices.pop().close()
 
     def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
         samples = checks.antenna_streams("samples", samples, self.channels)
-        self._release_tones(time)
-        self._send(time, samples, range(len(self._devices)))
+        self._release_tones(before=time)
+        self._send(time, samples, devices=range(len(self._devices)))
         self._committed = time + samples.shape[1]
 
     def transmit_alone(self, time: int, antenna: int, samples: NDArray[np.complex64]) -> None:
-        if len(self.settings.channels) > 1:
+        if len(self.settings.channels) > 1:  # a device switches all its channels together, so this is refused
             super().transmit_alone(time, antenna, samples)
         self._tones.append((time, antenna, samples))
 
@@ -159,19 +168,21 @@ class HardwareRadio(Radio):
 
     def _send(self, time: int, samples: np.ndarray, devices: range) -> None:
         scaled = np.multiply(samples, self._scale, dtype=np.complex64)
-        parts = scaled.view(np.float32)
-        if parts.size and not -1 < parts.min() <= parts.max() < 1:
+        i_and_q = scaled.view(np.float32)
+        if i_and_q.size and not -1 < i_and_q.min() <= i_and_q.max() < 1:
             raise ValueError("a burst is not finite, or reaches full scale: its amplitude must be sqrt(1 / antennas)")
         tick = self._origin + time - (self.tx_rx_delay or 0)
         for index, rows in zip(devices, np.split(scaled, len(devices)), strict=True):
             self._transmitters[index].queue.put((tick, rows))
 
     def _release_tones(self, before: int) -> None:
+        """Tones are announced frames ahead, so they are held back to reach the devices in order with the bursts."""
         while self._tones and self._tones[0][0] < before:
             time, antenna, samples = self._tones.popleft()
-            self._send(time, samples[np.newaxis], range(antenna, antenna + 1))
+            self._send(time, samples[np.newaxis], devices=range(antenna, antenna + 1))
 
     def _newest(self) -> int | None:
+        """The tick up to which every device has received. It also raises the failure of any stream's thread."""
         for stream in (*self._receivers, *self._transmitters):
             if stream.failure is not None:
                 raise stream.failure
@@ -188,9 +199,10 @@ class HardwareRadio(Radio):
             os.write(self._alarm[1] if self._alarm else -1, b"!")
 
     def _measure_delay(self) -> int | None:
-        """Timestamps refer to the FPGA, not the antenna.
+        """The samples between a burst's timestamp and its arrival at the radio's own receiver.
 
-        The first transmitter's leak into its receiver shows by how much.
+        Timestamps refer to the FPGA, not the antenna, so this is not zero. It is measured by the leak from the first
+        transmitter into its receiver.
         """
         for _ in range(_DELAY_ATTEMPTS):
             before = self._events.copy()
@@ -203,12 +215,18 @@ class HardwareRadio(Radio):
         return None
 
     def _find_leak(self) -> int | None:
+        """Send a known burst, and return how many samples late it is heard, or None if it is not."""
         pattern = np.repeat(bpsk(known_bits("delay", 1024)), 4)
         burst = np.zeros((len(self.settings.channels), pattern.size), np.complex64)
         burst[0] = pattern * self.channels**-0.5
         tick = self._wait_for(0) + _DELAY_REACH + self._burst_lead
-        self._send(tick, padded(burst, self.burst_padding), range(1))
-        self._wait_for(tick + pattern.size + _DELAY_REACH)
-        windows = [r.take(tick - _DELAY_REACH, tick + pattern.size + _DELAY_REACH) for r in self._receivers]
-        fit = np.abs(np.correlate(windows[0][0], pattern.astype(np.complex64))) ** 2
-        return int(fit.argmax()) - _DELAY_REACH if fit.max() > 40 * np.median(fit) else None
+        self._send(tick, padded(burst, self.burst_padding), devices=range(1))
+        start = tick - _DELAY_REACH
+        stop = tick + pattern.size + _DELAY_REACH
+        self._wait_for(stop)
+        # Only the first is used, but taking from every receiver keeps their backlogs short.
+        heard = [receiver.take(start, stop) for receiver in self._receivers]
+        correlation = np.abs(np.correlate(heard[0][0], pattern.astype(np.complex64))) ** 2
+        if correlation.max() > 40 * np.median(correlation):
+            return int(correlation.argmax()) - _DELAY_REACH
+        return None

@@ -10,6 +10,7 @@ from ce_blocks.radios.hardware import bindings
 from ce_blocks.radios.hardware.device import DIRECTIONS, TIMEOUT_S, Device, Direction, Read
 from ce_blocks.radios.settings import RadioSettings
 
+# SoapySDR's numbers for directions, stream flags and return codes, and its names for settings.
 _DIRECTION = {"tx": 0, "rx": 1}
 _END_BURST = 2
 _HAS_TIME = 4
@@ -27,6 +28,7 @@ _NAMES = {
     "frequency": "Frequency",
 }
 _TIMEOUT_US = int(TIMEOUT_S * 1e6)
+_OFF = False
 
 
 class SoapyDevice(Device):
@@ -61,38 +63,43 @@ class SoapyDevice(Device):
     def get_channels(self, direction: Direction, setting: str) -> list[Any]:
         side = _DIRECTION[direction]
         if setting == "shift":
-            return [self._device.getFrequency(side, c, "BB") for c in self.channels if self._has_shift(side, c)]
+            shifted = [channel for channel in self.channels if self._has_shift(side, channel)]
+            return [self._device.getFrequency(side, channel, "BB") for channel in shifted]
         return [getattr(self._device, f"get{_NAMES[setting]}")(side, channel) for channel in self.channels]
 
     def disable_agc(self) -> None:
         for channel in self.channels:
             if self._device.hasGainMode(_DIRECTION["rx"], channel):
-                self._device.setGainMode(_DIRECTION["rx"], channel, False)
+                self._device.setGainMode(_DIRECTION["rx"], channel, _OFF)
                 if self._device.getGainMode(_DIRECTION["rx"], channel):
                     raise RuntimeError("its AGC stays on, and would change the gain within a frame")
 
     def stop_dc_loop(self) -> None:
         for channel in self.channels:
-            self._device.setDCOffsetMode(_DIRECTION["rx"], channel, False)
+            self._device.setDCOffsetMode(_DIRECTION["rx"], channel, _OFF)
 
     def locked(self, sensor: Literal["ref_locked", "lo_locked"]) -> bool | None:
-        places: list[tuple[int, ...]] = [()]
+        readings = []
         if sensor == "lo_locked":
-            places = [(_DIRECTION[direction], c) for direction in self._model.oscillators for c in self.channels]
-        readings = [self._device.readSensor(*at, sensor) for at in places if sensor in self._device.listSensors(*at)]
+            for direction in self._model.oscillators:
+                side = _DIRECTION[direction]
+                for channel in self.channels:
+                    if sensor in self._device.listSensors(side, channel):
+                        readings.append(self._device.readSensor(side, channel, sensor))
+        elif sensor in self._device.listSensors():
+            readings.append(self._device.readSensor(sensor))
         return all(reading.lower() in ("true", "1") for reading in readings) if readings else None
 
     def tune(self, frequency_hz: float, tick: int | None) -> bool:
         # A driver that does not know "CMD" may take it to mean now. SoapyUHD knows it, but admits only to "PPS".
-        timed = tick is not None and any(map(self._device.hasHardwareTime, ("CMD", "PPS")))
+        timed = tick is not None and (self._device.hasHardwareTime("CMD") or self._device.hasHardwareTime("PPS"))
         if timed:
             self._device.setHardwareTime(self._nanoseconds(tick), "CMD")
         try:
             for side in _DIRECTION.values():
                 for channel in self.channels:
-                    self._device.setFrequency(
-                        side, channel, frequency_hz, {"BB": "0"} if self._has_shift(side, channel) else {}
-                    )
+                    no_shift = {"BB": "0"} if self._has_shift(side, channel) else {}
+                    self._device.setFrequency(side, channel, frequency_hz, no_shift)
         finally:
             if timed:
                 self._device.setHardwareTime(0, "CMD")
@@ -136,11 +143,15 @@ class SoapyDevice(Device):
     def write(self, samples: NDArray[np.complex64], tick: int | None, end_burst: bool) -> int:
         # Some drivers cut a write at the MTU and lose its flags, so none is longer.
         rows = [np.ascontiguousarray(row[: self._most_write], np.complex64) for row in samples]
-        flags = _HAS_TIME * (tick is not None) | _END_BURST * (end_burst and samples.shape[1] <= self._most_write)
+        flags = 0 if tick is None else _HAS_TIME
+        if end_burst and samples.shape[1] <= self._most_write:
+            flags |= _END_BURST
         when = self._nanoseconds(tick)
         code = self._device.writeStream(self._streams["tx"], rows, rows[0].size, flags, when, _TIMEOUT_US).ret
-        if code >= 0 or code == _TIMEOUT:
-            return max(code, 0)
+        if code >= 0:
+            return code
+        if code == _TIMEOUT:
+            return 0
         self._events.append(_EVENTS.get(code) or "stream_error")
         return rows[0].size  # these samples are lost, and the rest keep their times
 
@@ -156,9 +167,8 @@ class SoapyDevice(Device):
     def close(self) -> None:
         with suppress(RuntimeError):
             for channel in self.channels:
-                self._device.setGain(
-                    _DIRECTION["tx"], channel, self._device.getGainRange(_DIRECTION["tx"], channel).minimum()
-                )
+                least_gain = self._device.getGainRange(_DIRECTION["tx"], channel).minimum()
+                self._device.setGain(_DIRECTION["tx"], channel, least_gain)
         for stream in self._streams.values():
             with suppress(RuntimeError):
                 self._device.deactivateStream(stream)
@@ -171,11 +181,15 @@ class SoapyDevice(Device):
             raise RuntimeError(f"its {direction} stream did not start: {self._soapy.errToStr(code)}")
 
     def _statuses(self) -> list[str]:
-        events: list[str] = []
-        for _ in range(1000 if self._has_status else 0):
+        """The faults that the transmit stream has reported. A driver that cannot report any is asked only once."""
+        if not self._has_status:
+            return []
+        events = []
+        for _ in range(1000):
             code = self._device.readStreamStatus(self._streams["tx"], timeoutUs=0).ret
+            if code == _NOT_SUPPORTED:
+                self._has_status = False
             if code in (_TIMEOUT, _NOT_SUPPORTED):
-                self._has_status = code == _TIMEOUT
                 break
             if code:
                 events.append(_EVENTS.get(code) or "stream_error")

@@ -19,13 +19,15 @@ _BACKLOG_S = 0.5
 """Received samples that wait longer than this for the flowgraph are dropped, and become zeros."""
 
 _FEED_S = 0.02
+"""How often a driver that must be fed is given a zero, while there is no burst to send."""
+
 _DEAD_S = 2.0
 _MOST_GAP_S = 60.0
 _MOST_TAKE = 1 << 17
 
 
 class _Stream(threading.Thread):
-    """A failure is kept for the flowgraph's thread to raise."""
+    """The thread of one stream. It keeps any ``failure`` for the flowgraph's thread to raise."""
 
     def __init__(self, device: Device, events: Counter[str], wake: Callable[[], None]) -> None:
         super().__init__(daemon=True)
@@ -63,14 +65,13 @@ class Receiver(_Stream):
     def __init__(self, device: Device, events: Counter[str], wake: Callable[[], None]) -> None:
         super().__init__(device, events, wake)
         self._chunks: deque[tuple[int, NDArray[np.complex64]]] = deque()
+        # The backlog is the difference of two counts, so that each has only one thread writing to it.
         self._stored = 0
         self._taken = 0
+        self._dropping = False
 
     def take(self, start: int, stop: int) -> NDArray[np.complex64]:
-        """The samples from tick ``start`` to ``stop``, with zeros for those that were lost.
-
-        Earlier ones are dropped.
-        """
+        """The samples from tick ``start`` to ``stop``, with zeros for any that were lost. It drops earlier ones."""
         samples = np.zeros((len(self.device.channels), stop - start), np.complex64)
         while self._chunks and self._chunks[0][0] < stop:
             tick, chunk = self._chunks[0]
@@ -80,49 +81,53 @@ class Receiver(_Stream):
                 samples[:, low - start : high - start] = chunk[:, low - tick : high - tick]
             if tick + chunk.shape[1] > stop:
                 break
-            self._taken += self._chunks.popleft()[1].shape[1]
+            self._chunks.popleft()
+            self._taken += chunk.shape[1]
         return samples
 
     def _stream(self) -> None:
         device = self.device
         heard_at = time.monotonic()
         count = min(max(round(_READ_S * device.rate), 512), _MOST_TAKE)
-        dropping = False
-        told = False
+        overflow_counted = False
         dc = DcRemover(len(device.channels), device.rate) if device._model.dc_loop_stops else None
         while not self.stopping:
             samples, tick, event = device.read(count)
-            if event is not None and not (event == "overflow" and told):
+            if event == "overflow":
+                if not overflow_counted:
+                    self._events[event] += 1
+                overflow_counted = True
+            elif event is not None:
                 self._events[event] += 1
-            told |= event == "overflow"
             if not samples.size:
                 if time.monotonic() - heard_at > _DEAD_S:
                     raise self._gone("given")
-                time.sleep(0.005 * (event == "stream_error"))
+                time.sleep(0.005 if event == "stream_error" else 0)
                 continue
             heard_at = time.monotonic()
-            tick = self._place(tick, told)
-            told = event == "overflow"
+            tick = self._place(tick, overflow_counted)
+            overflow_counted = event == "overflow"  # one that comes with samples is for the gap after them
             if dc is not None:
                 dc.remove(samples)
-            full = self._stored - self._taken > _BACKLOG_S * device.rate
-            if full:
-                self._events["host_overflow"] += not dropping
-                self._events["lost_samples"] += samples.shape[1]
-            else:
-                self._chunks.append((tick, samples))
-                self._stored += samples.shape[1]
-            self.newest = tick + samples.shape[1]
-            dropping = full
+            self._store(tick, samples)
             self._wake()
 
-    def _place(self, tick: int | None, told: bool) -> int:
-        """The tick of samples that have just come.
+    def _store(self, tick: int, samples: NDArray[np.complex64]) -> None:
+        full = self._stored - self._taken > _BACKLOG_S * self.device.rate
+        if full:
+            if not self._dropping:
+                self._events["host_overflow"] += 1
+            self._events["lost_samples"] += samples.shape[1]
+        else:
+            self._chunks.append((tick, samples))
+            self._stored += samples.shape[1]
+        self._dropping = full
+        self.newest = tick + samples.shape[1]
 
-        ``told`` is whether the driver has reported an overflow before them.
-        """
+    def _place(self, tick: int | None, overflow_counted: bool) -> int:
+        """The tick of samples that have just come. A gap before them is an overflow, unless it is counted already."""
         settings = self.device.settings
-        # A terminal that transmits without times still gains by received ones, if its model is known to give true ones.
+        # A terminal that sends without timestamps still uses received ones, if its model is known to get them right.
         trusted = settings.model != "other" and len(settings.channels) <= self.device._model.timed_channels
         if not settings.timestamps and (tick is None or not trusted):
             return self.newest or 0
@@ -135,7 +140,8 @@ class Receiver(_Stream):
             raise LinkError(f"the time of device {self.device.name!r} jumped by {gap / self.device.rate:.3g} s")
         if gap <= 1:  # nanoseconds round to either neighbour
             return tick - gap
-        self._events["overflow"] += not told  # some drivers show one only by its timestamps
+        if not overflow_counted:  # some drivers show one only by its timestamps
+            self._events["overflow"] += 1
         self._events["lost_samples"] += gap
         return tick
 
@@ -149,7 +155,7 @@ class Transmitter(_Stream):
         """Ticks with their bursts, and None after the last. An empty burst says that there is none before its tick."""
         self._receiver = receiver
         self._sent_until = 0
-        self._open = False
+        self._in_burst = False
         self._written_at = 0.0
 
     def _stream(self) -> None:
@@ -166,29 +172,44 @@ class Transmitter(_Stream):
                     continue
                 if burst is None:
                     break
-                (self._timed if settings.timestamps else self._untimed)(*burst)
+                tick, samples = burst
+                if settings.timestamps:
+                    self._send_timed(tick, samples)
+                else:
+                    self._send_untimed(tick, samples)
                 self._count_events()
         finally:
-            deadline = time.monotonic() + 3 * TIMEOUT_S  # its buffer may be full
-            while self._open and time.monotonic() < deadline:  # or the port would stay switched to the amplifier
-                self._open = not self._write_zero()
+            self._end_open_burst()
+
+    def _end_open_burst(self) -> None:
+        """A burst that is never ended would leave the port switched to the amplifier."""
+        deadline = time.monotonic() + 3 * TIMEOUT_S  # the device's buffer may be full
+        while self._in_burst and time.monotonic() < deadline:
+            self._in_burst = not self._write_zero()
 
     def _write_zero(self) -> bool:
-        """One zero that ends a burst. It has no time, so it is never late and holds up nothing."""
+        """Write one zero that ends a burst, and return whether the device took it.
+
+        It has no time, so it is never late and holds up nothing.
+        """
         self._written_at = time.monotonic()
-        return self.device.write(np.zeros((len(self.device.channels), 1), np.complex64), None, end_burst=True) > 0
+        zero = np.zeros((len(self.device.channels), 1), np.complex64)
+        return self.device.write(zero, tick=None, end_burst=True) > 0
 
-    def _timed(self, tick: int, samples: NDArray[np.complex64]) -> None:
+    def _send_timed(self, tick: int, samples: NDArray[np.complex64]) -> None:
+        if not samples.size:
+            return
         # A device drops only the late packets, and would send the rest. So a burst known to be late stays here.
-        if samples.size and tick < max(self._receiver.newest or 0, self._sent_until):
+        if tick < max(self._receiver.newest or 0, self._sent_until):
             self._events["late"] += 1
-        elif samples.size:
-            self._write(samples, tick, end_burst=True)
-            self._sent_until = tick + samples.shape[1]
-            self._written_at = time.monotonic()
+            return
+        self._write(samples, tick, end_burst=True)
+        self._sent_until = tick + samples.shape[1]
+        self._written_at = time.monotonic()
 
-    def _untimed(self, tick: int, samples: NDArray[np.complex64]) -> None:
-        self._write(np.pad(samples, ((0, 0), (max(tick - (self._sent_until or tick), 0), 0))), None, end_burst=False)
+    def _send_untimed(self, tick: int, samples: NDArray[np.complex64]) -> None:
+        silence = max(tick - self._sent_until, 0) if self._sent_until else 0
+        self._write(np.pad(samples, ((0, 0), (silence, 0))), tick=None, end_burst=False)
         self._sent_until = max(tick, self._sent_until) + samples.shape[1]
 
     def _write(self, samples: NDArray[np.complex64], tick: int | None, end_burst: bool) -> None:
@@ -196,14 +217,18 @@ class Transmitter(_Stream):
         moved_at = time.monotonic()
         while done < samples.shape[1] and not self.stopping:
             # Every piece has its own time: one without would go out at once if the piece before it was late.
-            taken = self.device.write(samples[:, done:], None if tick is None else tick + done, end_burst)
-            done = done + taken
-            self._open = self._open or taken > 0
-            if taken or (tick or 0) > (self._receiver.newest or 0):
+            piece_tick = None if tick is None else tick + done
+            taken = self.device.write(samples[:, done:], piece_tick, end_burst)
+            done += taken
+            if taken:
+                self._in_burst = True
+            not_due_yet = (tick or 0) > (self._receiver.newest or 0)
+            if taken or not_due_yet:
                 moved_at = time.monotonic()
             elif time.monotonic() - moved_at > _DEAD_S:
                 raise self._gone("taken")
-        self._open &= not (end_burst and done == samples.shape[1])
+        if end_burst and done == samples.shape[1]:
+            self._in_burst = False
 
     def _count_events(self) -> None:
         # One late burst is reported once for each of its packets and channels.

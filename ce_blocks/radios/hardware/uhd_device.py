@@ -10,9 +10,22 @@ from ce_blocks.radios.hardware import bindings
 from ce_blocks.radios.hardware.device import DIRECTIONS, TIMEOUT_S, Device, Direction, Read
 from ce_blocks.radios.settings import RadioSettings
 
-_TX_EVENTS = {0x02: "underflow", 0x04: "stream_error", 0x08: "late", 0x10: "underflow", 0x20: "stream_error"}
-_RX_EVENTS = {0x0: None, 0x1: None, 0x2: "late", 0x8: "overflow"}
+# UHD's codes, each with its own name for it. A receive code that is not listed is a stream error.
+_TX_EVENTS = {
+    0x02: "underflow",  # underflow
+    0x04: "stream_error",  # seq_error
+    0x08: "late",  # time_error
+    0x10: "underflow",  # underflow_in_packet
+    0x20: "stream_error",  # seq_error_in_packet
+}
+_RX_EVENTS = {
+    0x0: None,  # none
+    0x1: None,  # timeout
+    0x2: "late",  # late
+    0x8: "overflow",  # overflow
+}
 _MOST_WRITE = 1 << 15
+_OFF = False
 
 
 class UhdDevice(Device):
@@ -36,10 +49,12 @@ class UhdDevice(Device):
 
     def put(self, setting: str, value: Any) -> list[Any]:
         name = "master_clock_rate" if setting == "master_clock_hz" else setting
+        getter = getattr(self._usrp, f"get_{name}")
+        setter = getattr(self._usrp, f"set_{name}")
         for board in self._boards:
-            if getattr(self._usrp, f"get_{name}")(board) != value:
-                getattr(self._usrp, f"set_{name}")(value, board)
-        return [getattr(self._usrp, f"get_{name}")(board) for board in self._boards]
+            if getter(board) != value:
+                setter(value, board)
+        return [getter(board) for board in self._boards]
 
     def clock_sources(self) -> list[str]:
         return [self._usrp.get_clock_source(board) for board in self._boards]
@@ -51,27 +66,29 @@ class UhdDevice(Device):
     def get_channels(self, direction: Direction, setting: str) -> list[Any]:
         if setting == "shift":
             return self._shifts[direction]
-        getter = getattr(self._usrp, f"get_{direction}_{'freq' if setting == 'frequency' else setting}")
+        name = "freq" if setting == "frequency" else setting
+        getter = getattr(self._usrp, f"get_{direction}_{name}")
         return [getter(channel) for channel in self.channels]
 
     def disable_agc(self) -> None:
         for channel in self.channels:
             with suppress(RuntimeError):  # most USRPs have none, and RFNoC ones say so by raising
-                self._usrp.set_rx_agc(False, channel)
+                self._usrp.set_rx_agc(_OFF, channel)
 
     def stop_dc_loop(self) -> None:
         for channel in self.channels:
-            self._usrp.set_rx_dc_offset(False, channel)
+            self._usrp.set_rx_dc_offset(_OFF, channel)
 
     def locked(self, sensor: Literal["ref_locked", "lo_locked"]) -> bool | None:
-        places = [("mboard", board) for board in self._boards]
         if sensor == "lo_locked":
-            places = [(direction, channel) for direction in DIRECTIONS for channel in self.channels]
-        readings = [
-            getattr(self._usrp, f"get_{kind}_sensor")(sensor, index).to_bool()
-            for kind, index in places
-            if sensor in getattr(self._usrp, f"get_{kind}_sensor_names")(index)
-        ]
+            places = [(str(direction), channel) for direction in DIRECTIONS for channel in self.channels]
+        else:
+            places = [("mboard", board) for board in self._boards]
+        readings = []
+        for kind, index in places:
+            if sensor in getattr(self._usrp, f"get_{kind}_sensor_names")(index):
+                reading = getattr(self._usrp, f"get_{kind}_sensor")(sensor, index)
+                readings.append(reading.to_bool())
         return all(readings) if readings else None
 
     def tune(self, frequency_hz: float, tick: int | None) -> bool:
@@ -82,7 +99,8 @@ class UhdDevice(Device):
             self._usrp.set_command_time(self._time(tick))
         try:
             for direction in DIRECTIONS:
-                results = [getattr(self._usrp, f"set_{direction}_freq")(request, channel) for channel in self.channels]
+                set_frequency = getattr(self._usrp, f"set_{direction}_freq")
+                results = [set_frequency(request, channel) for channel in self.channels]
                 self._shifts[direction] = [result.actual_dsp_freq for result in results]
         finally:
             if tick is not None:
@@ -104,7 +122,8 @@ class UhdDevice(Device):
     def open_streams(self) -> None:
         arguments = self._uhd.usrp.StreamArgs("fc32", "sc16")
         arguments.channels = self.channels
-        arguments.args = self._types.DeviceAddr(",".join(map("=".join, self.settings.stream_args.items())))
+        pairs = [f"{key}={value}" for key, value in self.settings.stream_args.items()]
+        arguments.args = self._types.DeviceAddr(",".join(pairs))
         self._rx = self._usrp.get_rx_stream(arguments)
         self._tx = self._usrp.get_tx_stream(arguments)
 
@@ -118,16 +137,18 @@ class UhdDevice(Device):
         # Only a whole contiguous array is filled in place by every version of the binding.
         samples = np.empty((len(self.channels), count), np.complex64)
         metadata = self._types.RXMetadata()
-        got = self._rx.recv(samples, metadata, TIMEOUT_S)
-        tick = metadata.time_spec.to_ticks(self.rate) if got and metadata.has_time_spec else None
-        return Read(samples=samples[:, :got], tick=tick, event=_RX_EVENTS.get(int(metadata.error_code), "stream_error"))
+        received = self._rx.recv(samples, metadata, TIMEOUT_S)
+        tick = metadata.time_spec.to_ticks(self.rate) if received and metadata.has_time_spec else None
+        event = _RX_EVENTS.get(int(metadata.error_code), "stream_error")
+        return Read(samples=samples[:, :received], tick=tick, event=event)
 
     def write(self, samples: NDArray[np.complex64], tick: int | None, end_burst: bool) -> int:
         metadata = self._types.TXMetadata()
         metadata.has_time_spec = tick is not None
         metadata.time_spec = self._time(tick or 0)
         metadata.end_of_burst = end_burst and samples.shape[1] <= _MOST_WRITE
-        return self._tx.send(np.ascontiguousarray(samples[:, :_MOST_WRITE], np.complex64), metadata, TIMEOUT_S)
+        piece = np.ascontiguousarray(samples[:, :_MOST_WRITE], np.complex64)
+        return self._tx.send(piece, metadata, TIMEOUT_S)
 
     def tx_events(self) -> list[str]:
         events = []
@@ -142,7 +163,8 @@ class UhdDevice(Device):
     def close(self) -> None:
         with suppress(RuntimeError):
             for channel in self.channels:
-                self._usrp.set_tx_gain(self._usrp.get_tx_gain_range(channel).start(), channel)
+                least_gain = self._usrp.get_tx_gain_range(channel).start()
+                self._usrp.set_tx_gain(least_gain, channel)
         with suppress(RuntimeError):
             if self._rx is not None:
                 self._rx.issue_stream_cmd(self._types.StreamCMD(self._types.StreamMode.stop_cont))
