@@ -23,7 +23,8 @@ def conditions(profile: Profile) -> dict[str, Any]:
     radio = profile.array
     if radio is None or radio.driver == "zmq":
         chains = simulator.impairments.model_dump_json(include={"chain_gain_db", "chain_phase_deg", "faults"})
-        device = f"simulator, seed {simulator.seed}, chains {hashlib.sha256(chains.encode()).hexdigest()[:8]}"
+        digest = hashlib.sha256(chains.encode()).hexdigest()[:8]
+        device = f"simulator, seed {simulator.seed}, chains {digest}"
         gains = {"tx_gain_db": 0.0, "rx_gain_db": 0.0}
     else:
         device = (
@@ -35,13 +36,15 @@ def conditions(profile: Profile) -> dict[str, Any]:
 
 
 def to_json(profile: Profile, coefficients: NDArray[np.complex128], **remarks: Any) -> dict[str, Any]:
+    """The content of a calibration file. ``remarks`` are stored as further keys, and are not read back."""
     pairs = [[value.real, value.imag] for value in coefficients.tolist()]
     return {"format": FORMAT, "version": VERSION, "conditions": conditions(profile), "coefficients": pairs} | remarks
 
 
 def read_coefficients(profile: Profile) -> NDArray[np.complex128] | None:
-    """Those in the profile's ``calibration_file``, if it names one."""
-    if (name := profile.link.calibration_file) is None:
+    """The coefficients in the profile's ``calibration_file``, or None if it names none."""
+    name = profile.link.calibration_file
+    if name is None:
         return None
     text = read_text(Path(name))
     try:
@@ -62,7 +65,10 @@ def _coefficients(content: Any, wanted: dict[str, Any]) -> NDArray[np.complex128
     if content.get("version") != VERSION:
         raise ValueError(f"it has format version {content.get('version')!r}, and this release reads {VERSION}")
     saved = content["conditions"]
-    if differences := [f"{k} {saved.get(k)!r}, not {v!r}" for k, v in wanted.items() if saved.get(k) != v]:
+    differences = [
+        f"{key} {saved.get(key)!r}, not {value!r}" for key, value in wanted.items() if saved.get(key) != value
+    ]
+    if differences:
         raise ValueError(f"it was measured with {'; '.join(differences)}. Run `ce-blocks calibrate` again")
     pairs = checks.finite("coefficients", content.get("coefficients", "none"))
     if pairs.shape != (wanted["antennas"], 2) or not pairs.any():

@@ -4,10 +4,12 @@ from ce_blocks.profiles.model import Profile
 from ce_blocks.runtime import Hosts
 from ce_blocks.runtime.keys import read_key
 
-_TOGETHER = (("array_rx", "array_tx"), ("terminal_rx", "terminal_tx"))
+_ARRAY_PORTS = ("array_rx", "array_tx")
+_TERMINAL_PORTS = ("terminal_rx", "terminal_tx")
 
 
 def hosts_of(profile: Profile, here: str | None) -> Hosts | None:
+    """``here`` is the name of this host. The result is None if the profile lists no hosts."""
     settings = profile.runtime
     if not settings.hosts:
         if here is not None:
@@ -15,7 +17,8 @@ def hosts_of(profile: Profile, here: str | None) -> Hosts | None:
         return None
     addresses = {host.name: host.address for host in settings.hosts}
     homes = {block: host.name for host in settings.hosts for block in host.blocks}
-    if len(addresses) < len(settings.hosts) or len(homes) < sum(len(host.blocks) for host in settings.hosts):
+    blocks_listed = sum(len(host.blocks) for host in settings.hosts)
+    if len(addresses) < len(settings.hosts) or len(homes) < blocks_listed:
         raise ValueError("runtime.hosts names a host or a block twice")
     if here is None:
         raise ValueError(f"the profile spreads over hosts: say which this is with --host {' or '.join(addresses)}")
@@ -23,7 +26,9 @@ def hosts_of(profile: Profile, here: str | None) -> Hosts | None:
     hosts = Hosts(
         here, addresses=addresses, homes=homes, first_port=settings.first_port, key=key, insecure=settings.insecure
     )
-    for blocks in [sum(_TOGETHER, ())] if profile.simulated else _TOGETHER:
+    # Both simulated radios belong to one simulated air.
+    groups = [_ARRAY_PORTS + _TERMINAL_PORTS] if profile.simulated else [_ARRAY_PORTS, _TERMINAL_PORTS]
+    for blocks in groups:
         if len({hosts.home(block) for block in blocks}) > 1:
             raise ValueError(f"{', '.join(blocks)} share a radio, so they must share a host")
     return hosts

@@ -1,4 +1,4 @@
-"""What a flowgraph is asked to do, beside the profile that says how."""
+"""A job says what a flowgraph is to send, and for how long. The profile says how."""
 
 import math
 from dataclasses import dataclass
@@ -21,26 +21,35 @@ class Job:
     sink: IO[bytes] | None = None
     frames: int | None = None
     random_bytes: int | None = None
-    """Deliver this many, in place of a file."""
+    """Deliver this many random bytes, in place of a file."""
     seconds: float | None = None
     """A limit on the time, by the radio's clock."""
 
     @property
     def reliable(self) -> bool:
+        """Whether every byte must arrive, so that lost frames are sent again."""
         return self.source is not None or self.sink is not None or self.random_bytes is not None
 
     @property
     def frame_limit(self) -> int | None:
-        return self.frames if self.reliable or self.frames or self.seconds else DEFAULT_FRAMES
+        """``frames``, or ``DEFAULT_FRAMES`` if nothing else would end the job."""
+        if self.reliable or self.frames or self.seconds:
+            return self.frames
+        return DEFAULT_FRAMES
 
     def samples(self, profile: Profile) -> int | None:
+        """The limit on the time, in samples."""
         return None if self.seconds is None else math.ceil(self.seconds * profile.link.sample_rate_hz)
 
     def data(self, profile: Profile) -> Block:
+        """The block that gives the bytes to send."""
         if self.source is not None:
             return FileSource(self.source)
         if self.random_bytes is not None:
             return RandomSource(self.random_bytes, profile.simulator.seed)
         link = profile.link
-        frames = self.frame_limit or (self.samples(profile) or 0) // link.layout.frame_samples + 1
+        frames = self.frame_limit
+        if not frames:
+            samples = self.samples(profile) or 0
+            frames = samples // link.layout.frame_samples + 1
         return RandomSource(frames * link.most_frame_bytes, profile.simulator.seed)

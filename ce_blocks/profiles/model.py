@@ -2,6 +2,7 @@
 
 import ipaddress
 import math
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
@@ -22,7 +23,7 @@ _MOST_SAMPLES_PER_FRAME = 1 << 25
 
 
 class Link(Section):
-    """What both ends must share."""
+    """The settings that both ends must share."""
 
     antennas: Annotated[int, whole(1, 1024)] = 4
     frequency_hz: Annotated[float, number(1e5, 1e11, "Hz")] | None = None
@@ -45,20 +46,21 @@ class Link(Section):
     @property
     def layout(self) -> FrameLayout:
         method = self.calibration if self.antennas > 1 else "none"
-        step = self.samples_per_symbol or (4 if self.pulse == "hold" else 8)
-        sounded = self.antennas * (method in ("terminal", "feedback"))
+        usual_samples = 4 if self.pulse == "hold" else 8
         return FrameLayout(
-            self.payload_symbols,
-            samples_per_symbol=step,
+            payload_symbols=self.payload_symbols,
+            samples_per_symbol=self.samples_per_symbol or usual_samples,
             pulse=self.pulse,
-            sounded_antennas=sounded,
+            sounded_antennas=self.antennas if method in ("terminal", "feedback") else 0,
             self_sounding=method == "internal",
         )
 
     @property
     def most_frame_bytes(self) -> int:
-        """The user's bytes in a frame of the largest size."""
-        return self.layout.data_capacity((max(self.sizes) if self.size == "auto" else self.size).bit_length() - 1)
+        """How many of the user's bytes fit in a frame with the largest constellation."""
+        largest = max(self.sizes) if self.size == "auto" else self.size
+        bits_per_symbol = largest.bit_length() - 1
+        return self.layout.data_capacity(bits_per_symbol)
 
     @property
     def sample_rate_hz(self) -> float:
@@ -75,9 +77,10 @@ class Link(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.antennas * self.layout.frame_samples > _MOST_SAMPLES_PER_FRAME:
+        samples = self.antennas * self.layout.frame_samples
+        if samples > _MOST_SAMPLES_PER_FRAME:
             raise ValueError(
-                f"a frame would hold {self.antennas * self.layout.frame_samples} samples over all antennas, and the "
+                f"a frame would hold {samples} samples over all antennas, and the "
                 f"limit is {_MOST_SAMPLES_PER_FRAME}: lower antennas, samples_per_symbol or payload_symbols"
             )
         if self.carrier_range > MOST_OFFSET:
@@ -101,7 +104,7 @@ class Simulator(Section):
 
 
 class Limits(Section):
-    """What the reciprocity test passes."""
+    """The limits within which an array passes the reciprocity test."""
 
     dead_db: Annotated[float, number(1, 200, "dB")] = 20.0
     mismatch_db: Annotated[float, number(0, 200, "dB")] = 10.0
@@ -114,11 +117,10 @@ class Limits(Section):
 
 
 def _address(value: Any) -> str:
-    try:
-        if not (address := ipaddress.IPv4Address(str(value))).is_unspecified:
+    with suppress(ValueError):
+        address = ipaddress.IPv4Address(str(value))
+        if not address.is_unspecified:
             return str(address)
-    except ValueError:
-        pass
     raise ValueError(f"must be the IPv4 address of that host, such as 10.0.0.2, got {value!r}")
 
 
@@ -151,7 +153,7 @@ class Profile(Section):
 
     @property
     def answer_delay_frames(self) -> int:
-        """A host cannot answer a pilot within the guard, so a real array answers in a later frame."""
+        """How many frames after a pilot the array answers it. A real host cannot do so within the guard."""
         return self._frames_in(self._array_latency_s)
 
     @property
@@ -172,7 +174,9 @@ class Profile(Section):
         return math.ceil(seconds * self.link.sample_rate_hz / self.link.layout.frame_samples)
 
     def radiates(self, ends: tuple[str, ...]) -> bool:
-        return any(getattr(getattr(self, end), "driver", "zmq") != "zmq" for end in ends)
+        """Whether any of these ends, "array" and "terminal", has a real radio."""
+        radios = [getattr(self, end) for end in ends]
+        return any(radio is not None and radio.driver != "zmq" for radio in radios)
 
     @classmethod
     def of(cls, **keys: Any) -> Self:
@@ -181,9 +185,11 @@ class Profile(Section):
         >>> Profile.of(antennas=2, snr_db=15, impairments={"preset": "typical"}).simulator.impairments.carrier_ppm
         2.0
         """
-        others: dict[str, type[Section]] = {"simulator": Simulator, "runtime": Runtime}
-        tables = {name: {k: keys.pop(k) for k in kind.model_fields if k in keys} for name, kind in others.items()}
-        return cls.parse(tables | {"link": keys})
+        simulator = {key: keys.pop(key) for key in Simulator.model_fields if key in keys}
+        runtime = {key: keys.pop(key) for key in Runtime.model_fields if key in keys}
+        return cls.parse({"simulator": simulator, "runtime": runtime, "link": keys})
 
     def with_link(self, **keys: Any) -> Self:
-        return self.parse(dict(self) | {"link": dict(self.link) | keys})
+        """A copy in which these keys of ``[link]`` are changed."""
+        link = dict(self.link) | keys
+        return self.parse(dict(self) | {"link": link})

@@ -5,7 +5,7 @@ from typing import Any
 
 from ce_blocks.air import payload, sounding
 from ce_blocks.air.layout import GUARD_SYMBOLS, LEAD_IN_SYMBOLS, UPLINK_SYMBOLS
-from ce_blocks.profiles.model import Profile
+from ce_blocks.profiles.model import Link, Profile
 from ce_blocks.profiles.refusals import FREQUENCY_UNSET
 from ce_blocks.radios.hardware.models import MODELS
 from ce_blocks.radios.settings import RadioSettings
@@ -13,8 +13,25 @@ from ce_blocks.radios.settings import RadioSettings
 
 def plan(profile: Profile, ends: tuple[str, ...]) -> dict[str, Any]:
     link = profile.link
-    layout = profile.link.layout
+    layout = link.layout
     frame_s = layout.frame_samples / link.sample_rate_hz
+    return {
+        "radios": {end: _describe(getattr(profile, end), link.sample_rate_hz) for end in ends},
+        "frequency_hz": link.frequency_hz,
+        "sample_rate_hz": link.sample_rate_hz,
+        "calibration": link.calibration,
+        "frame_s": frame_s,
+        "timing": _timing(link),
+        "answer_delay_frames": profile.answer_delay_frames,
+        "estimate_age_s": profile.answer_delay_frames * frame_s + layout.downlink_offset / link.sample_rate_hz,
+        "most_bits_per_s": 8 * link.most_frame_bytes / frame_s,
+        "warnings": list(_warnings(profile, ends)),
+    }
+
+
+def _timing(link: Link) -> list[dict[str, Any]]:
+    """The parts of a frame in order, each with its length and its start."""
+    layout = link.layout
     parts = [
         ("uplink pilot and report", UPLINK_SYMBOLS),
         ("feedback", layout.feedback.symbols),
@@ -23,26 +40,16 @@ def plan(profile: Profile, ends: tuple[str, ...]) -> dict[str, Any]:
         ("sounding", layout.sounding_symbols),
         ("payload and pilots", payload.length_with_pilots(layout.payload_symbols)),
         ("guard", GUARD_SYMBOLS),
-        ("tone and guard", layout.self_sounding * (sounding.TONE_SYMBOLS + GUARD_SYMBOLS)),
     ]
+    if layout.self_sounding:
+        parts.append(("tone and guard", sounding.TONE_SYMBOLS + GUARD_SYMBOLS))
     timing = []
     start = 0
     for name, symbols in parts:
         if symbols:
             timing.append({"part": name, "symbols": symbols, "start_s": start / link.symbol_rate_hz})
             start += symbols
-    return {
-        "radios": {end: _radio(getattr(profile, end), link.sample_rate_hz) for end in ends},
-        "frequency_hz": link.frequency_hz,
-        "sample_rate_hz": link.sample_rate_hz,
-        "calibration": link.calibration,
-        "frame_s": frame_s,
-        "timing": timing,
-        "answer_delay_frames": profile.answer_delay_frames,
-        "estimate_age_s": profile.answer_delay_frames * frame_s + layout.downlink_offset / link.sample_rate_hz,
-        "most_bits_per_s": 8 * link.most_frame_bytes / frame_s,
-        "warnings": list(_warnings(profile, ends)),
-    }
+    return timing
 
 
 def _warnings(profile: Profile, ends: tuple[str, ...]) -> Iterator[str]:
@@ -51,18 +58,22 @@ def _warnings(profile: Profile, ends: tuple[str, ...]) -> Iterator[str]:
         yield FREQUENCY_UNSET
     for end in ends:
         radio = getattr(profile, end)
-        if radio is not None and link.sample_rate_hz > (most_hz := MODELS[radio.model].duplex_rate_hz):
+        if radio is None:
+            continue
+        most_hz = MODELS[radio.model].duplex_rate_hz
+        if link.sample_rate_hz > most_hz:
             yield (
                 f"{end}: a {radio.model} is unlikely to carry over {most_hz / 1e6:g} MS/s each way, and does not "
                 "report what it drops. Measure it with `ce-blocks probe --transmit`, or lower link.symbol_rate_hz"
             )
 
 
-def _radio(radio: RadioSettings | None, rate_hz: float) -> str:
+def _describe(radio: RadioSettings | None, rate_hz: float) -> str:
     if radio is None:
         return "simulated"
     if radio.driver == "zmq":
         return f"ZeroMQ, serving {', '.join(radio.tx_endpoints)} and asking {', '.join(radio.rx_endpoints)}"
+    mbit_per_s = 32e-6 * rate_hz * radio.antennas  # 16 bits each of I and Q
     return (
         f"{radio.model} through {radio.driver}: {'; '.join(radio.devices)}, channels {list(radio.channels)}\n"
         f"TX {radio.tx_antenna or 'default port'} at {radio.tx_gain_db:g} dB, "
@@ -70,5 +81,5 @@ def _radio(radio: RadioSettings | None, rate_hz: float) -> str:
         f"RX {radio.rx_antenna or 'default port'} at {radio.rx_gain_db:g} dB\n"
         f"reference {radio.clock_source or 'its own'}, PPS {radio.time_source or 'none'}, "
         f"{'timed bursts' if radio.timestamps else 'no timestamps'}, "
-        f"{32e-6 * rate_hz * radio.antennas:g} Mbit/s each way"
+        f"{mbit_per_s:g} Mbit/s each way"
     )

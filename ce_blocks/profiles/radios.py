@@ -13,6 +13,7 @@ from ce_blocks.radios._padding import burst_padding
 from ce_blocks.radios.hardware._frequencies import Needs
 from ce_blocks.radios.hardware.bring_up import Note, _Unchecked
 from ce_blocks.radios.hardware.radio import HardwareRadio
+from ce_blocks.radios.settings import RadioSettings
 from ce_blocks.radios.zeromq import ZmqRadio
 from ce_blocks.simulator import SimulatedAir
 
@@ -24,7 +25,9 @@ def check(profile: Profile, ends: tuple[str, ...]) -> None:
             "simulated radios serve only both ends at once. For separate programs, use the profile virtual, "
             "and start `ce-blocks run air --config virtual` between them"
         )
-    if not profile.simulated and (reasons := list(refusals(profile, ends))):
+    if profile.simulated:
+        return
+    if reasons := list(refusals(profile, ends)):
         raise ValueError("\n".join(reasons))
 
 
@@ -34,12 +37,16 @@ def one_radio(profile: Profile, end: str, note: Note | None = None) -> Radio:
     settings = getattr(profile, end)
     link = profile.link
     if settings.driver == "zmq":
-        frame = link.layout.frame_samples
-        extra = {"tail": 2 * LINGER_FRAMES * frame} if end == "array" else {"nudge": ACK_DELAY_FRAMES * frame}
-        return ZmqRadio(settings.tx_endpoints, settings.rx_endpoints, **extra)
+        return _zmq_radio(settings, end, link.layout.frame_samples)
     if link.frequency_hz is None:
         raise ValueError(FREQUENCY_UNSET)
     return _hardware_radio(profile, end, note or partial(_log_step, end), measures_delay=end == "array")
+
+
+def _zmq_radio(settings: RadioSettings, end: str, frame_samples: int) -> ZmqRadio:
+    if end == "array":
+        return ZmqRadio(settings.tx_endpoints, settings.rx_endpoints, tail=2 * LINGER_FRAMES * frame_samples)
+    return ZmqRadio(settings.tx_endpoints, settings.rx_endpoints, nudge=ACK_DELAY_FRAMES * frame_samples)
 
 
 def _log_step(end: str, step: str, text: str) -> None:
@@ -56,11 +63,12 @@ def _hardware_radio(profile: Profile, end: str, note: Note, measures_delay: bool
         answers=measures_delay,
         note=note,
         burst_padding=burst_padding(link.layout),
-        needs=Needs(link.carrier_tolerance_ppm, hears_itself=end == "array" and link.layout.self_sounding),
+        needs=Needs(search_ppm=link.carrier_tolerance_ppm, hears_itself=end == "array" and link.layout.self_sounding),
     )
 
 
 def both_radios(profile: Profile, layout: FrameLayout) -> tuple[Radio, Radio]:
+    """The array's radio and the terminal's, for a program that runs both ends."""
     check(profile, ("array", "terminal"))
     if profile.simulated:
         air = simulated_air(profile, layout)

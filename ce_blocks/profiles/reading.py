@@ -19,7 +19,7 @@ _PATH_KEYS = (("simulator", "channel"), ("link", "calibration_file"), ("runtime"
 def load_profile(name: str, changes: Sequence[str] = ()) -> Profile:
     """The profile in the file ``name``, or a shipped one such as "simulator".
 
-    Each of ``changes`` is "table.key=value". A path in the file counts from the file's folder.
+    Each of ``changes`` is "table.key=value". A path in the file is relative to the file's folder.
 
     >>> load_profile("simulator", ["link.antennas=2", "link.frequency_hz=915 MHz"]).link.frequency_hz
     915000000.0
@@ -32,9 +32,7 @@ def load_profile(name: str, changes: Sequence[str] = ()) -> Profile:
         raise ValueError(f"{name}: not TOML: {error} ({hint})") from None
     if not tables:
         raise ValueError(f"{name}: it is empty")
-    for table, key in _PATH_KEYS:
-        if isinstance(tables.get(table), dict) and isinstance(value := tables[table].get(key), str):
-            tables[table][key] = value if value == "rayleigh" else str(path.parent / os.path.expanduser(value))
+    _resolve_paths(tables, folder=path.parent)
     for change in changes:
         apply_change(change, tables)
     return Profile.parse(tables, f"{name} with --set" if changes else name)
@@ -67,15 +65,27 @@ def _find(name: str) -> Path:
     return SHIPPED / f"{stem}.toml"
 
 
+def _resolve_paths(tables: dict[str, Any], folder: Path) -> None:
+    for table_name, key in _PATH_KEYS:
+        table = tables.get(table_name)
+        value = table.get(key) if isinstance(table, dict) else None
+        if isinstance(value, str) and value != "rayleigh":
+            tables[table_name][key] = str(folder / os.path.expanduser(value))
+
+
 def apply_change(change: str, tables: dict[str, Any]) -> None:
+    """Make one change, "table.key=value", to ``tables``. A value that is not TOML is taken as text."""
     key, equals, text = change.partition("=")
     if not equals:
         raise ValueError(f"--set takes table.key=value, got {change!r}")
-    *path, last = key.strip().split(".")
-    for part in path:
-        if not isinstance(tables := tables.setdefault(part, {}), dict):
-            raise ValueError(f"--set {key}: {part} is not a table")
+    *table_names, last = key.strip().split(".")
+    table = tables
+    for name in table_names:
+        table = table.setdefault(name, {})
+        if not isinstance(table, dict):
+            raise ValueError(f"--set {key}: {name} is not a table")
     try:
-        (tables[last],) = tomllib.loads(f"value = {text}").values()
+        (value,) = tomllib.loads(f"value = {text}").values()
     except ValueError:
-        tables[last] = text.strip()
+        value = text.strip()
+    table[last] = value
