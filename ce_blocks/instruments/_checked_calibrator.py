@@ -14,11 +14,15 @@ _PART_MEASUREMENTS = 16
 
 
 class CheckedCalibrator(Calibrator):
-    """``result()`` gains ``residual_db`` and ``residual_deg``, once there are two measurements to compare. It
-    lists the antennas that are ``dead`` in either direction, and of those the ``deaf`` ones, which still transmit.
+    """Once there are two measurements to compare, ``result()`` has these further keys.
 
-    With the method ``terminal`` it also has the ``unexplained_share`` of the soundings' power that the parts' own fits
-    leave, and whether the channel ``moved``.
+    - ``residual_db`` and ``residual_deg`` say how far the parts' fits are from the result, as an RMS.
+    - ``dead`` lists the antennas that are dead in either direction, and ``deaf`` those of them that still transmit.
+
+    With the method ``terminal`` there are two more.
+
+    - ``unexplained_share`` is the share of the soundings' power that the parts' own fits leave.
+    - ``moved`` is whether the channel moved during the run.
     """
 
     def __init__(self, profile: Profile) -> None:
@@ -30,41 +34,45 @@ class CheckedCalibrator(Calibrator):
             sounding_lag=profile.link.layout.sounding_lag,
         )
         self._dead_share = 10 ** (-profile.limits.dead_db / 10)
-        self._all: list[Complex] = []
+        self._every_measurement: list[Complex] = []
 
     def result(self) -> dict[str, Any]:
         coefficients = self._memory.coefficients
-        measurements = np.array(self._all)
+        measurements = np.array(self._every_measurement)
         if coefficients is None or len(measurements) < 2:
             return self.status()
         count = min(max(len(measurements) // _PART_MEASUREMENTS, 2), _MOST_PARTS)
         parts = np.array_split(measurements, count)
         fit = calibration.fit_couplings if self.method == "internal" else self._pairs.fit
         fits = [fit(part) for part in parts]
-        errors = [_mean_square_error(c, coefficients, self._weights(part)) for c, part in zip(fits, parts, strict=True)]
+        errors = [
+            _mean_square_error(part_fit, coefficients, self._weights(part))
+            for part_fit, part in zip(fits, parts, strict=True)
+        ]
         decibels, degrees = np.sqrt(np.mean(errors, axis=0)).tolist()
         result = self.status() | {"residual_db": decibels, "residual_deg": degrees}
         received, sent = self._levels(measurements)
         result["dead"] = np.flatnonzero(np.minimum(received, sent) <= self._dead_share).tolist()
-        result["deaf"] = [m for m in result["dead"] if sent[m] > 10 * received[m]]
+        result["deaf"] = [antenna for antenna in result["dead"] if sent[antenna] > 10 * received[antenna]]
         if self.method == "terminal":
             uplink = measurements[:, 0]
-            left = sum(self._pairs.misfit(part, c).sum() for c, part in zip(fits, parts, strict=True))
-            result["unexplained_share"] = float(left / np.sum(np.abs(uplink) ** 2))
+            misfit = sum(self._pairs.misfit(part, part_fit).sum() for part_fit, part in zip(fits, parts, strict=True))
+            result["unexplained_share"] = float(misfit / np.sum(np.abs(uplink) ** 2))
             result["moved"] = _motion.has_moved(np.arange(len(uplink)), uplink)
         return result
 
     def _measure(self, measurement: Complex) -> None:
-        self._all.append(measurement)
+        self._every_measurement.append(measurement)
         super()._measure(measurement)
 
     def _weights(self, part: Complex) -> np.ndarray:
         """Each antenna's power in its weaker direction, so that a faded one counts little and a dead one nothing."""
-        weights = np.minimum(*self._levels(part))
+        received, sent = self._levels(part)
+        weights = np.minimum(received, sent)
         return np.where(weights > self._dead_share, weights, 1e-12)
 
     def _levels(self, measurements: Complex) -> tuple[np.ndarray, np.ndarray]:
-        """The power that each antenna received and sent, over the strongest one's."""
+        """The power that each antenna received and sent, relative to the strongest antenna's."""
         power = np.sum(np.abs(measurements) ** 2, axis=0)
         if self.method == "internal":
             others = power * (1 - np.eye(self.antennas))
@@ -76,10 +84,10 @@ class CheckedCalibrator(Calibrator):
         return received / (received.max() + 1e-300), sent / (sent.max() + 1e-300)
 
 
-def _mean_square_error(c: Complex, reference: Complex, weights: np.ndarray) -> tuple[float, float]:
-    """In dB and in degrees, without the part that is common to the antennas."""
-    decibels = 20 * np.log10((np.abs(c) + 1e-30) / (np.abs(reference) + 1e-30))
-    turns = np.exp(1j * np.angle(c * reference.conj()))
+def _mean_square_error(fitted: Complex, reference: Complex, weights: np.ndarray) -> tuple[float, float]:
+    """The error of ``fitted`` in dB and in degrees, each squared, without the part that is common to the antennas."""
+    decibels = 20 * np.log10((np.abs(fitted) + 1e-30) / (np.abs(reference) + 1e-30))
+    turns = np.exp(1j * np.angle(fitted * reference.conj()))
     degrees = np.degrees(np.angle(turns * np.conj(weights @ turns)))
     decibels -= np.average(decibels, weights=weights)
     return float(np.average(decibels**2, weights=weights)), float(np.average(degrees**2, weights=weights))

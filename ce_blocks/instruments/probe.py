@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ce_blocks import runtime
 from ce_blocks.errors import LinkError
 from ce_blocks.flowgraphs import loopback
+from ce_blocks.instruments._host_load import host_loads
 from ce_blocks.instruments._listening import Heard, listen
-from ce_blocks.profiles import Job, Profile
+from ce_blocks.profiles import Profile
 from ce_blocks.profiles.calibration_file import read_coefficients
 from ce_blocks.profiles.radios import _hardware_radio, simulated_air
 from ce_blocks.profiles.refusals import FREQUENCY_UNSET, refusals
@@ -21,10 +21,13 @@ from ce_blocks.radios.settings import RadioSettings
 _LISTEN_S = 1.0
 _UNTIMED_LISTEN_S = 3.0
 _MOST_SHORTFALL = 0.01
-"""Of the samples of a radio without timestamps. On a busy host, the measurement itself is off by a third of this."""
+"""The share of its samples by which a radio without timestamps may be slow or fast.
+
+On a busy host, the measurement itself is off by a third of this.
+"""
 
 _MOST_LOAD = 0.7
-"""Of a core. The rest is for the driver, and for catching up."""
+"""The share of a core that one end's blocks may need. The rest is for the driver, and for catching up."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,12 @@ class _Report:
     def check(self, name: str, passed: bool, detail: str) -> None:
         self.add(Check(name=self.prefix + name, passed=passed, detail=detail))
 
+    def passes(self, name: str, detail: str) -> None:
+        self.check(name, passed=True, detail=detail)
+
+    def fails(self, name: str, detail: str) -> None:
+        self.check(name, passed=False, detail=detail)
+
     def unchecked(self, name: str, reason: str) -> None:
         self.add_unchecked(self.prefix + name, reason)
 
@@ -55,7 +64,7 @@ class _Report:
         if isinstance(text, _Unchecked):
             self.unchecked(step, text)
         else:
-            self.check(step, True, text)
+            self.passes(step, text)
 
 
 def probe(
@@ -64,7 +73,9 @@ def probe(
     show: Callable[[Check], None] = lambda _: None,
     show_unchecked: Callable[[str, str], None] = lambda name, reason: None,
 ) -> list[Check]:
-    """The checks that were made. Each that could not be goes to ``show_unchecked`` alone, with the reason.
+    """Return the checks that were made, and give each to ``show`` as it is made.
+
+    A check that could not be made is not returned. Its name and the reason go to ``show_unchecked``.
 
     Nothing is transmitted unless ``transmit`` is set.
     """
@@ -77,7 +88,10 @@ def probe(
     report = _Report(add, show_unchecked)
     ends = tuple(end for end in loopback.ENDS if getattr(profile, end) is not None)
     reasons = _faults_of_profile(profile, ends)
-    report.check("profile", not reasons, "\n".join(reasons) or "nothing in it is refused")
+    if reasons:
+        report.fails("profile", "\n".join(reasons))
+    else:
+        report.passes("profile", "nothing in it is refused")
     _check_host_speed(profile, ends or loopback.ENDS, report)
     for end in ends:
         if reasons:
@@ -90,6 +104,7 @@ def probe(
 
 
 def _faults_of_profile(profile: Profile, ends: tuple[str, ...]) -> list[str]:
+    """The refusals, and the error of a simulator or a calibration file that cannot be loaded."""
     reasons = list(refusals(profile, ends))
     try:
         if profile.simulated:
@@ -102,17 +117,7 @@ def _faults_of_profile(profile: Profile, ends: tuple[str, ...]) -> list[str]:
 
 
 def _check_host_speed(profile: Profile, ends: tuple[str, ...], report: _Report) -> None:
-    """The profile's link is run on the simulator, and each end's busy time is set against the air time."""
-    link = dict(profile.link) | {"calibration_file": None}
-    # With the array's latency, so that the predictor's work counts.
-    latency_s = profile._array_latency_s
-    simulated = Profile.of(**link, snr_db=40, impairments={"doppler_hz": 0}, processes=3, latency_s=latency_s)
-    frames = max(min(300, 2_000_000 // (profile.link.antennas * profile.link.payload_symbols)), 10)
-    graph = loopback.build(simulated, Job(frames=frames))
-    run = runtime.run(graph)
-    air_s = run.results["framer"]["frame_periods"] * profile.link.layout.frame_samples / profile.link.sample_rate_hz
-    for end in ends:
-        load = sum(run.runtime[name]["busy_seconds"] for name, home in graph.processes.items() if home == end) / air_s
+    for end, load in host_loads(profile, ends).items():
         text = f"its blocks need {load:.0%} of a core"
         if not profile.radiates(ends):
             report.of(end).unchecked("host speed", f"a simulation need not keep to real time; for that, {text}")
@@ -121,7 +126,7 @@ def _check_host_speed(profile: Profile, ends: tuple[str, ...], report: _Report) 
         if load > _MOST_LOAD:
             rate = profile.link.symbol_rate_hz * _MOST_LOAD / load
             text += f": lower link.symbol_rate_hz to {rate:.2g}, raise link.payload_symbols, or use the hold pulse"
-        report.of(end).check("host speed", load <= _MOST_LOAD, text)
+        report.of(end).check("host speed", passed=load <= _MOST_LOAD, detail=text)
 
 
 def _check_radio(profile: Profile, end: str, transmit: bool, report: _Report) -> None:
@@ -132,12 +137,13 @@ def _check_radio(profile: Profile, end: str, transmit: bool, report: _Report) ->
     radio = _hardware_radio(profile, end, report.note, measures_delay=transmit and end == "array")
     step = "driver"
     try:
-        report.check(step, True, f"{bindings.load(settings.driver).__name__} loads under NumPy {np.__version__}")
+        binding = bindings.load(settings.driver)
+        report.passes(step, f"{binding.__name__} loads under NumPy {np.__version__}")
         step = "bring-up"
-        if link.frequency_hz is None:
+        if link.frequency_hz is None:  # the devices cannot be tuned, but they can still be found
             for name in settings.devices:
                 with closing(open_device(name, settings)) as device:
-                    report.check("device", True, f"{name}: {device.describe()}")
+                    report.passes("device", f"{name}: {device.describe()}")
             raise LinkError(FREQUENCY_UNSET)
         radio.open()
         step = "streaming"
@@ -146,11 +152,11 @@ def _check_radio(profile: Profile, end: str, transmit: bool, report: _Report) ->
             _check_timed_stream(heard, report)
         else:
             heard = listen(radio, link.sample_rate_hz, _UNTIMED_LISTEN_S, send_zeros=transmit)
-            _check_untimed_stream(heard, transmit, report)
+            _check_untimed_stream(heard, both_ways=transmit, report=report)
         _check_levels(heard, report)
         _note_untried_transmitter(settings, end, transmit, report)
     except LinkError as error:
-        report.check(step, False, str(error))
+        report.fails(step, str(error))
         report.unchecked("the later steps", f"{step} failed")
     finally:
         radio.close()
@@ -159,17 +165,17 @@ def _check_radio(profile: Profile, end: str, transmit: bool, report: _Report) ->
 def _fail_for_events(heard: Heard, report: _Report) -> None:
     counted = ", ".join(f"{number} {name}" for name, number in heard.events.items())
     advice = "lower the sample rate, or use USB 3 or 10 GbE with larger buffers"
-    report.check("stream", False, f"{counted}: {advice}")
+    report.fails("stream", f"{counted}: {advice}")
 
 
 def _check_timed_stream(heard: Heard, report: _Report) -> None:
     if heard.events:
         _fail_for_events(heard, report)
     else:
-        report.check("stream", True, f"{heard.samples:,} samples without a gap in their timestamps")
+        report.passes("stream", f"{heard.samples:,} samples without a gap in their timestamps")
     good = 0.8 < heard.pace < 1.25
     advice = "" if good else ": the driver's timestamps are wrong, or this host falls behind"
-    report.check("timestamps", good, f"they advance at {heard.pace:.2f} of real time{advice}")
+    report.check("timestamps", passed=good, detail=f"they advance at {heard.pace:.2f} of real time{advice}")
 
 
 def _check_untimed_stream(heard: Heard, both_ways: bool, report: _Report) -> None:
@@ -180,7 +186,9 @@ def _check_untimed_stream(heard: Heard, both_ways: bool, report: _Report) -> Non
     good = abs(heard.pace - 1) <= _MOST_SHORTFALL
     text = f"samples come at {heard.pace:.1%} of the rate by this host's clock"
     text += ", while zeros are sent" if both_ways else ", while nothing is sent"
-    report.check("pace", good, text if good else f"{text}: lower link.symbol_rate_hz, or enlarge the driver's buffers")
+    if not good:
+        text += ": lower link.symbol_rate_hz, or enlarge the driver's buffers"
+    report.check("pace", passed=good, detail=text)
 
 
 def _check_levels(heard: Heard, report: _Report) -> None:
@@ -190,7 +198,8 @@ def _check_levels(heard: Heard, report: _Report) -> None:
         faults.append("it clips, so lower rx_gain_db")
     if not heard.power.all():
         faults.append("a channel gives only zeros")
-    report.check("receive level", not faults, f"{levels} dBFS: {'; '.join(faults) or 'no channel clips or is empty'}")
+    finding = "; ".join(faults) or "no channel clips or is empty"
+    report.check("receive level", passed=not faults, detail=f"{levels} dBFS: {finding}")
 
 
 def _note_untried_transmitter(settings: RadioSettings, end: str, transmit: bool, report: _Report) -> None:
