@@ -6,36 +6,49 @@ from ce_blocks.instruments.reciprocity._measurements import Measurements
 from ce_blocks.maths import calibration
 
 Windows = list[np.ndarray]
-"""Runs of frames, by their rows, that are fitted together."""
+"""A window is a run of frames that are fitted together. Each is given as the numbers of its rows."""
 
 
 def _unexplained_share(uplink: np.ndarray, downlink: np.ndarray) -> float:
+    """The share of the power that the best single calibration leaves unexplained."""
     pairs = np.stack([uplink, downlink], axis=1).astype(np.complex128)
-    return float(calibration.misfit_of_pairs(pairs, calibration.fit_pairs(pairs)).sum() / np.sum(np.abs(uplink) ** 2))
+    misfit = calibration.misfit_of_pairs(pairs, calibration.fit_pairs(pairs))
+    return float(misfit.sum() / np.sum(np.abs(uplink) ** 2))
+
+
+def _noise_share(h: np.ndarray, noise: np.ndarray) -> float:
+    return np.nan_to_num(noise).mean() / np.mean(np.abs(h) ** 2)
 
 
 def uplink_at_soundings(measured: Measurements, windows: Windows, lag: float) -> tuple[np.ndarray, bool]:
-    """Also whether the channel is continuous, or holds for each frame. The downlink tells which."""
+    """The uplink at the moment of each sounding, ``lag`` frames after its pilot, and whether it is continuous.
+
+    A channel either moves continuously, or holds for each frame. Both are tried, and the one that explains the
+    downlink better is taken.
+    """
+
+    def unexplained(uplink: np.ndarray) -> float:
+        return sum(_unexplained_share(uplink[window], measured.downlink[window]) for window in windows)
+
     moving = measured.later(measured.uplink, lag)
-    held_left, moving_left = (
-        sum(_unexplained_share(h[window], measured.downlink[window]) for window in windows)
-        for h in (measured.uplink, moving)
-    )
-    return (moving, True) if moving_left < held_left else (measured.uplink, False)
+    continuous = unexplained(moving) < unexplained(measured.uplink)
+    uplink = moving if continuous else measured.uplink
+    return uplink, continuous
 
 
 def agreement(measured: Measurements, uplink: np.ndarray, figures: dict[str, np.ndarray]) -> dict[str, float]:
-    """The shares of the downlink that one calibration, with a steady drift, leaves over the whole run."""
+    """The share of the downlink that one calibration with a steady drift leaves unexplained over the whole run.
+
+    It is given for the complex channels and for their amplitudes alone, beside the share that noise would leave.
+    """
     seconds = (measured.seconds - measured.seconds.mean())[:, np.newaxis]
     decibels = (seconds * figures["drift_db_per_s"]).clip(-60, 60)
-    drifted = uplink * 10 ** (decibels / 20) * np.exp(1j * np.radians(seconds * figures["drift_deg_per_s"]))
+    radians = np.radians(seconds * figures["drift_deg_per_s"])
+    drifted = uplink * 10 ** (decibels / 20) * np.exp(1j * radians)
     # A drift fitted to directions that do not agree can leave more than no drift does.
     candidates = (uplink, drifted)
     downlink = measured.downlink
-    noise = sum(
-        np.nan_to_num(noise).mean() / np.mean(np.abs(h) ** 2)
-        for h, noise in ((uplink, measured.uplink_noise), (downlink, measured.downlink_noise))
-    )
+    noise = _noise_share(uplink, measured.uplink_noise) + _noise_share(downlink, measured.downlink_noise)
     return {
         "unexplained_share": min(_unexplained_share(h, downlink) for h in candidates),
         "unexplained_amplitude_share": min(_unexplained_share(np.abs(h), np.abs(downlink)) for h in candidates),
@@ -46,9 +59,10 @@ def agreement(measured: Measurements, uplink: np.ndarray, figures: dict[str, np.
 def scatter(
     measured: Measurements, uplink: np.ndarray, windows: Windows, fits: np.ndarray, noise_share: float
 ) -> tuple[float, int | None]:
-    """What single frames differ from their window's fit by, beyond twice the noise, as an angle RMS.
+    """How far single frames differ from their window's fit, beyond twice the noise, in degrees RMS.
 
-    The fits average such a fault away. With the figure comes the antenna that has most of it, if one has.
+    This finds a fault that is so fast that the fits average it away. The second result is the antenna that causes most
+    of the scatter, or None if no one antenna does.
     """
     frames = np.concatenate(windows)
     expected = uplink[frames] * for_each_frame(fits, windows)
@@ -56,17 +70,20 @@ def scatter(
     terms = np.array([np.abs(downlink) ** 2, expected.conj() * downlink, np.abs(expected) ** 2])
 
     def left_over(sums: np.ndarray) -> np.ndarray:
-        """What each frame's best common gain leaves, from the sums of those terms over some antennas."""
+        """The energy that is left after each frame's best common gain. ``sums`` is ``terms`` over some antennas."""
         power, match, expected_power = sums
         return (power.real - np.abs(match) ** 2 / (expected_power.real + 1e-300)).sum(axis=0)
 
     everything = terms.sum(axis=2, keepdims=True)
     left = left_over(everything).item()
     without_each = left_over(everything - terms)
-    culprit = int(without_each.argmin()) if without_each.size > 2 and without_each.min() < left / 4 else None
+    culprit = None
+    if without_each.size > 2 and without_each.min() < left / 4:
+        culprit = int(without_each.argmin())
     share = left / terms[0].real.sum() - 2 * noise_share
     return float(np.degrees(np.sqrt(max(share, 0)))), culprit
 
 
 def for_each_frame(fits: np.ndarray, windows: Windows) -> np.ndarray:
+    """Each window's fit, repeated for every frame in the window."""
     return np.repeat(fits, [window.size for window in windows], axis=0)

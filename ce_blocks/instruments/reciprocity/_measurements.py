@@ -16,7 +16,10 @@ _BY_ANTENNA = ("uplink", "downlink", "predicted", "coefficients", "uplink_delay"
 
 @dataclass(frozen=True)
 class Measurements:
-    """What a row lacks is NaN. ``seconds`` is when the frame's burst started, and ``frames`` counts from the first."""
+    """Whatever the meter did not measure in a frame is NaN.
+
+    ``seconds`` is when each frame's burst started. ``frames`` numbers the frames from the first, and skips lost ones.
+    """
 
     seconds: NDArray[np.float64]
     frames: NDArray[np.int64]
@@ -33,9 +36,13 @@ class Measurements:
     def of(cls, rows: list[dict[str, Any]], profile: Profile) -> Self:
         antennas = profile.link.antennas
 
-        def column(name: str, *shape: int) -> np.ndarray:
+        def column(name: str, shape: tuple[int, ...] = ()) -> np.ndarray:
             absent = np.full(shape, np.nan)
             return np.array([row.get(name, absent) for row in rows], np.float64).reshape(-1, *shape)
+
+        def complex_column(name: str) -> np.ndarray:
+            """The meter gives each complex number as a pair of real and imaginary parts."""
+            return column(name, shape=(antennas, 2)) @ [1, 1j]
 
         times = column("time")
         # Counted step by step, because the two radios' clocks drift apart.
@@ -43,12 +50,12 @@ class Measurements:
         return cls(
             seconds=times / profile.link.sample_rate_hz,
             frames=np.concatenate([[0], steps.cumsum()])[: times.size].astype(np.int64),
-            uplink=column("uplink", antennas, 2) @ [1, 1j],
-            downlink=column("downlink", antennas, 2) @ [1, 1j],
-            predicted=column("predicted", antennas, 2) @ [1, 1j],
-            coefficients=column("coefficients", antennas, 2) @ [1, 1j],
-            uplink_delay=column("uplink_delay", antennas),
-            downlink_delay=column("downlink_delay", antennas),
+            uplink=complex_column("uplink"),
+            downlink=complex_column("downlink"),
+            predicted=complex_column("predicted"),
+            coefficients=complex_column("coefficients"),
+            uplink_delay=column("uplink_delay", shape=(antennas,)),
+            downlink_delay=column("downlink_delay", shape=(antennas,)),
             uplink_noise=column("uplink_noise"),
             downlink_noise=column("downlink_noise"),
         )
@@ -57,6 +64,6 @@ class Measurements:
         return replace(self, **{name: getattr(self, name)[:, antennas] for name in _BY_ANTENNA})
 
     def later(self, h: Complex, lag: float) -> Complex:
-        """One of the directions, ``lag`` frames after each time that it was measured."""
+        """``h``, which is the uplink or the downlink, interpolated to ``lag`` frames after each measurement."""
         frames = self.frames.astype(np.float64)
         return _motion.interpolated(frames, _motion.aligned(h), frames + lag)

@@ -33,11 +33,16 @@ def room_figures(measured: Measurements, continuous: bool, profile: Profile) -> 
 
 
 def _costs(measured: Measurements, continuous: bool, profile: Profile) -> dict[str, float | None]:
-    """The array's belief is set against the direction that it came from, so no error of calibration counts."""
+    """The EVM floors that the room's motion alone causes, with the array's prediction and without it.
+
+    The channel that the array precoded for is compared with later measurements of the same direction: the uplink, or
+    with feedback the downlink. An error of calibration is then in both, and does not count.
+    """
     layout = _layout(profile)
     delay = profile.answer_delay_frames
     fed_back = np.isnan(measured.coefficients).all()
-    used = measured.predicted.any(axis=1) & np.isin(measured.frames - delay, measured.frames)
+    pilot_was_measured = np.isin(measured.frames - delay, measured.frames)
+    used = measured.predicted.any(axis=1) & pilot_was_measured
     if not used.any() or measured.uplink.shape[1] < 2:
         return {"evm_floor_db": None, "evm_floor_unpredicted_db": None}
 
@@ -48,10 +53,11 @@ def _costs(measured: Measurements, continuous: bool, profile: Profile) -> dict[s
 
     lags = [0.0]
     if continuous:
-        # The error grows along the payload. Its mean square is that at Gauss's two points.
+        # The error grows along the payload. Two-point Gauss quadrature gives its mean square. Times are in frames.
         length = payload.length_with_pilots(layout.payload_symbols) * layout.samples_per_symbol / layout.frame_samples
         middle = layout.payload_lag - layout.sounding_lag if fed_back else layout.payload_lag
-        lags = [middle - length / 12**0.5, middle + length / 12**0.5]
+        reach = length / 12**0.5
+        lags = [middle - reach, middle + reach]
     actual = np.concatenate([channel(lag) for lag in lags])
 
     def cost(believed: np.ndarray) -> float:

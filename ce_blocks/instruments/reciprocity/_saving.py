@@ -15,13 +15,17 @@ _SUFFIXES = (".npz", ".mat")
 
 
 def file_kind(path: str) -> str:
-    if (suffix := Path(path).suffix.lower()) not in _SUFFIXES:
+    suffix = Path(path).suffix.lower()
+    if suffix not in _SUFFIXES:
         raise ValueError(f"--save-channels writes a .npz file for NumPy or a .mat file for MATLAB, got {path!r}")
     return suffix
 
 
 def save_channels(file: IO[bytes], kind: str, meter: dict[str, Any], profile: Profile, reciprocal: bool) -> None:
-    """``meter`` is the reciprocity meter's result, and ``reciprocal`` is false if the test found the air not to be."""
+    """Write ``meter``, the reciprocity meter's result, to a file whose ``kind`` is ".npz" or ".mat".
+
+    ``reciprocal`` is false if the test found that the two directions are different channels.
+    """
     rows = sorted([*meter.get("rows", []), *meter.get("incomplete_rows", [])], key=lambda row: row["time"])
     measured = Measurements.of(rows, profile)
     layout = _layout(profile)

@@ -26,32 +26,42 @@ def reciprocity_figure(analysis: Analysis, limits: Limits) -> Figure:
         inches=(3.9, 3.3),
     )
     before_db, before_deg, skew, paths, after_db, after_deg, array_floor, room_floor = figure.axes
-    traces = {"before_db": before_db, "before_deg": before_deg, "after_db": after_db, "after_deg": after_deg}
-    for name, axes in traces.items():
-        stage, unit = name.split("_")
-        for antenna, trace in zip(report["antennas"], analysis.traces[name].T, strict=True):
-            label = f"{antenna['antenna']} (dead)" if antenna["dead"] else str(antenna["antenna"])
-            axes.plot(analysis.seconds, trace, ".-", label=label)
-        quantity, label = ("Amplitude", "dB") if unit == "db" else ("Phase", "Degrees")
-        axes.set(title=f"{quantity} mismatch {stage} calibration", xlabel="Time, s", ylabel=label)
+    _draw_mismatch(before_db, analysis, stage="before", unit="db")
+    _draw_mismatch(before_deg, analysis, stage="before", unit="deg")
+    _draw_mismatch(after_db, analysis, stage="after", unit="db")
+    _draw_mismatch(after_deg, analysis, stage="after", unit="deg")
     if len(report["antennas"]) <= _MOST_NAMED:
         before_db.legend(title="Antenna", fontsize=8, ncols=2)
 
     _draw_skews(skew, report)
     for axes, limit in ((after_db, limits.residual_db), (after_deg, limits.residual_deg), (skew, limits.skew_symbols)):
-        for sign in (-1, 1):
-            _draw_limit(axes, sign * limit)
+        _draw_limit(axes, -limit)
+        _draw_limit(axes, limit)
     if analysis._measured is not None:
         _draw_paths(paths, analysis._measured, report)
 
-    room = report["room"]
-    array_floors = {stage: report[f"evm_floor_{stage}_db"] for stage in ("before", "after")}
-    room_floors = {"not predicted": room["evm_floor_unpredicted_db"], "as run": room["evm_floor_db"]}
-    _draw_floors(array_floor, array_floors if report["reciprocal"] else {}, "EVM floor from the array's mismatch")
-    _draw_floors(room_floor, room_floors if report["reciprocal"] else {}, "EVM floor from the room's motion")
-    _draw_limit(array_floor, limits.evm_floor_db, "limit")
+    array_floors = {}
+    room_floors = {}
+    if report["reciprocal"]:  # the floors mean nothing otherwise
+        room = report["room"]
+        array_floors = {"before": report["evm_floor_before_db"], "after": report["evm_floor_after_db"]}
+        room_floors = {"not predicted": room["evm_floor_unpredicted_db"], "as run": room["evm_floor_db"]}
+    _draw_floors(array_floor, array_floors, title="EVM floor from the array's mismatch")
+    _draw_floors(room_floor, room_floors, title="EVM floor from the room's motion")
+    _draw_limit(array_floor, limits.evm_floor_db, label="limit")
     array_floor.legend(fontsize=8)
     return figure
+
+
+def _draw_mismatch(axes: Axes, analysis: Analysis, stage: str, unit: str) -> None:
+    traces = analysis.traces[f"{stage}_{unit}"].T
+    for antenna, trace in zip(analysis.report["antennas"], traces, strict=True):
+        label = f"{antenna['antenna']} (dead)" if antenna["dead"] else str(antenna["antenna"])
+        axes.plot(analysis.seconds, trace, ".-", label=label)
+    if unit == "db":
+        axes.set(title=f"Amplitude mismatch {stage} calibration", xlabel="Time, s", ylabel="dB")
+    else:
+        axes.set(title=f"Phase mismatch {stage} calibration", xlabel="Time, s", ylabel="Degrees")
 
 
 def _draw_limit(axes: Axes, limit: float, label: str | None = None) -> None:
@@ -62,7 +72,7 @@ def _draw_skews(axes: Axes, report: dict[str, Any]) -> None:
     numbers = np.arange(len(report["antennas"]))
     for shift, side, label in ((-0.2, "rx", "receive"), (0.2, "tx", "transmit")):
         skews = np.array([antenna[f"{side}_skew_symbols"] for antenna in report["antennas"]], np.float64)
-        axes.bar(numbers + shift, skews, 0.4, label=label)
+        axes.bar(numbers + shift, skews, width=0.4, label=label)
     axes.set(title="Delay skew", xlabel="Antenna", ylabel="Symbols", xticks=numbers[:: max(numbers.size // 8, 1)])
     axes.legend(fontsize=8)
 
@@ -87,7 +97,7 @@ def _draw_paths(axes: Axes, measured: Measurements, report: dict[str, Any]) -> N
 def _draw_floors(axes: Axes, floors: dict[str, float | None], title: str) -> None:
     known = {name: value for name, value in floors.items() if value is not None}
     heights = np.maximum(list(known.values()), _LOWEST_FLOOR_DB) - _LOWEST_FLOOR_DB
-    bars = axes.bar(list(known), heights, 0.5, _LOWEST_FLOOR_DB, color="#17508a")
+    bars = axes.bar(list(known), heights, width=0.5, bottom=_LOWEST_FLOOR_DB, color="#17508a")
     axes.bar_label(bars, [f"{value:.1f} dB" if value > _LOWEST_FLOOR_DB else "none" for value in known.values()])
     axes.set(title=title, ylabel="dB", ylim=(_LOWEST_FLOOR_DB, max([0, *known.values()]) + 8))
     if not known:
