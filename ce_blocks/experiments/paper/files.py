@@ -26,6 +26,7 @@ def files(results: Results, image_format: str) -> Iterator[tuple[str, bytes]]:
     yield "summary.json", json.dumps(summary(results), indent=1).encode()
     for size, rows in results.tables.items():
         yield f"regions-n{size}.csv", to_csv(rows)
-    yield "curves.csv", to_csv([{"sweep": name} | asdict(p) for name, points in results.sweeps.items() for p in points])
+    curves = [{"sweep": name} | asdict(point) for name, points in results.sweeps.items() for point in points]
+    yield "curves.csv", to_csv(curves)
     for name, draw in FIGURES.items():
         yield f"{name}.{image_format}", render(draw(results), image_format)
