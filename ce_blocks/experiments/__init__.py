@@ -1,1 +1,1 @@
-"""Experiments built on the flowgraphs: the loopback, its plot, and the benchmarks."""
+"""Studies of the method: the paper's results, sweeps, the amplifier comparison, benchmarks and the soak test."""

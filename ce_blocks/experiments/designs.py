@@ -47,7 +47,7 @@ def gnuradio_points(constellation: Constellation) -> str:
 
 
 def region_rows(size: int, family: str) -> list[dict[str, Any]]:
-    """Each region with its distance at both ends, which differ where the inner ring rides on r/R."""
+    """Each region, with the minimum distance at both its ends. The two differ where the inner ring follows r/R."""
     return [
         {
             "start": span.start,
@@ -63,16 +63,18 @@ def region_rows(size: int, family: str) -> list[dict[str, Any]]:
 def share_below(channel: Channel, ratios: Sequence[float], draws: int, seed: int = 0) -> NDArray[np.float64]:
     """The share of ``draws`` channel vectors whose r/R is less than each of ``ratios``."""
     below = np.zeros(len(ratios), np.int64)
-    size = max(_BATCH_VALUES // channel.antennas, 1)
-    for batch, start in enumerate(range(0, draws, size)):
-        drawn, _ = annuli(channel.draw(generator(seed, Purpose.TRIALS, batch), min(size, draws - start)), 1.0)
-        below += np.searchsorted(np.sort(drawn), ratios)
+    batch_size = max(_BATCH_VALUES // channel.antennas, 1)
+    for batch, start in enumerate(range(0, draws, batch_size)):
+        rng = generator(seed, Purpose.TRIALS, batch)
+        channels = channel.draw(rng, min(batch_size, draws - start))
+        drawn_ratios, _ = annuli(channels, 1.0)
+        below += np.searchsorted(np.sort(drawn_ratios), ratios)
     return below / draws
 
 
 def constellation_figure(constellation: Constellation, ratio: float, family: str) -> Figure:
     side = 6 if constellation.size <= 64 else 9
-    figure = panels(f"{family}, N = {constellation.size}", 1, inches=(side, side))
+    figure = panels(f"{family}, N = {constellation.size}", columns=1, inches=(side, side))
     draw_constellation(figure.axes[0], constellation, ratio, labels=True)
     return figure
 
@@ -80,9 +82,10 @@ def constellation_figure(constellation: Constellation, ratio: float, family: str
 def regions_figure(size: int, family: str) -> Figure:
     """The distance against r/R, and the constellations of five regions."""
     spans = family_spans(size, family)
-    figure = panels(f"{family}, N = {size}: {len(spans)} region{'s' * (len(spans) > 1)}", 3, 2, inches=(3.7, 3.6))
+    noun = "regions" if len(spans) > 1 else "region"
+    figure = panels(f"{family}, N = {size}: {len(spans)} {noun}", columns=3, rows=2, inches=(3.7, 3.6))
     draw_distance(figure.axes[0], size, family)
-    shown = sorted({round(k * (len(spans) - 1) / 4) for k in range(5)})
+    shown = sorted({round(quarter * (len(spans) - 1) / 4) for quarter in range(5)})
     for axes, index in zip(figure.axes[1:], shown, strict=False):
         ratio = (spans[index].start + spans[index].stop) / 2
         draw_constellation(axes, design(size, ratio, family), ratio)
@@ -92,12 +95,13 @@ def regions_figure(size: int, family: str) -> Figure:
 
 
 def draw_distance(axes: Axes, size: int, family: str, **style: Any) -> None:
-    """The line ends where the family stops fitting the annulus."""
-    places = [
-        (ratio, span.constellation(ratio))
-        for span in family_spans(size, family)
-        for ratio in np.linspace(span.start, span.stop, 24 if span.rides else 2).tolist()
-    ]
-    ratios, distances = zip(*((min(ratio, c.inner_radius), c.min_distance) for ratio, c in places), strict=True)
+    """Plot the minimum distance against r/R. The line ends where the family stops fitting the annulus."""
+    ratios = []
+    distances = []
+    for span in family_spans(size, family):
+        for ratio in np.linspace(span.start, span.stop, 24 if span.rides else 2).tolist():
+            constellation = span.constellation(ratio)
+            ratios.append(min(ratio, constellation.inner_radius))
+            distances.append(constellation.min_distance)
     axes.plot(ratios, distances, color=COLOURS[family], label=family, linewidth=1.3, **style)
     axes.set(xlim=(0, 1), xlabel="r/R", ylabel="Minimum distance / R")

@@ -2,17 +2,26 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ce_blocks.blocks import ChannelEstimator, ConstellationSelector, PhasePrecoder
 from ce_blocks.experiments.bench import peers
 from ce_blocks.experiments.bench.rows import Effort, Row, against_limit, against_peer, summarise
-from ce_blocks.maths import FAMILIES, annulus, demap, design, modulate
+from ce_blocks.maths import FAMILIES, Constellation, annulus, demap, design, modulate
 from ce_blocks.simulator.draws import gaussians
 
 _BLOCK = 65536
 _MILLIONS = _BLOCK / 1e6
+
+
+class _DemapRun(NamedTuple):
+    family: str
+    constellation: Constellation
+    symbols: NDArray[np.complex64]
+    rates: list[float]
 
 
 def demap_rows(effort: Effort) -> Iterator[Row]:
@@ -20,40 +29,43 @@ def demap_rows(effort: Effort) -> Iterator[Row]:
     python = peers.find_gnuradio()
     rng = np.random.default_rng(0)
     for size in (16, 64, 256):
-        runs = []
-        for family in FAMILIES:
-            constellation = design(size, 0, family)
-            symbols = (rng.choice(constellation.points, _BLOCK) + 0.1 * gaussians(rng, (_BLOCK,))).astype(np.complex64)
-            call = partial(demap, symbols, constellation)
-            runs.append(([_MILLIONS * effort.calls_per_second(call) for _ in range(effort.repeats)], family, symbols))
-        rates, family, symbols = min(runs, key=lambda run: summarise(run[0]))
+        runs = [_time_demap(size, family, rng=rng, effort=effort) for family in FAMILIES]
+        slowest = min(runs, key=lambda run: summarise(run.rates))
         name = f"demap, N = {size}"
-        theirs = list[float]()
-        note = f"the slowest family is {family}"
-        try:
-            theirs, version = peers.gnuradio_rates(
-                python, constellation=design(size, 0, family), symbols=symbols, effort=effort
-            )
-        except peers.NoPeerError as error:
-            version = "GNU Radio"
-            note = str(error)
-        yield against_peer(
-            name, values=rates, peer=f"{version} constellation decoder", theirs=theirs, least=25, note=note
-        )
-        try:
-            theirs = peers.liquid_rates(size, symbols, effort)
-            note = ""
-        except peers.NoPeerError as error:
-            theirs = []
-            note = str(error)
-        yield against_peer(
-            f"{name}, again",
-            values=rates,
-            peer="liquid-dsp APSK, which is not ML",
-            theirs=theirs,
-            least=None,
-            note=note,
-        )
+        yield _against_gnuradio(name, slowest, python=python, effort=effort)
+        yield _against_liquid(f"{name}, again", slowest, effort)
+
+
+def _time_demap(size: int, family: str, rng: np.random.Generator, effort: Effort) -> _DemapRun:
+    constellation = design(size, 0, family)
+    sent = rng.choice(constellation.points, _BLOCK)
+    symbols = (sent + 0.1 * gaussians(rng, (_BLOCK,))).astype(np.complex64)
+    call = partial(demap, symbols, constellation)
+    rates = [_MILLIONS * effort.calls_per_second(call) for _ in range(effort.repeats)]
+    return _DemapRun(family=family, constellation=constellation, symbols=symbols, rates=rates)
+
+
+def _against_gnuradio(name: str, run: _DemapRun, python: str | None, effort: Effort) -> Row:
+    try:
+        theirs, version = peers.gnuradio_rates(python, run.constellation, symbols=run.symbols, effort=effort)
+        note = f"the slowest family is {run.family}"
+    except peers.NoPeerError as error:
+        theirs = []
+        version = "GNU Radio"
+        note = str(error)
+    peer = f"{version} constellation decoder"
+    return against_peer(name, values=run.rates, peer=peer, theirs=theirs, least=25, note=note)
+
+
+def _against_liquid(name: str, run: _DemapRun, effort: Effort) -> Row:
+    try:
+        theirs = peers.liquid_rates(run.constellation.size, run.symbols, effort)
+        note = ""
+    except peers.NoPeerError as error:
+        theirs = []
+        note = str(error)
+    peer = "liquid-dsp APSK, which is not ML"
+    return against_peer(name, values=run.rates, peer=peer, theirs=theirs, least=None, note=note)
 
 
 def modulate_rows(effort: Effort) -> Iterator[Row]:
@@ -63,17 +75,20 @@ def modulate_rows(effort: Effort) -> Iterator[Row]:
         labels = rng.integers(16, size=_BLOCK, dtype=np.uint8)
         inner, outer = annulus(h)
         call = partial(modulate, h, design(16, inner / outer), labels)
+        output = call()
+        ours = []
+        theirs = []
         # Taking turns exposes both to the same load from other programs.
-        calls = call, call().copy
-        turns = [[_MILLIONS * effort.calls_per_second(each) for each in calls] for _ in range(effort.repeats)]
-        ours, theirs = zip(*turns, strict=True)
+        for _ in range(effort.repeats):
+            ours.append(_MILLIONS * effort.calls_per_second(call))
+            theirs.append(_MILLIONS * effort.calls_per_second(output.copy))
         yield against_peer(
             f"modulate, M = {antennas}", values=ours, peer="copying its output", theirs=theirs, least=0.6
         )
 
 
 def channel_rows(effort: Effort) -> Iterator[Row]:
-    """From 64 pilot symbols at each antenna to a precoder that is ready, at N = 16."""
+    """The time from 64 pilot symbols at each antenna to a precoder that is ready, at N = 16."""
     times = {antennas: _new_channel_us(antennas, effort) for antennas in (4, 64, 256, 1024)}
     for antennas, values in times.items():
         yield against_limit(f"new channel, M = {antennas}", values, unit="us", limit=50 if antennas == 4 else None)
@@ -86,14 +101,15 @@ def _new_channel_us(antennas: int, effort: Effort) -> list[float]:
     estimator = ChannelEstimator(antennas)
     selector = ConstellationSelector(16)
     precoder = PhasePrecoder()
-    pilots = [
-        np.outer(gaussians(rng, (antennas,)), estimator.pilot) + 0.1 * gaussians(rng, (antennas, 64)) for _ in range(8)
-    ]
+    received = []
+    for _ in range(8):
+        h = gaussians(rng, (antennas,))
+        noise = 0.1 * gaussians(rng, (antennas, 64))
+        received.append((np.outer(h, estimator.pilot) + noise).astype(np.complex64))
 
     def call() -> None:
         for pilot in received:
             (estimate,) = estimator.process(pilot)
             precoder.configure(estimate.h, selector.select(estimate.h).constellation)
 
-    received = [pilot.astype(np.complex64) for pilot in pilots]
     return [1e6 / len(received) / effort.calls_per_second(call) for _ in range(effort.repeats)]

@@ -27,9 +27,12 @@ class NoPeerError(Exception):
 
 def find_gnuradio() -> str | None:
     """A Python that imports GNU Radio: this one, the one on PATH, or the system's."""
-    for python in dict.fromkeys(filter(None, (sys.executable, shutil.which("python3"), "/usr/bin/python3"))):
+    candidates = [sys.executable, shutil.which("python3"), "/usr/bin/python3"]
+    for python in dict.fromkeys(candidates):  # each only once
+        if not python:
+            continue
         try:
-            _run([python, "-c", "from gnuradio import blocks, digital, gr"], _PEER_PATIENCE_S)
+            _run([python, "-c", "from gnuradio import blocks, digital, gr"], timeout=_PEER_PATIENCE_S)
         except NoPeerError:
             continue
         return python
@@ -39,17 +42,19 @@ def find_gnuradio() -> str | None:
 def gnuradio_rates(
     python: str | None, constellation: Constellation, symbols: NDArray[np.complex64], effort: Effort
 ) -> tuple[list[float], str]:
-    """Million symbols a second in a running flowgraph, and the version."""
-    repeats, seconds = effort.repeats, 0.4 * effort.scale  # long enough to hide the start of its threads
+    """GNU Radio's rate in each repeat, in million symbols a second in a running flowgraph, and its version."""
+    repeats = effort.repeats
+    seconds = 0.4 * effort.scale  # long enough to hide the start of its threads
     if python is None:
         raise NoPeerError("no Python here imports GNU Radio; install it to compare")
     with tempfile.TemporaryDirectory(prefix="ce-blocks-bench-") as name:
         folder = Path(name)
         np.save(folder / "points.npy", constellation.points)
         np.save(folder / "symbols.npy", symbols)
-        _run([python, str(_PEER_SCRIPT), name, str(seconds), str(repeats)], _PEER_PATIENCE_S + 10 * repeats * seconds)
+        command = [python, str(_PEER_SCRIPT), name, str(seconds), str(repeats)]
+        _run(command, timeout=_PEER_PATIENCE_S + 10 * repeats * seconds)
         result = json.loads((folder / "result.json").read_text())
-    # It works in single precision alone, so it may differ on a boundary; any more and it did a different job.
+    # GNU Radio works in single precision, so it may differ on a boundary. If it differs more, it did another job.
     agreement = np.mean(demap(symbols, constellation) == result["labels"])
     if agreement < 0.9999:
         raise NoPeerError(f"GNU Radio agreed with demap on only {agreement:.2%} of the symbols")
@@ -58,11 +63,14 @@ def gnuradio_rates(
 
 def liquid_rates(size: int, symbols: NDArray[np.complex64], effort: Effort) -> list[float]:
     """liquid-dsp's own APSK of this size, called from a compiled loop. It picks the ring first, which is not ML."""
-    if (name := ctypes.util.find_library("liquid")) is None or platform.machine() not in ("x86_64", "AMD64"):
+    name = ctypes.util.find_library("liquid")
+    if name is None or platform.machine() not in ("x86_64", "AMD64"):
         raise NoPeerError("liquid-dsp is not installed, or this is not an x86-64")
     library = ctypes.CDLL(name)
     prefix = "modemcf" if hasattr(library, "modemcf_create") else "modem"
-    create, demodulate, destroy = (getattr(library, f"{prefix}_{verb}") for verb in ("create", "demodulate", "destroy"))
+    create = getattr(library, f"{prefix}_create")
+    demodulate = getattr(library, f"{prefix}_demodulate")
+    destroy = getattr(library, f"{prefix}_destroy")
     create.restype = ctypes.c_void_p
     destroy.argtypes = [ctypes.c_void_p]
     # On x86-64, a float complex is passed in one register, as a double is.
@@ -73,7 +81,8 @@ def liquid_rates(size: int, symbols: NDArray[np.complex64], effort: Effort) -> l
         for value in values:
             demodulate(modem, value, label.ctypes.data)
 
-    modem = create(library.liquid_getopt_str2mod(f"apsk{size}".encode()))
+    scheme = library.liquid_getopt_str2mod(f"apsk{size}".encode())
+    modem = create(scheme)
     label = np.zeros(1, np.uint32)
     try:
         rates = [

@@ -18,6 +18,7 @@ class Effort:
     scale: float = 1.0
 
     def count(self, usual: int, least: int = 1) -> int:
+        """``usual`` scaled by the effort, but no less than ``least``."""
         return max(round(self.scale * usual), least)
 
     def calls_per_second(self, call: Callable[[], object]) -> float:
@@ -27,14 +28,18 @@ class Effort:
         start = time.perf_counter()
         while elapsed < 0.1 * self.scale:
             call()
-            calls = calls + 1
+            calls += 1
             elapsed = time.perf_counter() - start
         return calls / elapsed
 
 
 @dataclass(frozen=True)
 class Row:
-    """``spread`` is (largest - smallest) / median of our runs. ``met`` is None with no target, or no peer to set it."""
+    """One line of the results.
+
+    ``spread`` is (largest - smallest) / median of our runs. ``met`` is None if there is no target, or if the target
+    depends on a peer that could not be measured.
+    """
 
     name: str
     value: float
@@ -48,6 +53,7 @@ class Row:
 
 
 def summarise(values: Sequence[float]) -> tuple[float, float]:
+    """The median and the spread."""
     median = float(np.median(values))
     return median, (max(values) - min(values)) / median
 
@@ -55,13 +61,13 @@ def summarise(values: Sequence[float]) -> tuple[float, float]:
 def against_peer(
     name: str, values: Sequence[float], peer: str, theirs: Sequence[float], least: float | None, note: str = ""
 ) -> Row:
-    """Rates, whose ratio should be ``least`` or more. ``theirs`` is empty if the peer could not be measured."""
-    (value, spread) = summarise(values)
+    """Our rate should be ``least`` times the peer's or more. ``theirs`` is empty if the peer could not be measured."""
+    value, spread = summarise(values)
     peer_value = summarise(theirs)[0] if theirs else None
     met = None if peer_value is None or least is None else value >= least * peer_value
     return Row(
-        name,
-        value,
+        name=name,
+        value=value,
         unit=RATE,
         spread=spread,
         peer=peer,
@@ -76,6 +82,12 @@ def against_limit(name: str, values: Sequence[float], unit: str, limit: float | 
     """A rate should reach ``limit``, and a time stay under it."""
     value, spread = summarise(values)
     if limit is None:
-        return Row(name, value, unit, spread, note=note)
-    target, met = (f"over {limit:g}", value >= limit) if unit == RATE else (f"under {limit:g}", value < limit)
-    return Row(name, value, unit, spread, target=target, met=met, note=note)
+        target = ""
+        met = None
+    elif unit == RATE:
+        target = f"over {limit:g}"
+        met = value >= limit
+    else:
+        target = f"under {limit:g}"
+        met = value < limit
+    return Row(name=name, value=value, unit=unit, spread=spread, target=target, met=met, note=note)
