@@ -1,20 +1,17 @@
 """Simulated RF: an array and a terminal joined, sample by sample, by a fading channel and impaired radios."""
 
 import math
-import multiprocessing
-import os
-import threading
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air.layout import GUARD_SYMBOLS, FrameLayout
-from ce_blocks.errors import LinkError
 from ce_blocks.maths import checks
 from ce_blocks.radios._padding import burst_padding
 from ce_blocks.radios.base import Radio
 from ce_blocks.simulator import kernels
+from ce_blocks.simulator._owner import Owner
 from ce_blocks.simulator.channels import Channel
 from ce_blocks.simulator.draws import Purpose, generator, phasors
 from ce_blocks.simulator.impairments import Impairments, front_end
@@ -78,7 +75,7 @@ class SimulatedAir:
         noise_rms = math.sqrt(samples_per_symbol) * 10 ** (-snr_db / 20)
         uplink = _Path(world, channel=uplink_channel or channel, noise_rms=noise_rms, uplink=True)
         downlink = _Path(world, channel=channel, noise_rms=noise_rms, uplink=False)
-        owner = _Owner()
+        owner = Owner()
         self.array: Radio = _SimulatedArray(outgoing=downlink, incoming=uplink, owner=owner, world=world)
         self.terminal: Radio = _SimulatedRadio(outgoing=uplink, incoming=downlink, owner=owner)
         if settings.burst_cut_samples:
@@ -153,37 +150,8 @@ class _Path:
         return samples
 
 
-class _Owner:
-    """Keeps the air to the first thread that uses it.
-
-    A second process would have its own copy of the air, and wait for ever in silence.
-    """
-
-    def __init__(self) -> None:
-        self._process = multiprocessing.RawValue("q", 0)
-        self._thread: int | None = None
-
-    def check(self) -> None:
-        process = os.getpid()
-        thread = threading.get_ident()
-        if self._process.value == 0:  # no lock: whoever loses a race fails at its next call
-            self._process.value = process
-        if self._thread is None:
-            self._thread = thread
-        if self._process.value != process or self._thread != thread:
-            places = "processes" if self._process.value != process else "threads"
-            raise LinkError(
-                f"one SimulatedAir is used from two {places}: put all its RadioSink and RadioSource blocks together"
-            )
-
-    def release(self) -> None:
-        """The launcher's own copy of the air is untouched, so it may run the same graph again in new processes."""
-        if self._process.value == os.getpid():
-            self._process.value = 0
-
-
 class _SimulatedRadio(Radio):
-    def __init__(self, outgoing: _Path, incoming: _Path, owner: _Owner) -> None:
+    def __init__(self, outgoing: _Path, incoming: _Path, owner: Owner) -> None:
         self.channels = outgoing.inputs
         self._outgoing = outgoing
         self._incoming = incoming
@@ -227,7 +195,7 @@ class _SimulatedRadio(Radio):
 class _SimulatedArray(_SimulatedRadio):
     """The array's radio. Its antennas also hear one another, through a reciprocal coupling that falls with distance."""
 
-    def __init__(self, outgoing: _Path, incoming: _Path, owner: _Owner, world: World) -> None:
+    def __init__(self, outgoing: _Path, incoming: _Path, owner: Owner, world: World) -> None:
         super().__init__(outgoing, incoming, owner)
         self._world = world
         self._turns = phasors(generator(world.seed, Purpose.COUPLING), (1, self.channels))[0]
