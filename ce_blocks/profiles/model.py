@@ -15,7 +15,7 @@ from ce_blocks.blocks.calibrator import METHODS as CALIBRATIONS
 from ce_blocks.blocks.estimator import METHODS as ESTIMATORS
 from ce_blocks.maths import FAMILIES, checks, rate
 from ce_blocks.radios.settings import RadioSettings
-from ce_blocks.settings import Decibels, Section, checked, choice, number, whole
+from ce_blocks.settings import Decibels, Section, checked, choice, number, suggestion, whole
 from ce_blocks.simulator.impairments import Impairments
 
 SIMULATED_FREQUENCY_HZ = 2.4e9
@@ -185,6 +185,12 @@ class Profile(Section):
         >>> Profile.of(antennas=2, snr_db=15, impairments={"preset": "typical"}).simulator.impairments.carrier_ppm
         2.0
         """
+        known = (*Link.model_fields, *Simulator.model_fields, *Runtime.model_fields)
+        for key in keys:
+            if key in Impairments.model_fields:
+                raise ValueError(f"{key} is an impairment: write impairments={{{key!r}: {keys[key]!r}}}")
+            if key not in known:
+                raise ValueError(f"unknown key {key}{suggestion(key, known)}")
         simulator = {key: keys.pop(key) for key in Simulator.model_fields if key in keys}
         runtime = {key: keys.pop(key) for key in Runtime.model_fields if key in keys}
         return cls.parse({"simulator": simulator, "runtime": runtime, "link": keys})

@@ -93,6 +93,8 @@ def test_it_plots_into_pyplot_or_a_file(run, tmp_path):
     ("keys", "message"),
     [
         ({"antenas": 2}, "did you mean antennas"),
+        ({"snr": 2}, "did you mean snr_db"),
+        ({"doppler_hz": 5}, "write impairments={'doppler_hz': 5}"),
         ({"frames": 0}, "frames must be"),
         ({"impairments": "typcal"}, "did you mean typical"),
         ({"build": lambda profile, job: None}, "must return a Flowgraph"),
