@@ -45,6 +45,7 @@ class StagedOutput:
             self.file.flush()
             if self._stream is None:
                 os.fsync(self.file.fileno())
+                self.file.close()  # Windows cannot rename an open file
                 self._staged.replace(self._target)
             else:
                 # A fresh reader, because ``file`` does not know that other processes moved its position.

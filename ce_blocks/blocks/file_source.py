@@ -21,6 +21,11 @@ class FileSource(Block):
         self._file = file
 
     def produce(self) -> Iterable[Item]:
-        data = os.read(self._file.fileno(), _CHUNK_BYTES)
+        # Through a copy of the descriptor: on Windows, closing the file would otherwise wait for this read to end.
+        descriptor = os.dup(self._file.fileno())
+        try:
+            data = os.read(descriptor, _CHUNK_BYTES)
+        finally:
+            os.close(descriptor)
         self.done = not data
         return [np.frombuffer(data, np.uint8)] if data else []

@@ -1,5 +1,6 @@
 """The ``ce-blocks`` command. Each subcommand imports the library when it runs, so that ``--help`` is quick."""
 
+import io
 import logging
 import os
 import sys
@@ -68,6 +69,8 @@ def main() -> None:
     log = logging.getLogger("ce_blocks")
     log.setLevel(logging.INFO)
     log.addHandler(logging.StreamHandler())
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a Windows code page cannot hold every file's name
     arguments = sys.argv[1:] or ["--help"]
     with reported(as_json="--json" in arguments), signals_interrupt():
         status = typer.main.get_command(app).main(arguments, "ce-blocks", standalone_mode=False)

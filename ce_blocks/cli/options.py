@@ -87,7 +87,7 @@ def refuse_overwrites(inputs: dict[str, str | None], outputs: dict[str, str | No
     paths = inputs | outputs
     real = {option: os.path.realpath(path) for option, path in paths.items() if path and path != "-"}
     for first, second in combinations(real, 2):
-        if second in outputs and real[first] == real[second] != os.devnull:
+        if second in outputs and real[first] == real[second] != os.path.realpath(os.devnull):
             raise ValueError(f"{first} and {second} are the same file, {paths[second]!r}")
 
 

@@ -1,6 +1,5 @@
 """The payload of a recording, from the terminal's samples alone."""
 
-import os
 import tempfile
 from bisect import bisect_left
 from collections import Counter
@@ -71,7 +70,8 @@ class _Stream:
         digest = payload.new_digest()
         for piece in self.pieces():
             digest.update(piece)
-        return digest.digest() == os.pread(self._file.fileno(), payload.DIGEST_BYTES, self.data_length())
+        self._file.seek(self.data_length())
+        return digest.digest() == self._file.read(payload.DIGEST_BYTES)
 
 
 def decode(
@@ -107,7 +107,6 @@ def decode(
                 counts["frames_of_later_transfers"] += 1
             else:
                 counts["frames_repeated"] += not stream.add(segment)
-        file.flush()
         complete = stream.whole and stream.matches_digest()
         missing = stream.missing()
         if sink is not None and (complete or partial):

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-import os
+import shutil
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -20,6 +20,7 @@ SIGMF_VERSION = "1.2.0"
 FORMAT_VERSION = 1
 COLLECTION = "link.sigmf-collection"
 
+_SAMPLE_BYTES = 8
 _PAGE = 4096
 _CLOSING = b"\n]}\n"
 
@@ -31,8 +32,8 @@ class Recording:
         self, folder: Path, name: str, description: str, sample_rate_hz: float, frequency_hz: float, settings: Any
     ) -> None:
         self._meta_path = folder / f"{name}.sigmf-meta"
-        self._data = os.open(folder / f"{name}.sigmf-data", os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
-        os.ftruncate(self._data, 8)  # readers map the file, and an empty one cannot be mapped
+        self._data = (folder / f"{name}.sigmf-data").open("xb", buffering=0)
+        self._data.truncate(_SAMPLE_BYTES)  # readers map the file, and an empty one cannot be mapped
         now = datetime.now(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
         meta = {
             "global": {
@@ -55,9 +56,9 @@ class Recording:
     def write(self, start: int, samples: np.ndarray) -> None:
         """What is skipped reads as zeros."""
         data = np.ascontiguousarray(samples, "<c8").view(np.uint8).data
-        done = 0
-        while done < len(data):
-            done += os.pwrite(self._data, data[done:], 8 * start + done)
+        self._data.seek(_SAMPLE_BYTES * start)
+        while data:
+            data = data[self._data.write(data) :]
 
     def annotate(self, start: int, count: int, label: str) -> None:
         text = (
@@ -70,11 +71,12 @@ class Recording:
         if self._used % _PAGE + len(text) > _PAGE:
             self._used += -self._used % _PAGE
         with self._meta_path.open("r+b", buffering=0) as file:
-            self._used += os.pwrite(file.fileno(), text, self._used)
+            file.seek(self._used)
+            self._used += file.write(text)
         self._separator = b",\n"
 
     def close(self) -> None:
-        os.close(self._data)
+        self._data.close()
         self._rewrite(None, 0)
 
     def _rewrite(self, content: bytes | None, blanks: int) -> None:
@@ -91,7 +93,10 @@ class Recording:
                 for start in range(0, blanks, 1 << 20):
                     file.write(b" " * min(1 << 20, blanks - start))
                 file.write(_CLOSING)
-            staged.replace(self._meta_path)
+            try:
+                staged.replace(self._meta_path)
+            except PermissionError:  # Windows cannot replace a file that a viewer or a virus scanner has open
+                shutil.copyfile(staged, self._meta_path)
         finally:
             staged.unlink(missing_ok=True)
         self._room = self._used + blanks
@@ -145,4 +150,4 @@ def write_collection(folder: Path, names: Iterable[str]) -> None:
             streams.append({"name": name, "hash": hashlib.file_digest(file, "sha512").hexdigest()})
     if streams:
         content = {"collection": {"core:version": SIGMF_VERSION, "core:streams": streams}}
-        (folder / COLLECTION).write_text(json.dumps(content, indent=1) + "\n")
+        (folder / COLLECTION).write_bytes(f"{json.dumps(content, indent=1)}\n".encode())
