@@ -1,5 +1,6 @@
 """``ce-blocks bench``."""
 
+import logging
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,8 @@ from ce_blocks.cli.outcome import print_json, reported
 
 if TYPE_CHECKING:
     from ce_blocks.experiments.bench import Row
+
+_GROUPS_THAT_FORK = ("hop", "ends", "loopback", "latency")
 
 
 def bench(
@@ -26,7 +29,7 @@ def bench(
         from ce_blocks.experiments.bench import GROUPS, Effort
         from ce_blocks.maths import checks
 
-        names = [checks.one_of("--only", name, tuple(GROUPS)) for name in only.split(",")] if only else list(GROUPS)
+        names = _groups(only, known=tuple(GROUPS))
         effort = Effort(repeats, checks.number("--scale", scale, 1e-3, 20))
         rows = list["Row"]()
         with show_share() as progress:
@@ -41,6 +44,23 @@ def bench(
             row.name: "; ".join(filter(None, (row.peer and f"the peer is {row.peer}", row.note))) for row in rows
         }
         show_lines({name: text for name, text in remarks.items() if text})
+
+
+def _groups(only: str | None, known: tuple[str, ...]) -> list[str]:
+    """Those that ``only`` names, or all that this system can run."""
+    from ce_blocks.maths import checks
+    from ce_blocks.runtime import _system
+
+    if only:
+        names = [checks.one_of("--only", name, known) for name in only.split(",")]
+        for name in names:
+            if name in _GROUPS_THAT_FORK:
+                _system.require_processes(f"the benchmark {name}")
+        return names
+    if lack := _system.lacking(needs_ipc=True):
+        logging.getLogger("ce_blocks").info("this system has no %s: left out %s", lack, ", ".join(_GROUPS_THAT_FORK))
+        return [name for name in known if name not in _GROUPS_THAT_FORK]
+    return list(known)
 
 
 def _cells(row: "Row") -> dict[str, str]:

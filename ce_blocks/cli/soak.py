@@ -20,7 +20,9 @@ def soak(
         from ce_blocks.experiments import soak as experiment
         from ce_blocks.maths import checks
         from ce_blocks.profiles import Profile
+        from ce_blocks.runtime._system import require_processes
 
+        require_processes("soak, which measures the memory of each end,")
         count = checks.integer("--symbols", options.count("--symbols", symbols), 1, 10**14)
         profile = Profile.of(payload_symbols=payload_symbols, seed=seed)
         with show_share() as progress:

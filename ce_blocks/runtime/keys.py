@@ -68,6 +68,7 @@ def read_key(path: str) -> Key:
         raise ValueError(f"cannot read the key file {path!r}: {error.strerror}") from None
     except (ValueError, LookupError, TypeError, AttributeError, zmq.ZMQError):
         raise ValueError(f"{path!r} is not a key file that `ce-blocks keys` wrote") from None
-    if mode & (stat.S_IRWXG | stat.S_IRWXO):
+    has_permission_bits = hasattr(os, "getuid")  # Windows reports every file as open to all
+    if has_permission_bits and mode & (stat.S_IRWXG | stat.S_IRWXO):
         raise ValueError(f"other users can reach the key file {path!r}: chmod 600 it")
     return key

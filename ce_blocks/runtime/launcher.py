@@ -1,10 +1,10 @@
 """Starts a flowgraph's processes, watches them, and leaves nothing behind however the run ends."""
 
 import json
+import logging
 import os
 import signal
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -12,15 +12,15 @@ from dataclasses import replace
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
-from ce_blocks.errors import BlockError, _interrupt_with
+from ce_blocks.errors import BlockError, LinkError, _interrupt_with
+from ce_blocks.runtime import _system
+from ce_blocks.runtime._in_process import run_in_process
 from ce_blocks.runtime._outcomes import Figures, Run, last_outcomes, run_of
 from ce_blocks.runtime._threads import STOP_SECONDS
 from ce_blocks.runtime.graph import Flowgraph
 from ce_blocks.runtime.hosts import Hosts, Peers
 from ce_blocks.runtime.worker import _REPORT_SECONDS, Worker
 from ce_blocks.signals import signals_held, signals_interrupt
-
-_LONGEST_FOLDER = 70  # a socket's whole path must fit in about 100 bytes
 
 
 def run(graph: Flowgraph, progress: Callable[[Figures], None] | None = None, hosts: Hosts | None = None) -> Run:
@@ -30,8 +30,22 @@ def run(graph: Flowgraph, progress: Callable[[Figures], None] | None = None, hos
     ``BlockError``. Ctrl-C, SIGTERM and SIGHUP raise ``KeyboardInterrupt``; once the blocks have started, its
     attribute ``partial`` is the ``Run`` so far. With ``hosts``, only this host's blocks run here, but the result of
     a finished run is the whole graph's.
+
+    On a system that has no fork, or no ipc sockets for a graph that uses them, this is ``run_in_process``.
     """
     graph.check()
+    lack = _system.lacking(needs_ipc=any(link.transport == "ipc" for link in graph.links))
+    if lack is None:
+        return _run_forked(graph, progress, hosts)
+    if hosts is not None:
+        advice = "" if lack == "fork" else ': set runtime.transport = "tcp"'
+        raise LinkError(f"a flowgraph on several hosts needs processes, and this system has no {lack}{advice}")
+    if len(set(graph.processes.values())) > 1:
+        logging.getLogger("ce_blocks").info("this system has no %s, so the blocks run in one process", lack)
+    return run_in_process(graph, progress)
+
+
+def _run_forked(graph: Flowgraph, progress: Callable[[Figures], None] | None, hosts: Hosts | None) -> Run:
     if hosts is not None and (strangers := hosts.homes.keys() - graph.blocks.keys() - {"sink"}):
         raise ValueError(
             f"a host is given {', '.join(sorted(strangers))}, but the blocks are {', '.join(graph.blocks)}"
@@ -43,12 +57,11 @@ def run(graph: Flowgraph, progress: Callable[[Figures], None] | None = None, hos
         if hosts is None or hosts.home(name) == hosts.here:
             members.setdefault(process, []).append(name)
     children: dict[Connection, _Child] = {}
-    base = None if len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_FOLDER else "/tmp"
     peers = None
     with signals_interrupt(), ExitStack() as cleanup:
         try:
             with signals_held():
-                folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ce-blocks-", dir=base))
+                folder = cleanup.enter_context(_system.socket_folder())
                 cleanup.callback(_stop_all, children)
                 for process, names in members.items():
                     child = _Child(f"process {process} ({', '.join(names)})")
