@@ -2,7 +2,6 @@
 reader.
 """
 
-import fcntl
 import json
 import os
 import stat
@@ -10,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from ce_blocks.errors import LinkError
 from ce_blocks.monitor.server import Monitor
 from ce_blocks.profiles import Profile
 from ce_blocks.runtime import Flowgraph
+from ce_blocks.runtime._system import has_ipc
 from ce_blocks.runtime.launcher import Figures
 
 _PERIOD_S = 0.2
@@ -32,6 +33,12 @@ def meeting_place() -> Path:
 
 def listen(monitor: Monitor) -> None:
     """Feed ``monitor`` from this user's runs, for ever."""
+    if lack := _lacking():
+        raise LinkError(
+            f"this system has no {lack}, so runs cannot find a monitor: give --monitor to the run itself instead"
+        )
+    import fcntl
+
     place = meeting_place()
     place.parent.mkdir(0o700, parents=True, exist_ok=True)
     if not _is_private(place.parent):
@@ -55,8 +62,7 @@ def listen(monitor: Monitor) -> None:
 @contextmanager
 def watched(graph: Flowgraph, profile: Profile, serve: bool) -> Iterator[Callable[[Figures], None] | None]:
     """Tap ``graph`` and yield its progress callback, if it is to ``serve`` a page or a monitor is already listening."""
-    place = meeting_place()
-    listening = os.path.exists(place) and _is_private(place.parent)  # Path.exists raises in another user's folder
+    listening = _is_listening()
     if not (serve or listening):
         yield None
         return
@@ -81,7 +87,7 @@ def watched(graph: Flowgraph, profile: Profile, serve: bool) -> Iterator[Callabl
                 socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.PUB))
                 socket.linger = 0
                 socket.hwm = 4
-                socket.connect(f"ipc://{place}")
+                socket.connect(f"ipc://{meeting_place()}")
                 readers.append(socket.send)
         if time.monotonic() >= due:
             due = time.monotonic() + _PERIOD_S
@@ -92,6 +98,21 @@ def watched(graph: Flowgraph, profile: Profile, serve: bool) -> Iterator[Callabl
     with ExitStack() as stack:
         monitor = stack.enter_context(Monitor(None)) if serve else None
         yield publish
+
+
+def _lacking() -> str | None:
+    """The name of what the meeting place needs and this system does not have."""
+    if find_spec("fcntl") is None:
+        return "fcntl"
+    return None if has_ipc() else "ipc sockets"
+
+
+def _is_listening() -> bool:
+    if not hasattr(os, "getuid"):
+        return False
+    place = meeting_place()
+    # Path.exists would raise in another user's folder.
+    return os.path.exists(place) and _is_private(place.parent) and _lacking() is None
 
 
 def _is_private(folder: Path) -> bool:

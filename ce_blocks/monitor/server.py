@@ -2,6 +2,7 @@
 
 import json
 import logging
+import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -23,6 +24,8 @@ _log = logging.getLogger("ce_blocks")
 
 class Monitor(ThreadingHTTPServer):
     """With no ``port``, it takes the usual one, or any if that is busy."""
+
+    allow_reuse_address = sys.platform != "win32"  # there it would let two servers take one port
 
     def __init__(self, port: int | None) -> None:
         super().__init__(("127.0.0.1", USUAL_PORT if port is None else port), _Handler, bind_and_activate=False)
