@@ -47,7 +47,8 @@ class BlockThreads:
     def start(self, bells: list[threading.Event] | None = None) -> None:
         """``bells`` has one for each of ``groups``, if queues join them in place of sockets."""
         for index, nodes in enumerate(self.groups):
-            thread = threading.Thread(target=self._run, args=(nodes, bells[index] if bells else None), daemon=True)
+            bell = bells[index] if bells else None
+            thread = threading.Thread(target=self._run, args=(nodes, bell), daemon=True)
             thread.start()
             self._threads.append(thread)
 

@@ -47,10 +47,12 @@ class Hosts:
         return self.homes.get(block) or next(iter(self.addresses))
 
     def link_endpoint(self, index: int, target: str) -> str:
-        return f"tcp://{self.addresses[self.home(target)]}:{self.first_port + len(self.addresses) + index}"
+        port = self.first_port + len(self.addresses) + index
+        return f"tcp://{self.addresses[self.home(target)]}:{port}"
 
     def launcher_endpoint(self, host: str) -> str:
-        return f"tcp://{self.addresses[host]}:{self.first_port + list(self.addresses).index(host)}"
+        port = self.first_port + list(self.addresses).index(host)
+        return f"tcp://{self.addresses[host]}:{port}"
 
     def context(self) -> zmq.Context:
         context = zmq.Context()
@@ -63,11 +65,13 @@ class Hosts:
             self.key.secure(socket, server=bind)
         socket.maxmsgsize = wire.MOST_PART_BYTES
         try:
-            (socket.bind if bind else socket.connect)(endpoint)
+            if bind:
+                socket.bind(endpoint)
+            else:
+                socket.connect(endpoint)
         except zmq.ZMQError as error:
-            raise BlockError(
-                f"host {self.here}", f"cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}"
-            ) from None
+            cause = zmq.strerror(error.errno or 0)
+            raise BlockError(f"host {self.here}", f"cannot listen on {endpoint}: {cause}") from None
 
 
 class Peers:
@@ -99,27 +103,10 @@ class Peers:
     def exchange(self, results: dict[str, Any] | None) -> dict[str, Any]:
         """Send a beat, with this host's results once it has them all, and return those that others have sent."""
         now = time.monotonic()
-        theirs = dict[str, Any]()
         if now >= self._next_beat:
             self._next_beat = now + _BEAT_SECONDS
             self.tell({"results": results})
-        while self._inbox.poll(0):
-            try:
-                beat = json.loads(self._inbox.recv())
-                host = beat["host"]
-                shape = beat["shape"]
-                failure = beat.get("failure")
-                results = beat.get("results")
-                self._others[host]
-            except (ValueError, LookupError, TypeError, RecursionError):
-                logging.getLogger("ce_blocks").warning("host %s refused a message that no launcher sent", self._here)
-                continue
-            if failure or shape != self._shape:
-                raise BlockError(f"host {host}", failure or "runs another flowgraph: give every host the same command")
-            self._heard[host] = now
-            if results is not None:
-                self._finished.add(host)
-                theirs |= results
+        theirs = self._read_beats(now)
         for host in self._others.keys() - self._finished:
             if now - self._heard.get(host, now) > _SILENCE_SECONDS:
                 raise BlockError(f"host {host}", f"silent for {_SILENCE_SECONDS:g} s")
@@ -140,6 +127,32 @@ class Peers:
                 socket.close(linger=0)
                 self._others[host] = self._dial(host)
             self._reached[host] = time.monotonic()
+
+    def _read_beats(self, now: float) -> dict[str, Any]:
+        """Returns the results that came with them."""
+        theirs: dict[str, Any] = {}
+        while self._inbox.poll(0):
+            beat = self._beat_in(self._inbox.recv())
+            if beat is None:
+                logging.getLogger("ce_blocks").warning("host %s refused a message that no launcher sent", self._here)
+                continue
+            host = beat["host"]
+            if beat.get("failure"):
+                raise BlockError(f"host {host}", beat["failure"])
+            if beat["shape"] != self._shape:
+                raise BlockError(f"host {host}", "runs another flowgraph: give every host the same command")
+            self._heard[host] = now
+            if beat.get("results") is not None:
+                self._finished.add(host)
+                theirs |= beat["results"]
+        return theirs
+
+    def _beat_in(self, message: bytes) -> dict[str, Any] | None:
+        try:
+            beat = json.loads(message)
+            return beat if beat["host"] in self._others and "shape" in beat else None
+        except (ValueError, LookupError, TypeError, RecursionError):
+            return None
 
     def _dial(self, host: str) -> zmq.Socket:
         socket: zmq.Socket = self._context.socket(zmq.PUSH)

@@ -12,6 +12,7 @@ from zmq.utils import z85
 
 FORMAT = "ce-blocks key"
 VERSION = 1
+_KEY_BYTES = 32
 
 
 class Key(NamedTuple):
@@ -30,12 +31,13 @@ class Key(NamedTuple):
                     known = mechanism == b"CURVE" and client == z85.decode(self.public)
                     handler.send_multipart([version, request, b"200" if known else b"400", b"", b"", b""])
             except zmq.ContextTerminated:
-                handler.close(0)
+                handler.close(linger=0)
 
         threading.Thread(target=answer, daemon=True).start()
 
     def secure(self, socket: zmq.Socket, server: bool) -> None:
-        socket.curve_publickey, socket.curve_secretkey = self
+        socket.curve_publickey = self.public
+        socket.curve_secretkey = self.secret
         if server:
             socket.curve_server = True
         else:
@@ -44,7 +46,8 @@ class Key(NamedTuple):
 
 def write_key(path: str) -> None:
     """A new key, readable by its owner alone. An existing file is never replaced."""
-    content = {"format": FORMAT, "version": VERSION, "secret": zmq.curve_keypair()[1].decode()}
+    _, secret = zmq.curve_keypair()
+    content = {"format": FORMAT, "version": VERSION, "secret": secret.decode()}
     try:
         with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
             file.write(json.dumps(content) + "\n")
@@ -57,11 +60,8 @@ def read_key(path: str) -> Key:
         with Path(path).open("rb") as file:
             content = json.loads(file.read(4096))
             mode = os.fstat(file.fileno()).st_mode
-        if (content["format"], content["version"], len(z85.decode(secret := content["secret"].encode()))) != (
-            FORMAT,
-            VERSION,
-            32,
-        ):
+        secret = content["secret"].encode()
+        if content["format"] != FORMAT or content["version"] != VERSION or len(z85.decode(secret)) != _KEY_BYTES:
             raise ValueError
         key = Key(zmq.curve_public(secret), secret)
     except OSError as error:

@@ -16,6 +16,7 @@ _EVENTS = int(zmq.EVENTS)
 _READABLE = int(zmq.POLLIN)
 _MORE = int(zmq.SNDMORE)
 _NO_WAIT = int(zmq.DONTWAIT)
+_NO_COPY = False
 _Socket: Any = zmq.backend.Socket
 
 Batch = tuple[list[Item], bool]
@@ -72,14 +73,16 @@ class Outlet:
 
     def put(self, batch: Batch) -> bool:
         """False if the link is full; the same batch must then be offered again."""
-        *first, last = self._parts = self._parts or wire.encode(self._sequence, *batch)
+        if not self._parts:
+            items, end = batch
+            self._parts = wire.encode(self._sequence, items, end)
         try:  # only the first part can be refused: a message goes whole or not at all
-            for part in first:
-                _Socket.send(self.socket, part, _MORE | _NO_WAIT, False)
-            _Socket.send(self.socket, last, _NO_WAIT, False)
+            for part in self._parts[:-1]:
+                _Socket.send(self.socket, part, _MORE | _NO_WAIT, _NO_COPY)
+            _Socket.send(self.socket, self._parts[-1], _NO_WAIT, _NO_COPY)
         except zmq.Again:
             return False
-        self._sequence = self._sequence + 1
+        self._sequence += 1
         self._parts = []
         return True
 
@@ -99,16 +102,16 @@ class Inlet:
     def get(self) -> Batch | None:
         if not _Socket.get(self.socket, _EVENTS) & _READABLE:
             return None
-        frames = [_Socket.recv(self.socket, 0, False)]
+        frames = [_Socket.recv(self.socket, 0, _NO_COPY)]
         while frames[-1].more:
-            frames.append(_Socket.recv(self.socket, 0, False))
+            frames.append(_Socket.recv(self.socket, 0, _NO_COPY))
         try:
             message = wire.decode(frames)
             if message.sequence < self._expected:
                 raise wire.WireError(f"message {message.sequence} has been seen before")
         except wire.WireError as error:
             self.refused += 1
-            if self.refused.bit_count() == 1:
+            if self.refused.bit_count() == 1:  # ever more rarely, so that a flood does not fill the log
                 logging.getLogger("ce_blocks").warning(
                     "%s refused a message, %d so far: %s", self._name, self.refused, error
                 )

@@ -46,10 +46,9 @@ class Node:
             raise self.blame(error) from error
 
     def blame(self, error: BaseException) -> BlockError:
-        plain = isinstance(error, ValueError | LinkError | OSError)
-        return BlockError(
-            self.name, str(error) if plain else f"{type(error).__name__}: {error}", traceback.format_exc()
-        )
+        explains_itself = isinstance(error, ValueError | LinkError | OSError)
+        cause = str(error) if explains_itself else f"{type(error).__name__}: {error}"
+        return BlockError(self.name, cause, trace=traceback.format_exc())
 
     def figures(self) -> dict[str, Any]:
         refused = sum(link.refused for link in self.inputs.values())
@@ -65,13 +64,19 @@ class Node:
             return self._flush()
         if not self._started:
             self._started = True
-            return self._emit(self.block.start()) or True
+            self._emit(self.block.start())
+            return True
         if not self.block.inputs:
             return not self._ended and self._emit(self.block.produce())
         moved = False
-        for port in self._open if len(self._open) < 2 else self._wanted():
-            if not self._unsent and (batch := self.inputs[port].get()) is not None:
-                self._work(port, *batch)
+        ports = self._open if len(self._open) < 2 else self._wanted()
+        for port in ports:
+            if self._unsent:
+                break
+            batch = self.inputs[port].get()
+            if batch is not None:
+                items, end = batch
+                self._work(port, items, end)
                 moved = True
         return moved
 
@@ -80,8 +85,10 @@ class Node:
         if self._unsent:
             return [(link.socket, _WRITABLE) for link in self._unsent if link.socket]
         if not self.block.inputs:
-            return None if (alarms := self.block.alarms()) is None else [(alarm, _READABLE) for alarm in alarms]
-        return [(socket, _READABLE) for port in self._wanted() if (socket := self.inputs[port].socket)]
+            alarms = self.block.alarms()
+            return None if alarms is None else [(alarm, _READABLE) for alarm in alarms]
+        links = [self.inputs[port] for port in self._wanted()]
+        return [(link.socket, _READABLE) for link in links if link.socket]
 
     def _wanted(self) -> list[str]:
         wanted = () if self._ended else self.block.wanted()
@@ -89,7 +96,7 @@ class Node:
 
     def _work(self, port: str, given: list[Item], end: bool) -> None:
         block = self.block
-        items = list[Item]()
+        items: list[Item] = []
         for item in given:
             if block.done:
                 self.items_after_done += 1
@@ -106,7 +113,8 @@ class Node:
 
     def _emit(self, output: Iterable[Item]) -> bool:
         items = list(output)
-        self._ended = self.block.done or bool(self.block.inputs and not self._open)
+        inputs_ended = bool(self.block.inputs) and not self._open
+        self._ended = self.block.done or inputs_ended
         if not items and not self._ended:
             return False
         if self.outputs:
@@ -135,7 +143,7 @@ def run_nodes(nodes: list[Node], each_turn: Callable[[], None], bell: threading.
                 if node.step():
                     moved = True
                     now = clock()
-                    node.busy_seconds = node.busy_seconds + now - before
+                    node.busy_seconds += now - before
                     before = now
             except BaseException as error:
                 raise node.blame(error) from error

@@ -65,11 +65,14 @@ def encode(sequence: int, items: Sequence[Item], end: bool = False) -> list[Any]
     entries = []
     for item in items:
         if isinstance(item, Tag):
-            fields = {k: v if isinstance(v, _SCALARS) else describe(v) for k, v in vars(item).items()}
+            fields = {
+                key: value if isinstance(value, _SCALARS) else describe(value) for key, value in vars(item).items()
+            }
             entries.append([type(item).__name__, fields])
         else:
-            entries.append(describe(item if not isinstance(item, np.generic) else np.array(item)))
-    head = _PREFIX.pack(_MAGIC, WIRE_VERSION, _END * end, sequence) + _to_json(entries).encode()
+            entries.append(describe(np.array(item) if isinstance(item, np.generic) else item))
+    flags = _END if end else 0
+    head = _PREFIX.pack(_MAGIC, WIRE_VERSION, flags, sequence) + _to_json(entries).encode()
     if len(head) > MOST_HEAD_BYTES:
         raise WireError(f"one turn of a block may give {MOST_HEAD_BYTES} bytes of tags, got {len(head)}")
     return [head, *arrays]
@@ -92,7 +95,7 @@ def decode(parts: Sequence[Any]) -> Message:
     _, version, flags, sequence = _PREFIX.unpack_from(head)
     if version != WIRE_VERSION:
         raise WireError(f"the peer speaks wire format {version}, and this release reads {WIRE_VERSION}")
-    buffers = list(parts[:0:-1])
+    buffers = list(reversed(parts[1:]))  # to be popped in order
 
     def array(entry: Any) -> np.ndarray:
         values = np.frombuffer(buffers.pop(), _DTYPES[entry["dtype"]])
@@ -102,7 +105,8 @@ def decode(parts: Sequence[Any]) -> Message:
         values.flags.writeable = False
         return values.reshape(entry["shape"])
 
-    def tag(name: str, fields: dict[str, Any]) -> Tag:
+    def tag(entry: Any) -> Tag:
+        name, fields = entry
         values = {key: array(value) if isinstance(value, dict) else value for key, value in fields.items()}
         for key, kinds in _field_types(name).items():
             if key in values and not isinstance(values[key], kinds):
@@ -110,7 +114,8 @@ def decode(parts: Sequence[Any]) -> Message:
         return TAG_TYPES[name](**values)
 
     try:
-        items = [array(e) if isinstance(e, dict) else tag(*e) for e in json.loads(head[_PREFIX.size :].decode())]
+        entries = json.loads(head[_PREFIX.size :].decode())
+        items = [array(entry) if isinstance(entry, dict) else tag(entry) for entry in entries]
         if buffers:
             raise ValueError("more parts than arrays")
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError) as error:

@@ -56,7 +56,7 @@ class Worker:
             addresses = self._bind(context)
             self._threads.prepare()
             self._tell("bound", addresses)
-            self._connect(context, json.loads(self._listen()))
+            self._connect(context, addresses=json.loads(self._listen()))
             self._threads.start()
             self._interrupted = self._listen() == b"interrupt"
         except BlockError as error:
@@ -67,7 +67,8 @@ class Worker:
             logging.getLogger("ce_blocks").warning("the launcher has died, so %s stop", ", ".join(self._nodes))
             shutil.rmtree(self._folder, ignore_errors=True)
         except KeyboardInterrupt:
-            terminated = self._interrupted = True  # sent to the whole group, it stops the launcher too
+            terminated = True
+            self._interrupted = True  # a SIGTERM that is sent to the whole group stops the launcher too
         finally:
             self._stop(terminated)
 
@@ -106,10 +107,12 @@ class Worker:
     def _bind(self, context: zmq.Context) -> dict[int, str]:
         addresses = {}
         for index, link in enumerate(self._graph.links):
-            if (node := self._nodes.get(link.target)) is None:
+            node = self._nodes.get(link.target)
+            if node is None:
                 continue
             if link.transport == "queue" and link.source in self._nodes:
-                queue = node.inputs[link.port] = Queue(self._graph.queue_messages)
+                queue = Queue(self._graph.queue_messages)
+                node.inputs[link.port] = queue
                 self._nodes[link.source].outputs.append(queue)
                 continue
             socket = self._socket(context, zmq.PULL)
@@ -143,6 +146,8 @@ def _keep_freed_memory() -> None:
     trim_threshold = -1
     mmap_threshold = -3
     arena_max = -8
-    with contextlib.suppress(AttributeError, OSError):
-        for option, value in ((arena_max, 1), (mmap_threshold, 32 << 20), (trim_threshold, 128 << 20)):
-            ctypes.CDLL(None).mallopt(option, value)
+    with contextlib.suppress(AttributeError, OSError):  # it is not glibc
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(arena_max, 1)
+        mallopt(mmap_threshold, 32 << 20)
+        mallopt(trim_threshold, 128 << 20)
