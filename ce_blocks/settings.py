@@ -10,6 +10,8 @@ from typing import Annotated, Any, Self, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 _PREFIXES = {"": 0, "k": 3, "K": 3, "M": 6, "G": 9, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12}
+# A small m before Hz could be milli or mega, and is left unread.
+_PREFIX_PATTERNS = {"Hz": "[kKMG]?", "S/s": "[kKMG]?", "Bd": "[kKMG]?", "s": "[muµμnp]?"}
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
 
 
@@ -69,7 +71,7 @@ def suggestion(word: Any, choices: tuple[str, ...], always: bool = False) -> str
     '; did you mean antennas?'
     """
     lower = {name.lower(): name for name in choices}
-    nearest = difflib.get_close_matches(str(word).strip().lower(), lower, 1, 0 if always else 0.5)
+    nearest = difflib.get_close_matches(str(word).strip().lower(), lower, n=1, cutoff=0 if always else 0.5)
     return f"; did you mean {lower[nearest[0]]}?" if nearest else ""
 
 
@@ -81,8 +83,7 @@ def _amount(value: Any, units: tuple[str, ...]) -> float:
     """NaN if ``value`` is not a number."""
     if isinstance(value, str):
         for unit in ("", *units):
-            # A small m before Hz could be milli or mega, and is left unread.
-            prefixes = "[kKMG]?" if unit in ("Hz", "S/s", "Bd") else "[muµμnp]?" if unit == "s" else ""
+            prefixes = _PREFIX_PATTERNS.get(unit, "")
             pattern = rf"\s*({_NUMBER})\s*({prefixes})(?i:{re.escape(unit)})\s*"
             if match := re.fullmatch(pattern, value.replace("\N{MINUS SIGN}", "-")):
                 return float(Decimal(match[1]).scaleb(_PREFIXES[match[2]]))
@@ -101,7 +102,9 @@ def _explain(model: type[BaseModel], fault: Any) -> str:
         return f"unknown key {key}{_where_it_belongs(model, path)}"
     if fault["type"] == "value_error":
         message = str(fault["ctx"]["error"]).removeprefix(f"{path[-1]} " if path else "")
-        return f"{key} {message}" if message.startswith("must") else ": ".join(filter(None, (key, message)))
+        if message.startswith("must"):
+            return f"{key} {message}"
+        return ": ".join(part for part in (key, message) if part)
     if fault["type"] == "missing":
         return f"{key} is missing"
     kinds = {"model_type": "a table", "tuple_type": "a list", "string_type": "text in quotes"}
@@ -110,11 +113,12 @@ def _explain(model: type[BaseModel], fault: Any) -> str:
 
 
 def _where_it_belongs(model: type[BaseModel], path: tuple[Any, ...]) -> str:
-    keys = dict(_keys(model, ""))
-    if homes := [key for key in keys if keys[key] == path[-1]]:
+    keys = dict(_keys(model, prefix=""))
+    if homes := [key for key, name in keys.items() if name == path[-1]]:
         return f"; did you mean {' or '.join(homes)}?"
     section = "".join(f"{part}." for part in path[:-1] if isinstance(part, str))
-    return suggestion(path[-1], tuple(name for key, name in keys.items() if key == section + name), always=True)
+    neighbours = tuple(name for key, name in keys.items() if key == section + name)
+    return suggestion(path[-1], neighbours, always=True)
 
 
 def _keys(model: type[BaseModel], prefix: str) -> list[tuple[str, str]]:

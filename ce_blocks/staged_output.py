@@ -65,7 +65,8 @@ class StagedOutput:
                 if os.path.basename(self.path) in ("", ".", ".."):
                     raise
         if self.is_stdout or (mode is not None and not stat.S_ISREG(mode)):
-            self._stream = cleanup.enter_context(open(os.dup(1) if self.is_stdout else self.path, "wb"))  # noqa: SIM115
+            destination = os.dup(1) if self.is_stdout else self.path
+            self._stream = cleanup.enter_context(open(destination, "wb"))  # noqa: SIM115
             self.file = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             return
         if mode is not None and not os.access(self.path, os.W_OK):

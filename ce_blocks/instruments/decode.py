@@ -42,15 +42,24 @@ class _Stream:
         low = bisect_left(self.edges, segment.offset)
         high = bisect_left(self.edges, segment.end + 1)
         before = self.edges[low:high]
-        self.edges[low:high] = after = [segment.offset] * (low % 2 == 0) + [segment.end] * (high % 2 == 0)
-        self.length = segment.end if segment.last else self.length
+        after = []
+        # An even index lies in a gap, where the segment makes a new edge. At an odd one it joins what is there.
+        if low % 2 == 0:
+            after.append(segment.offset)
+        if high % 2 == 0:
+            after.append(segment.end)
+        self.edges[low:high] = after
+        if segment.last:
+            self.length = segment.end
         self._file.seek(segment.offset)
         self._file.write(segment.data)
         return before != after
 
     def data_length(self) -> int:
         """Without the digest, as far as it is known where that starts."""
-        return max(self.length - payload.DIGEST_BYTES, 0) if self.length else self.edges[-1] if self.edges else 0
+        if self.length:
+            return max(self.length - payload.DIGEST_BYTES, 0)
+        return self.edges[-1] if self.edges else 0
 
     def missing(self) -> list[list[int]]:
         marks = [0, *self.edges]
@@ -63,7 +72,8 @@ class _Stream:
 
     def pieces(self) -> Iterator[bytes]:
         self._file.seek(0)
-        for start in range(0, end := self.data_length(), _PIECE):
+        end = self.data_length()
+        for start in range(0, end, _PIECE):
             yield self._file.read(min(_PIECE, end - start))
 
     def matches_digest(self) -> bool:
@@ -83,30 +93,29 @@ def decode(
     progress: Callable[[str, float], None] = lambda *_: None,
 ) -> dict[str, Any]:
     """Write the payload to ``sink`` if it is whole; with ``partial``, write what there is, with zeros in the gaps."""
-    link = source.settings.get("link")
-    recorded = link.get("samples_per_symbol") if isinstance(link, dict) else None
-    known = recorded if samples_per_symbol is None else samples_per_symbol
+    steps = _steps_to_try(source, samples_per_symbol)
     counts = Counter(dict.fromkeys(("frames_received", "frames_intact", "frames_repeated", "transfers"), 0))
     demapper = MLDemapper()
     bursts = BurstCollector()
     with tempfile.TemporaryFile() as file:
-        stream = _Stream(file, None)
-        for item in _synchronised(
-            source, channel, steps=_USUAL_STEPS if known is None else (known,), progress=progress
-        ):
-            if (burst := bursts.add(next(iter(demapper.work(item))))) is None:
+        stream = _Stream(file, transfer=None)
+        for item in _synchronised(source, channel, steps, progress):
+            (demapped,) = demapper.work(item)
+            burst = bursts.add(demapped)
+            if burst is None:
                 continue
             counts["frames_received"] += 1
-            if (segment := segment_of(burst)) is None:
+            segment = segment_of(burst)
+            if segment is None:
                 continue
             counts["frames_intact"] += 1
             if burst.transfer != stream.transfer and not stream.whole:
                 stream = _Stream(file, burst.transfer)
-                counts["transfers"] = counts["transfers"] + 1
+                counts["transfers"] += 1
             if burst.transfer != stream.transfer:
                 counts["frames_of_later_transfers"] += 1
-            else:
-                counts["frames_repeated"] += not stream.add(segment)
+            elif not stream.add(segment):
+                counts["frames_repeated"] += 1
         complete = stream.whole and stream.matches_digest()
         missing = stream.missing()
         if sink is not None and (complete or partial):
@@ -123,6 +132,14 @@ def decode(
     }
 
 
+def _steps_to_try(source: Source, samples_per_symbol: int | None) -> tuple[int, ...]:
+    """The samples a symbol that were asked for, or else those that the recording states, or else the usual ones."""
+    link = source.settings.get("link")
+    if samples_per_symbol is None and isinstance(link, dict):
+        samples_per_symbol = link.get("samples_per_symbol")
+    return _USUAL_STEPS if samples_per_symbol is None else (samples_per_symbol,)
+
+
 def _synchronised(
     source: Source, channel: int, steps: tuple[int, ...], progress: Callable[[str, float], None]
 ) -> Iterator[Item]:
@@ -130,7 +147,8 @@ def _synchronised(
     rivals = [Synchroniser(FrameLayout(samples_per_symbol=step), MOST_OFFSET) for step in steps]
     done = 0
     for chunk in source.chunks(channel):
-        progress("decoding", (done := done + chunk.size) / source.samples)
+        done += chunk.size
+        progress("decoding", done / source.samples)
         for rival in rivals:
             if items := [item for item in rival.work(chunk) if not isinstance(item, Tick)]:
                 rivals = [rival]

@@ -1,6 +1,4 @@
-"""From a running flowgraph to a monitor: the launcher turns the blocks' status into snapshots, and never waits for a
-reader.
-"""
+"""From a running flowgraph to a monitor. The blocks' status goes out as snapshots, which never wait for a reader."""
 
 import json
 import os
@@ -28,7 +26,8 @@ _MOST_SNAPSHOT_BYTES = 1 << 22
 
 def meeting_place() -> Path:
     """The socket at which ``ce-blocks monitor`` listens, in a folder of this user's alone."""
-    return Path(os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir(), f"ce-blocks-{os.getuid()}", "monitor")
+    folder = os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir()
+    return Path(folder, f"ce-blocks-{os.getuid()}", "monitor")
 
 
 def listen(monitor: Monitor) -> None:
@@ -40,7 +39,7 @@ def listen(monitor: Monitor) -> None:
     import fcntl
 
     place = meeting_place()
-    place.parent.mkdir(0o700, parents=True, exist_ok=True)
+    place.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     if not _is_private(place.parent):
         raise ValueError(f"{place.parent} is not this user's alone: remove it, or set XDG_RUNTIME_DIR")
     with place.with_suffix(".lock").open("w") as lock, zmq.Context() as context, context.socket(zmq.SUB) as socket:
@@ -66,38 +65,58 @@ def watched(graph: Flowgraph, profile: Profile, serve: bool) -> Iterator[Callabl
     if not (serve or listening):
         yield None
         return
-    from ce_blocks.monitor.taps import ArrayTap, TerminalTap
+    _add_taps(graph, profile)
+    with ExitStack() as cleanup:
+        monitor = cleanup.enter_context(Monitor(port=None)) if serve else None
+        yield _Feed(_title(profile), monitor, listening, cleanup).publish
 
-    for source, tap in (("synchroniser", TerminalTap()), ("pulse", ArrayTap(profile.link.layout.samples_per_symbol))):
-        if source in graph.blocks:
-            graph.tap(source, f"watch_{source}", tap)
-    link = profile.link
-    readers = list[Callable[[bytes], Any]]()
-    due = 0.0
-    title = f"M = {link.antennas} · N = {link.size} {link.family} · {link.pulse} pulse · {link.calibration} calibration"
-    title += " · simulated RF" * profile.simulated
 
-    def publish(status: Figures) -> None:
-        nonlocal due
-        if not readers:  # threads and sockets must wait until the workers have been forked
-            if monitor is not None:
-                monitor.serve()
-                readers.append(monitor.take)
-            if listening:
-                socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.PUB))
-                socket.linger = 0
-                socket.hwm = 4
-                socket.connect(f"ipc://{meeting_place()}")
-                readers.append(socket.send)
-        if time.monotonic() >= due:
-            due = time.monotonic() + _PERIOD_S
-            snapshot = json.dumps({"run": os.getpid(), "title": title, "blocks": status}).encode()
-            for reader in readers:
+class _Feed:
+    """Sends snapshots to the run's own ``monitor``, and to ``ce-blocks monitor`` if that is ``listening``."""
+
+    def __init__(self, title: str, monitor: Monitor | None, listening: bool, cleanup: ExitStack) -> None:
+        self._title = title
+        self._monitor = monitor
+        self._listening = listening
+        self._cleanup = cleanup
+        self._readers: list[Callable[[bytes], Any]] = []
+        self._due = 0.0
+
+    def publish(self, status: Figures) -> None:
+        if not self._readers:  # threads and sockets must wait until the workers have been forked
+            self._open_readers()
+        if time.monotonic() >= self._due:
+            self._due = time.monotonic() + _PERIOD_S
+            snapshot = json.dumps({"run": os.getpid(), "title": self._title, "blocks": status}).encode()
+            for reader in self._readers:
                 reader(snapshot)
 
-    with ExitStack() as stack:
-        monitor = stack.enter_context(Monitor(None)) if serve else None
-        yield publish
+    def _open_readers(self) -> None:
+        if self._monitor is not None:
+            self._monitor.serve()
+            self._readers.append(self._monitor.take)
+        if self._listening:
+            context = self._cleanup.enter_context(zmq.Context())
+            socket = self._cleanup.enter_context(context.socket(zmq.PUB))
+            socket.linger = 0
+            socket.hwm = 4
+            socket.connect(f"ipc://{meeting_place()}")
+            self._readers.append(socket.send)
+
+
+def _add_taps(graph: Flowgraph, profile: Profile) -> None:
+    from ce_blocks.monitor.taps import ArrayTap, TerminalTap
+
+    if "synchroniser" in graph.blocks:
+        graph.tap("synchroniser", "watch_synchroniser", TerminalTap())
+    if "pulse" in graph.blocks:
+        graph.tap("pulse", "watch_pulse", ArrayTap(profile.link.layout.samples_per_symbol))
+
+
+def _title(profile: Profile) -> str:
+    link = profile.link
+    title = f"M = {link.antennas} · N = {link.size} {link.family} · {link.pulse} pulse · {link.calibration} calibration"
+    return f"{title} · simulated RF" if profile.simulated else title
 
 
 def _lacking() -> str | None:

@@ -27,7 +27,7 @@ class History:
         self._series: dict[str, deque[list[Any]]] = {
             name: deque(maxlen=_KEPT) for name in ("ratio", "evm", "ser", "drift")
         }
-        self._phases: list[complex] = []
+        self._first_coefficients: list[complex] = []
         self._started = time.monotonic()
         self._title = ""
 
@@ -35,7 +35,8 @@ class History:
         run = snapshot["run"]
         blocks = snapshot["blocks"]
         now = time.monotonic()
-        if rivals := [then for other, (then, old) in self._runs.items() if other != run and blocks.keys() & old.keys()]:
+        rivals = [heard for other, (heard, old) in self._runs.items() if other != run and blocks.keys() & old.keys()]
+        if rivals:
             if now - max(rivals) < _ENDED_S:
                 return
             self._reset()
@@ -43,25 +44,38 @@ class History:
         self._runs[run] = (now, blocks)
         self._title = str(snapshot["title"])
         seconds = round(now - self._started, 2)
+        self._add_loads(before, blocks)
+        self._add_view(seconds, blocks)
+        self._add_error_rate(seconds, earlier=before.get("errors", {}), later=blocks.get("errors", {}))
+        self._add_drift(seconds, blocks.get("calibrator", {}).get("coefficients"))
+
+    def _add_loads(self, before: dict[str, Any], blocks: dict[str, Any]) -> None:
         for name, status in blocks.items():
-            if (load := _load(before.get(name, {}).get("runtime", {}), status.get("runtime", {}))) is not None:
+            load = _load(earlier=before.get(name, {}).get("runtime", {}), later=status.get("runtime", {}))
+            if load is not None:
                 self._loads[name] = 0.8 * self._loads.get(name, load) + 0.2 * load
+
+    def _add_view(self, seconds: float, blocks: dict[str, Any]) -> None:
         view = blocks.get("watch_synchroniser") or blocks.get("watch_pulse") or {}
         if view.get("ratios"):
             self._series["ratio"].append([seconds, view["ratios"]])
             if "evm_db" in view:
                 self._series["evm"].append([seconds, view["evm_db"]])
-        errors = blocks.get("errors", {})
-        earlier = before.get("errors", {})
-        if (symbols := errors.get("symbols", 0) - earlier.get("symbols", 0)) > 0:
-            self._series["ser"].append([seconds, (errors["symbol_errors"] - earlier.get("symbol_errors", 0)) / symbols])
-        if pairs := blocks.get("calibrator", {}).get("coefficients"):
-            values = [complex(*pair) for pair in pairs[:_MOST_ANTENNAS]]
-            self._phases = self._phases or values
-            turns = [
-                math.degrees(cmath.phase(c * first.conjugate())) for c, first in zip(values, self._phases, strict=True)
-            ]
-            self._series["drift"].append([seconds, [round(turn, 2) for turn in turns]])
+
+    def _add_error_rate(self, seconds: float, earlier: dict[str, Any], later: dict[str, Any]) -> None:
+        symbols = later.get("symbols", 0) - earlier.get("symbols", 0)
+        if symbols > 0:
+            errors = later["symbol_errors"] - earlier.get("symbol_errors", 0)
+            self._series["ser"].append([seconds, errors / symbols])
+
+    def _add_drift(self, seconds: float, pairs: list[list[float]] | None) -> None:
+        if not pairs:
+            return
+        coefficients = [complex(real, imag) for real, imag in pairs[:_MOST_ANTENNAS]]
+        if not self._first_coefficients:
+            self._first_coefficients = coefficients
+        changes = [now * first.conjugate() for now, first in zip(coefficients, self._first_coefficients, strict=True)]
+        self._series["drift"].append([seconds, [round(math.degrees(cmath.phase(change)), 2) for change in changes]])
 
     def state(self) -> dict[str, Any]:
         blocks = {name: status for _, run in self._runs.values() for name, status in run.items()}

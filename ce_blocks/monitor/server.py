@@ -73,7 +73,8 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self) -> None:
         # Any other name means that some web page has pointed its own at this machine.
-        if self.headers.get("Host", "").partition(":")[0] not in ("127.0.0.1", "localhost"):
+        host, _, _ = self.headers.get("Host", "").partition(":")
+        if host not in ("127.0.0.1", "localhost"):
             return self.send_error(403)
         if self.path == "/state":
             content = self.server.state()

@@ -14,6 +14,7 @@ from ce_blocks.maths import demap
 MOST_ANTENNAS = 8
 _POINTS = 1500
 _BINS = 128
+_MOST_SEGMENTS = 32
 _TRACE_SYMBOLS = 12
 
 
@@ -26,14 +27,15 @@ class _Tap(Block):
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, Selection):
             self._selection = item
-            self._ratios += [] if item.silent else [round(item.ratio, 3)]
+            if not item.silent:
+                self._ratios.append(round(item.ratio, 3))
         elif not isinstance(item, Tag) and self._selection and not self._selection.silent and item.size:
             self._newest = self._selection, item
         return ()
 
     def status(self) -> dict[str, Any]:
         ratios = list(self._ratios)
-        self._ratios = deque(maxlen=self._ratios.maxlen)
+        self._ratios.clear()
         if self._newest is None:
             return {}
         selection, values = self._newest
@@ -62,22 +64,28 @@ class ArrayTap(_Tap):
         self._step = samples_per_symbol
 
     def _view(self, selection: Selection, values: np.ndarray) -> dict[str, Any]:
-        samples = values[:MOST_ANTENNAS, -min(values.shape[1] // _BINS, 32) * _BINS :] * np.sqrt(len(values))
-        if samples.shape[1] < 2 * _BINS:
+        segments = min(values.shape[1] // _BINS, _MOST_SEGMENTS)
+        if segments < 2:
             return {}
-        power = (np.abs(np.fft.fft(samples.reshape(len(samples), -1, _BINS) * np.hanning(_BINS))) ** 2).mean(axis=1)
+        samples = values[:MOST_ANTENNAS, -segments * _BINS :] * np.sqrt(len(values))
+        windowed = samples.reshape(len(samples), segments, _BINS) * np.hanning(_BINS)
+        power = (np.abs(np.fft.fft(windowed)) ** 2).mean(axis=1)
+        spectrum_db = 10 * np.log10(np.fft.fftshift(power, axes=1) / power.max() + 1e-9)
+        first = _BINS * DAC_FACTOR // 2  # clear of the edge of the interpolation
         count = min(_TRACE_SYMBOLS * self._step, _BINS) * DAC_FACTOR
-        envelope = np.abs(after_dac(samples[:, : 2 * _BINS]))[:, _BINS * DAC_FACTOR // 2 :][:, :count]
+        envelope = np.abs(after_dac(samples[:, : 2 * _BINS]))[:, first : first + count]
         return {
-            "envelope": envelope.astype(float).round(3).tolist(),
+            "envelope": _rounded(envelope, decimals=3),
             "envelope_symbols": count / DAC_FACTOR / self._step,
-            "spectrum_db": (10 * np.log10(np.fft.fftshift(power, axes=1) / power.max() + 1e-9))
-            .astype(float)
-            .round(1)
-            .tolist(),
+            "spectrum_db": _rounded(spectrum_db, decimals=1),
             "spectrum_span": self._step,
         }
 
 
 def _pairs(points: np.ndarray) -> list[list[float]]:
-    return np.column_stack([points.real, points.imag]).astype(float).round(3).tolist()
+    return _rounded(np.column_stack([points.real, points.imag]), decimals=3)
+
+
+def _rounded(values: np.ndarray, decimals: int) -> list[list[float]]:
+    """In double precision, as a rounded single has a long decimal form."""
+    return values.astype(float).round(decimals).tolist()

@@ -37,7 +37,8 @@ def located(name: str) -> Iterator[Files]:
             return stack.enter_context(bundle.open(member)), bundle.getinfo(member).file_size
 
         def open_tarred(member: str) -> tuple[IO[bytes], int]:
-            if (file := tar.extractfile(member)) is None:
+            file = tar.extractfile(member)
+            if file is None:
                 raise KeyError(member)
             return file, tar.getmember(member).size
 

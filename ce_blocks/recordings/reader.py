@@ -50,15 +50,17 @@ class Source:
         """Integers are scaled to +-1."""
         checks.integer("channel", channel, 0, self.channels - 1)
         step = max(_CHUNK_BYTES // self._stride, 1) * self._stride
-        top = 2.0 ** (8 * self.part.itemsize - 1)
+        full_scale = 2.0 ** (8 * self.part.itemsize - 1)
+        middle = full_scale - 0.5 if self.part.kind == "u" else 0.0
         for start, stop in self.spans:
             self.file.seek(start)
             for position in range(start, stop, step):
                 data = self.file.read(min(step, stop - position))
-                parts = np.frombuffer(data, self.part, len(data) // self._stride * 2 * self.channels)
+                samples = len(data) // self._stride
+                parts = np.frombuffer(data, self.part, count=samples * 2 * self.channels)
                 parts = parts.reshape(-1, self.channels, 2)[:, channel]
                 if self.part.kind != "f":
-                    parts = (parts - (top - 0.5) * (self.part.kind == "u")) / top
+                    parts = (parts - middle) / full_scale
                 with np.errstate(over="ignore", invalid="ignore"):
                     yield np.ascontiguousarray(parts, np.float32).view(np.complex64)[:, 0]
 
@@ -82,7 +84,8 @@ def opened(name: str, raw_format: str | None = None, header_bytes: int = 0) -> I
                 if not file.seekable():
                     raise ValueError("it must be a file, not a pipe")
                 size = file.seek(0, os.SEEK_END)
-                yield Source(file, part, spans=[(checks.integer("header_bytes", header_bytes, 0, size), size)])
+                start = checks.integer("header_bytes", header_bytes, 0, size)
+                yield Source(file, part, spans=[(start, size)])
     except ValueError as error:
         raise ValueError(f"recording {name}: {error}") from None
 
@@ -95,9 +98,12 @@ def _part_type(datatype: Any) -> np.dtype:
         raise ValueError(
             f"the format must be cf32, cf64, ci32, ci16, ci8 or cu8, perhaps with _le or _be, got {datatype!r}"
         )
-    if match[1] == "r":
+    domain, number = match.groups()
+    if domain == "r":
         raise ValueError(f"its samples are real-valued ({datatype}), and decoding needs complex IQ")
-    return np.dtype(f"{'>' if order == 'be' else '<'}{match[2][0]}{int(match[2][1:]) // 8}")
+    byte_order = ">" if order == "be" else "<"
+    bits = int(number[1:])
+    return np.dtype(f"{byte_order}{number[0]}{bits // 8}")
 
 
 def _from_sigmf(files: Files) -> Source:
@@ -109,38 +115,47 @@ def _from_sigmf(files: Files) -> Source:
     part = _part_type(top.get("core:datatype"))
     if top.get("core:metadata_only") is True:
         raise ValueError("it is metadata only, with no samples")
-    channels = _count(top, key="core:num_channels", default=1, least=1)
-    named = top.get("core:dataset")
-    data = (
-        os.path.join(os.path.dirname(files.meta), os.path.basename(str(named)))
-        if named
-        else files.meta[: -len(META)] + DATA
-    )
-    file, size = files.open(data)
+    channels = _count(top, "core:num_channels", default=1, least=1)
+    file, size = files.open(_data_name(files.meta, dataset=top.get("core:dataset")))
     size -= _count(top, "core:trailing_bytes")
+    spans = _spans(captures, offset=_count(top, "core:offset"), stride=2 * part.itemsize * channels, size=size)
+    settings = top.get("ce_blocks:settings")
+    rate = top.get("core:sample_rate")
+    return Source(
+        file,
+        part,
+        spans,
+        channels,
+        settings=settings if isinstance(settings, dict) else {},
+        sample_rate_hz=float(rate) if isinstance(rate, int | float) and 0 < rate < 1e15 else None,
+    )
 
+
+def _data_name(meta_name: str, dataset: Any) -> str:
+    if dataset:
+        return os.path.join(os.path.dirname(meta_name), os.path.basename(str(dataset)))
+    return meta_name.removesuffix(META) + DATA
+
+
+def _spans(captures: list[dict[str, Any]], offset: int, stride: int, size: int) -> list[tuple[int, int]]:
+    """The runs of samples in a file of ``size`` bytes, of which each sample takes ``stride``."""
     # Only a capture's header bytes break the run of samples. Its index counts from core:offset, in files that follow
     # the standard, and from 0 in some that do not.
     starts = [_count(capture, "core:sample_start") for capture in captures]
-    base = _count(top, "core:offset") if starts[0] >= _count(top, "core:offset") else 0
+    base = offset if starts[0] >= offset else 0
     spans = []
     position = 0
     skipped = 0
     for capture, start in zip(captures, starts, strict=True):
         if header := _count(capture, "core:header_bytes"):
-            at = skipped + max(start - base, 0) * 2 * part.itemsize * channels
+            at = skipped + max(start - base, 0) * stride
             if at < position:
                 raise ValueError("captures with header bytes must each have a core:sample_start, in rising order")
             spans.append((position, at))
             position = at + header
-            skipped = skipped + header
-    spans = [(start, min(stop, size)) for start, stop in [*spans, (position, size)] if start < min(stop, size)]
-    settings = top.get("ce_blocks:settings")
-    rate = top.get("core:sample_rate")
-    known_rate = float(rate) if isinstance(rate, int | float) and 0 < rate < 1e15 else None
-    return Source(
-        file, part, spans, channels, settings=settings if isinstance(settings, dict) else {}, sample_rate_hz=known_rate
-    )
+            skipped += header
+    spans.append((position, size))
+    return [(start, min(stop, size)) for start, stop in spans if start < min(stop, size)]
 
 
 def _read_meta(files: Files) -> dict[str, Any]:
@@ -158,4 +173,6 @@ def _read_meta(files: Files) -> dict[str, Any]:
 
 def _count(table: dict[str, Any], key: str, default: int = 0, least: int = 0) -> int:
     value = table.get(key, default)
-    return checks.integer(key, int(value) if isinstance(value, float) and value.is_integer() else value, least, 2**62)
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return checks.integer(key, value, least, 2**62)

@@ -33,10 +33,12 @@ def recorded(graph: Flowgraph, profile: Profile, folder_name: str) -> Iterator[N
     settings = profile.model_dump(mode="json", exclude={"runtime", "limits"}, exclude_none=True)
     settings["link"]["samples_per_symbol"] = link.layout.samples_per_symbol
     for source, group in taps.items():
-        recorder = Recorder(folder, group, source == "pulse", link.sample_rate_hz, link.carrier_hz, settings)
+        bursts = source == "pulse"
+        recorder = Recorder(folder, group, bursts, link.sample_rate_hz, link.carrier_hz, settings)
         graph.tap(source, f"record_{source}", recorder)
     try:
         yield
     finally:
         with suppress(OSError):  # the cause of a failed run matters more, and the recordings open without it
-            write_collection(folder, sorted({*names, *(path.stem for path in folder.glob("[tr]x*.sigmf-meta"))}))
+            present = {path.stem for path in folder.glob("[tr]x*.sigmf-meta")}  # the other end may record here too
+            write_collection(folder, sorted(present.union(names)))

@@ -13,7 +13,7 @@ import numpy as np
 
 from ce_blocks import __version__
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.bursts import BurstCollector
+from ce_blocks.blocks.bursts import Burst, BurstCollector
 from ce_blocks.blocks.tags import Tag
 
 SIGMF_VERSION = "1.2.0"
@@ -22,6 +22,7 @@ COLLECTION = "link.sigmf-collection"
 
 _SAMPLE_BYTES = 8
 _PAGE = 4096
+_PIECE = 1 << 20
 _CLOSING = b"\n]}\n"
 
 
@@ -51,7 +52,8 @@ class Recording:
         self._separator = b"\n"
         self._used = 0
         self._room = 0
-        self._rewrite(json.dumps(meta, indent=1).encode().rpartition(b"]")[0], _PAGE)
+        up_to_annotations, _, _ = json.dumps(meta, indent=1).encode().rpartition(b"]")
+        self._rewrite(content=up_to_annotations, blanks=_PAGE)
 
     def write(self, start: int, samples: np.ndarray) -> None:
         """What is skipped reads as zeros."""
@@ -61,12 +63,10 @@ class Recording:
             data = data[self._data.write(data) :]
 
     def annotate(self, start: int, count: int, label: str) -> None:
-        text = (
-            self._separator
-            + json.dumps({"core:sample_start": start, "core:sample_count": count, "core:label": label}).encode()
-        )
+        annotation = {"core:sample_start": start, "core:sample_count": count, "core:label": label}
+        text = self._separator + json.dumps(annotation).encode()
         if self._used + 2 * len(text) > self._room:
-            self._rewrite(None, self._used)
+            self._rewrite(content=None, blanks=self._used)
         # Only a write within one page is sure to happen whole or not at all.
         if self._used % _PAGE + len(text) > _PAGE:
             self._used += -self._used % _PAGE
@@ -77,7 +77,7 @@ class Recording:
 
     def close(self) -> None:
         self._data.close()
-        self._rewrite(None, 0)
+        self._rewrite(content=None, blanks=0)
 
     def _rewrite(self, content: bytes | None, blanks: int) -> None:
         """Replace the metadata, with ``content`` or else its own, and with room for more."""
@@ -86,12 +86,12 @@ class Recording:
             with staged.open("wb") as file:
                 if content is None:
                     with self._meta_path.open("rb") as old:
-                        for start in range(0, self._used, 1 << 20):
-                            file.write(old.read(min(1 << 20, self._used - start)))
+                        for start in range(0, self._used, _PIECE):
+                            file.write(old.read(min(_PIECE, self._used - start)))
                 else:
                     self._used = file.write(content)
-                for start in range(0, blanks, 1 << 20):
-                    file.write(b" " * min(1 << 20, blanks - start))
+                for start in range(0, blanks, _PIECE):
+                    file.write(b" " * min(_PIECE, blanks - start))
                 file.write(_CLOSING)
             try:
                 staged.replace(self._meta_path)
@@ -119,22 +119,32 @@ class Recorder(Block):
         self._time = 0
 
     def start(self) -> Iterable[Item]:
-        self._recordings = [Recording(self._folder, *named, *self._details) for named in self._names.items()]
+        self._recordings = [
+            Recording(self._folder, name, description, *self._details) for name, description in self._names.items()
+        ]
         return ()
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         try:
-            if self._bursts is None and not isinstance(item, Tag):
-                for recording, row in zip(self._recordings, item, strict=True):
-                    recording.write(self._time, row)
-                self._time += item.shape[1]
-            elif self._bursts is not None and (burst := self._bursts.add(item)) is not None:
-                for recording, row in zip(self._recordings, burst.values, strict=True):
-                    recording.write(burst.time, row)
-                    recording.annotate(burst.time, row.size, "beacon" if burst.choice.silent else "burst")
+            if self._bursts is not None:
+                self._write_burst(self._bursts.add(item))
+            elif not isinstance(item, Tag):
+                self._write_stream(item)
         except OSError as error:
             raise OSError(f"cannot write to {str(self._folder)!r}: {error.strerror}") from error
         return ()
+
+    def _write_stream(self, samples: np.ndarray) -> None:
+        for recording, row in zip(self._recordings, samples, strict=True):
+            recording.write(self._time, row)
+        self._time += samples.shape[1]
+
+    def _write_burst(self, burst: Burst | None) -> None:
+        if burst is None:
+            return
+        for recording, row in zip(self._recordings, burst.values, strict=True):
+            recording.write(burst.time, row)
+            recording.annotate(burst.time, row.size, label="beacon" if burst.choice.silent else "burst")
 
     def stop(self) -> None:
         while self._recordings:
