@@ -59,7 +59,8 @@ def _keep_if_whole(result: LinkResult, outputs: Outputs) -> bool:
 
 
 def _save_channels(result: LinkResult, profile: Profile, reciprocal: bool, outputs: Outputs) -> None:
-    if (output := outputs.get("--save-channels")) is None:
+    output = outputs.get("--save-channels")
+    if output is None:
         return
     outputs._settled.add("--save-channels")
     meter = result.blocks["reciprocity"]
@@ -77,7 +78,8 @@ def _write_plot(report: _Report, outputs: Outputs) -> None:
         _log.info("no plot: the run ended before this host had any points to draw")
         outputs._settled.add("--plot")
     else:
-        outputs["--plot"].file.write(render(report.draw(), image_format(outputs["--plot"].path)))
+        output = outputs["--plot"]
+        output.file.write(render(report.draw(), image_format(output.path)))
 
 
 def _link(result: LinkResult, profile: Profile, job: Job) -> _Report:
@@ -90,7 +92,7 @@ def _link(result: LinkResult, profile: Profile, job: Job) -> _Report:
         title = f"Received points: M = {profile.link.antennas}, N = {profile.link.size}"
         return received_points(result.summary["constellations"], result.scatter, title)
 
-    return _Report(result.summary, show, draw=draw if "constellations" in result.summary else None)
+    return _Report(summary=result.summary, show=show, draw=draw if "constellations" in result.summary else None)
 
 
 def _reciprocity(result: LinkResult, profile: Profile) -> _Report:

@@ -1,13 +1,29 @@
 """``ce-blocks amplifier``."""
 
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from ce_blocks.cli import options
 from ce_blocks.cli.outcome import print_json, reported
 from ce_blocks.cli.outputs import staged
+
+_WAVEFORM_COLUMNS = {
+    "Scheme": "{scheme}",
+    "Gain": "{gain_db:z.2f}",
+    "EVM": "{evm_db:.1f}",
+    "PAPR": "{papr_db:.2f}",
+    "ACLR": "{aclr_db:.1f}",
+}
+_POINT_COLUMNS = {
+    "Scheme": "{scheme}",
+    "Back-off": "{backoff_db:g}",
+    "Output": "{output_power_db:.1f}",
+    "SER": "{ser:.2e}",
+    "Efficiency": "{efficiency:.1%}",
+    "ACLR": "{aclr_db:.1f}",
+}
 
 
 def amplifier(
@@ -27,18 +43,18 @@ def amplifier(
     as_json: options.AsJson = False,
 ) -> None:
     """Compare each constant-envelope pulse with linear transmission, through one amplifier, over back-off."""
-    with reported(as_json), staged({"--csv": csv_path, "--plot": plot_path}, {}, as_json) as outputs:
-        from ce_blocks.cli.display import show_share, show_table
+    paths = {"--csv": csv_path, "--plot": plot_path}
+    with reported(as_json), staged(paths, inputs={}, as_json=as_json) as outputs:
+        from ce_blocks.cli.display import show_share
         from ce_blocks.experiments.amplifier import Settings, amplifier_figure, compare
         from ce_blocks.experiments.tabular import to_csv
         from ce_blocks.instruments.drawing import image_format, render
 
-        backoffs = options.numbers("--backoff-db", backoff_db)
         settings = Settings(
-            antennas,
-            size,
-            snr_db,
-            backoff_db=backoffs,
+            antennas=antennas,
+            size=size,
+            snr_db=snr_db,
+            backoff_db=options.numbers("--backoff-db", backoff_db),
             shaping_loss_db=shaping_loss_db,
             smoothness=smoothness,
             am_pm_deg=am_pm_deg,
@@ -55,11 +71,13 @@ def amplifier(
         outputs.commit()
         if as_json:
             print_json({"settings": asdict(settings)} | result)
-            return
-        before = {"Scheme": "{scheme}", "Gain": "{gain_db:z.2f}", "EVM": "{evm_db:.1f}", "PAPR": "{papr_db:.2f}"}
-        after = {"Scheme": "{scheme}", "Back-off": "{backoff_db:g}", "Output": "{output_power_db:.1f}"}
-        after |= {"SER": "{ser:.2e}", "Efficiency": "{efficiency:.1%}"}
-        for title, columns, rows in (("Before", before, "waveforms"), ("After", after, "points")):
-            columns["ACLR"] = "{aclr_db:.1f}"
-            cells = [{name: cell.format_map(row) for name, cell in columns.items()} for row in result[rows]]
-            show_table(f"{title} the amplifier; levels in dB", cells, outputs.take_stdout)
+        else:
+            _show("Before", _WAVEFORM_COLUMNS, result["waveforms"], stderr=outputs.take_stdout)
+            _show("After", _POINT_COLUMNS, result["points"], stderr=outputs.take_stdout)
+
+
+def _show(side: str, columns: dict[str, str], rows: list[dict[str, Any]], stderr: bool) -> None:
+    from ce_blocks.cli.display import show_table
+
+    cells = [{heading: cell.format_map(row) for heading, cell in columns.items()} for row in rows]
+    show_table(f"{side} the amplifier; levels in dB", cells, stderr)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ce_blocks.experiments.bench import Row
 
 _GROUPS_THAT_FORK = ("hop", "ends", "loopback", "latency")
+_MET = {True: "yes", False: "no", None: "unknown"}
 
 
 def bench(
@@ -31,7 +32,7 @@ def bench(
 
         names = _groups(only, known=tuple(GROUPS))
         effort = Effort(repeats, checks.number("--scale", scale, 1e-3, 20))
-        rows = list["Row"]()
+        rows: list[Row] = []
         with show_share() as progress:
             for done, name in enumerate(names):
                 progress(name, done / len(names))
@@ -40,9 +41,7 @@ def bench(
             print_json({"benchmarks": [asdict(row) for row in rows]})
             return
         show_table("M/s is million symbols a second", [_cells(row) for row in rows])
-        remarks = {
-            row.name: "; ".join(filter(None, (row.peer and f"the peer is {row.peer}", row.note))) for row in rows
-        }
+        remarks = {row.name: _remark(row) for row in rows}
         show_lines({name: text for name, text in remarks.items() if text})
 
 
@@ -64,7 +63,19 @@ def _groups(only: str | None, known: tuple[str, ...]) -> list[str]:
 
 
 def _cells(row: "Row") -> dict[str, str]:
-    peer, ratio = ("", "") if not row.peer_value else (f"{row.peer_value:.3g}", f"{row.value / row.peer_value:.3g}")
-    met = "" if not row.target else {True: "yes", False: "no", None: "unknown"}[row.met]
-    ours = {"Work": row.name, "Ours": f"{row.value:.4g} {row.unit}", "Spread": f"{row.spread:.0%}"}
-    return ours | {"Peer": peer, "Ratio": ratio, "Target": row.target, "Met": met}
+    return {
+        "Work": row.name,
+        "Ours": f"{row.value:.4g} {row.unit}",
+        "Spread": f"{row.spread:.0%}",
+        "Peer": f"{row.peer_value:.3g}" if row.peer_value else "",
+        "Ratio": f"{row.value / row.peer_value:.3g}" if row.peer_value else "",
+        "Target": row.target,
+        "Met": _MET[row.met] if row.target else "",
+    }
+
+
+def _remark(row: "Row") -> str:
+    parts = [f"the peer is {row.peer}"] if row.peer else []
+    if row.note:
+        parts.append(row.note)
+    return "; ".join(parts)

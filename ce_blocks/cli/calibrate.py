@@ -3,7 +3,7 @@
 import cmath
 import json
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -21,26 +21,33 @@ def calibrate(
 ) -> None:
     """Measure the array's reciprocity calibration, and save it for this device, frequency and gain."""
     with reported(as_json), staged({"--output": output_path}, {"--config": config}, as_json) as outputs:
-        from ce_blocks.cli.display import show_lines, show_progress, show_table
+        from ce_blocks.cli.display import show_progress
         from ce_blocks.instruments import calibrate as experiment
         from ce_blocks.maths import checks
         from ce_blocks.profiles import load_profile
 
         profile = load_profile(config, changes or ())
-        with show_progress(None, sending_file=False) as progress:
-            content = experiment.calibrate(profile, checks.integer("frames", frames, 1, 100_000), progress)
+        frames = checks.integer("frames", frames, 1, 100_000)
+        with show_progress(total_bytes=None, sending_file=False) as progress:
+            content = experiment.calibrate(profile, frames, progress)
         outputs["--output"].file.write(f"{json.dumps(content, indent=1)}\n".encode())
         outputs.commit()
         if as_json:
             print_json(content)
-            return
-        polar = [cmath.polar(complex(*pair)) for pair in content["coefficients"]]
-        rows = [
-            {"Antenna": str(m), "dB": f"{20 * math.log10(gain + 1e-12):z.2f}", "Degrees": f"{math.degrees(angle):z.1f}"}
-            for m, (gain, angle) in enumerate(polar)
-        ]
-        show_table("Transmit gain over receive gain", rows, outputs.take_stdout)
-        lines = {"Residual": "{residual_db:.2f} dB and {residual_deg:.2f} degrees RMS".format_map(content)}
-        if content.get("moved") is False:
-            lines["Note"] = "The channel stood still, so this is tested on that one channel only."
-        show_lines(lines, outputs.take_stdout)
+        else:
+            _show(content, stderr=outputs.take_stdout)
+
+
+def _show(content: dict[str, Any], stderr: bool) -> None:
+    from ce_blocks.cli.display import show_lines, show_table
+
+    rows = []
+    for antenna, (real, imag) in enumerate(content["coefficients"]):
+        gain, angle = cmath.polar(complex(real, imag))
+        gain_db = 20 * math.log10(gain + 1e-12)
+        rows.append({"Antenna": str(antenna), "dB": f"{gain_db:z.2f}", "Degrees": f"{math.degrees(angle):z.1f}"})
+    show_table("Transmit gain over receive gain", rows, stderr)
+    lines = {"Residual": "{residual_db:.2f} dB and {residual_deg:.2f} degrees RMS".format_map(content)}
+    if content.get("moved") is False:
+        lines["Note"] = "The channel stood still, so this is tested on that one channel only."
+    show_lines(lines, stderr)

@@ -37,9 +37,8 @@ def decode(
             raise ValueError(f"--output is for the payload, and {output_path!r} is the name of a recording's file")
         sink = None if output_path is None else outputs["--output"].file
         with opened(recording, raw_format, header_bytes) as source, show_share() as progress:
-            options.refuse_overwrites(
-                {"the recording": str(getattr(source.file, "name", ""))}, {"--output": output_path}
-            )
+            data_path = str(getattr(source.file, "name", ""))
+            options.refuse_overwrites(inputs={"the recording": data_path}, outputs={"--output": output_path})
             result = experiment.decode(
                 source,
                 sink=sink,
@@ -53,27 +52,37 @@ def decode(
         if as_json:
             print_json(result)
         else:
-            show_lines(_lines(result, output_path is not None and not partial), outputs.take_stdout)
+            withheld = output_path is not None and not partial
+            show_lines(_lines(result, withheld), stderr=outputs.take_stdout)
     if output_path is not None and not result["complete"]:
         raise SystemExit(1)
 
 
 def _lines(result: dict[str, Any], withheld: bool) -> dict[str, str]:
+    samples = f"{result['samples']:,}"
+    if result["stray_bytes"]:
+        samples += f", and {result['stray_bytes']} stray bytes"
+    frames = "{frames_received:,} received, {frames_intact:,} intact, {frames_repeated:,} repeated"
     lines = {
-        "Samples": f"{result['samples']:,}"
-        + f", and {result['stray_bytes']} stray bytes" * bool(result["stray_bytes"]),
-        "Frames": "{frames_received:,} received, {frames_intact:,} intact, {frames_repeated:,} repeated".format_map(
-            result
-        ),
+        "Samples": samples,
+        "Frames": frames.format_map(result),
         "Payload": f"{result['bytes_recovered']:,} bytes, {'whole' if result['complete'] else 'not whole'}",
     }
     if later := result.get("frames_of_later_transfers"):
         lines["Passed over"] = f"{later:,} frames of transfers after the first whole one"
     if not result["complete"]:
-        gaps = [f"bytes {start:,} to {stop - 1:,}" for start, stop in result["missing"][:_MOST_SHOWN]]
-        gaps += ["more, which --json lists"] * (len(result["missing"]) > _MOST_SHOWN) + ["the end"] * (
-            not result["end_seen"]
-        )
-        lines["Missing"] = "everything" if not result["frames_intact"] else "; ".join(gaps) or "a matching digest"
-        lines |= {"Output": "not written; --partial writes what there is"} if withheld else {}
+        lines["Missing"] = _missing(result)
+        if withheld:
+            lines["Output"] = "not written; --partial writes what there is"
     return lines
+
+
+def _missing(result: dict[str, Any]) -> str:
+    if not result["frames_intact"]:
+        return "everything"
+    gaps = [f"bytes {start:,} to {stop - 1:,}" for start, stop in result["missing"][:_MOST_SHOWN]]
+    if len(result["missing"]) > _MOST_SHOWN:
+        gaps.append("more, which --json lists")
+    if not result["end_seen"]:
+        gaps.append("the end")
+    return "; ".join(gaps) or "a matching digest"

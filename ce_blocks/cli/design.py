@@ -35,16 +35,12 @@ def design(
         from ce_blocks.experiments import designs
         from ce_blocks.experiments.tabular import to_csv
         from ce_blocks.instruments.drawing import image_format, render
-        from ce_blocks.simulator import open_channel
 
         result: dict[str, Any] = {"family": family, "size": size}
         if ratio is None:
             if gnuradio_path is not None:
                 raise ValueError("--gnuradio needs --ratio, to choose one constellation")
-            rows = designs.region_rows(size, family)
-            fading = open_channel(channel, maths.checks.integer("antennas", antennas, 1, 1024))
-            below = [*designs.share_below(fading, [row["start"] for row in rows], _DRAWS).tolist(), 1.0]
-            rows = [row | {"probability": round(below[k + 1] - below[k], 9)} for k, row in enumerate(rows)]
+            rows = _regions(size, family, antennas, channel)
             result |= {"antennas": antennas, "channel": channel, "regions": rows}
         else:
             constellation = maths.design(size, ratio, family)
@@ -55,17 +51,31 @@ def design(
         if csv_path is not None:
             outputs["--csv"].file.write(to_csv(rows))
         if plot_path is not None:
-            picture = (
-                designs.regions_figure(size, family)
-                if ratio is None
-                else designs.constellation_figure(constellation, ratio, family)
-            )
+            if ratio is None:
+                picture = designs.regions_figure(size, family)
+            else:
+                picture = designs.constellation_figure(constellation, ratio, family)
             outputs["--plot"].file.write(render(picture, image_format(plot_path)))
         outputs.commit()
         if as_json:
             print_json(result)
         elif not outputs.take_stdout:
-            (_show_regions if ratio is None else _show_points)(result)
+            show = _show_regions if ratio is None else _show_points
+            show(result)
+
+
+def _regions(size: int, family: str, antennas: int, channel: str) -> list[dict[str, Any]]:
+    """A row for each region of r/R, with the probability that the channel falls in it."""
+    from ce_blocks.experiments import designs
+    from ce_blocks.maths import checks
+    from ce_blocks.simulator import open_channel
+
+    rows = designs.region_rows(size, family)
+    antennas = checks.integer("antennas", antennas, 1, 1024)
+    starts = [row["start"] for row in rows]
+    below = designs.share_below(open_channel(channel, antennas), starts, _DRAWS).tolist()
+    below.append(1.0)
+    return [row | {"probability": round(below[k + 1] - below[k], 9)} for k, row in enumerate(rows)]
 
 
 def _show_regions(result: dict[str, Any]) -> None:
@@ -73,8 +83,12 @@ def _show_regions(result: dict[str, Any]) -> None:
 
     def cells(row: dict[str, Any]) -> dict[str, str]:
         distances = dict.fromkeys(f"{row[key]:.4f}" for key in ("distance_at_start", "distance_at_stop"))
-        span = {"Constellation": row["name"], "r/R": f"{row['start']:.4f}-{row['stop']:.4f}"}
-        return span | {"Distance": "-".join(distances), "Prob.": f"{row['probability']:.4f}"}
+        return {
+            "Constellation": row["name"],
+            "r/R": f"{row['start']:.4f}-{row['stop']:.4f}",
+            "Distance": "-".join(distances),
+            "Prob.": f"{row['probability']:.4f}",
+        }
 
     title = "{family}, N = {size}; probabilities for M = {antennas}".format_map(result)
     show_table(title, [cells(row) for row in result["regions"]])
@@ -84,6 +98,7 @@ def _show_points(result: dict[str, Any]) -> None:
     from ce_blocks.cli.display import show_table
 
     title = "{name}: minimum distance {min_distance:.4f}, mean power {mean_power:.4f}".format_map(result)
-    title += "" if result["feasible"] else f"\nIt does not fit r/R = {result['ratio']:g}: some points lie in the hole."
+    if not result["feasible"]:
+        title += f"\nIt does not fit r/R = {result['ratio']:g}: some points lie in the hole."
     rows = [{"Label": p["bits"], "I": f"{p['real']:z.6f}", "Q": f"{p['imag']:z.6f}"} for p in result["points"]]
     show_table(title, rows)

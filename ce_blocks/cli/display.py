@@ -20,19 +20,33 @@ def show_progress(total_bytes: int | None, sending_file: bool) -> Iterator[Calla
 
     def update(status: dict[str, Any]) -> None:
         frames = status.get("frames_sent", status.get("frames_received"))
-        delivered = status.get("bytes_delivered")
-        text = f"frame {frames or 0:,}" + (f", {delivered:,} bytes delivered" if delivered else "")
-        text += f", SER {status['ser']:.2e}" if status.get("symbols") else ""
-        if status.get("frame_periods", 0) > 1 and status["frame_periods"] == status["periods_without_uplink"]:
-            text = "waiting for the terminal's pilot"
-        elif "frames_sent" not in status and frames == 0:
-            text = "waiting for the array's bursts"
-        elif not status.get("frame_periods") and not frames:
+        text = _progress_text(status, frames)
+        if text is None:
             return
-        show(text, *((delivered or 0, total_bytes) if sending_file else (frames or 0, status.get("frames_requested"))))
+        if sending_file:
+            show(text, status.get("bytes_delivered") or 0, total_bytes)
+        else:
+            show(text, frames or 0, status.get("frames_requested"))
 
     with _progress() as show:
         yield update
+
+
+def _progress_text(status: dict[str, Any], frames: int | None) -> str | None:
+    """None while there is nothing to say."""
+    periods = status.get("frame_periods", 0)
+    if periods > 1 and periods == status["periods_without_uplink"]:
+        return "waiting for the terminal's pilot"
+    if "frames_sent" not in status and frames == 0:
+        return "waiting for the array's bursts"
+    if not periods and not frames:
+        return None
+    text = f"frame {frames or 0:,}"
+    if status.get("bytes_delivered"):
+        text += f", {status['bytes_delivered']:,} bytes delivered"
+    if status.get("symbols"):
+        text += f", SER {status['ser']:.2e}"
+    return text
 
 
 @contextmanager
@@ -77,10 +91,11 @@ def _progress() -> Iterator[Callable[[str, float, float | None], None]]:
 def show_table(title: str, rows: Sequence[dict[str, str]], stderr: bool = False) -> None:
     """Each row maps a heading to a cell. The table is as wide as its cells, so that no figure is cut short."""
     console = _console(stderr)
-    table = _table(*rows[0])
+    table = _table(headings=list(rows[0]))
     for row in rows:
         table.add_row(*row.values())
-    console.width = max(console.width, console.measure(table, options=console.options.update_width(500)).maximum)
+    needed = console.measure(table, options=console.options.update_width(500)).maximum
+    console.width = max(console.width, needed)
     console.print(title, style="bold", soft_wrap=True)
     console.print(table, "")
 
@@ -104,7 +119,8 @@ def _console(stderr: bool) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
-def _table(first: str, *others: str) -> Table:
+def _table(headings: list[str]) -> Table:
+    first, *others = headings
     table = Table(first, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading in others:
         table.add_column(heading, justify="right", no_wrap=True)

@@ -43,6 +43,51 @@ class Request:
 
 
 def execute(build: Build, profile: Profile, request: Request) -> None:
+    _check_options(request)
+    hosts = hosts_of(profile, request.host)
+
+    def here(block: str, path: str | None) -> str | None:
+        """Every host is given the same command, and only the one that holds a block opens its file."""
+        elsewhere = hosts is not None and hosts.home(block) != hosts.here
+        return os.devnull if path is not None and elsewhere else path
+
+    inputs = {
+        "--config": request.config,
+        "--input": request.input,
+        "--channel": channel_file(profile.simulator.channel),
+        "--calibration-file": profile.link.calibration_file,
+    }
+    paths = {"--plot": request.plot, "--output": here("sink", request.output), "--save-channels": request.save_channels}
+    input_path = here("source", request.input)
+    with ExitStack() as stack:
+        source = None if input_path is None else stack.enter_context(_open_input(input_path))
+        outputs = stack.enter_context(staged(paths, inputs, request.as_json))
+        job = Job(
+            source=source,
+            sink=outputs["--output"].file if "--output" in outputs else None,
+            frames=request.frames,
+            seconds=request.seconds,
+        )
+        graph = build(profile, job)
+        _check_graph(graph, request)
+        if request.record is not None:
+            stack.enter_context(recorded(graph, profile, request.record))
+        watcher = stack.enter_context(watched(graph, profile, serve=request.monitor))
+        with show_progress(_length(source), sending_file=job.reliable) as progress:
+            result, interruption = _until_interrupted(
+                lambda: run_link(graph, job=job, progress=progress, hosts=hosts, watcher=watcher)
+            )
+        extras: dict[str, Any] = dict(interruption)
+        if own := _users_blocks(graph):
+            extras["blocks"] = {name: result.blocks[name] for name in own}
+        passed = publish(result, extras=extras, profile=profile, job=job, outputs=outputs, as_json=request.as_json)
+    if interruption:
+        _exit_interrupted()
+    if not passed:
+        raise SystemExit(1)
+
+
+def _check_options(request: Request) -> None:
     if request.frames is not None:
         checks.integer("frames", request.frames, 1)
     if request.seconds is not None:
@@ -53,50 +98,19 @@ def execute(build: Build, profile: Profile, request: Request) -> None:
         image_format(request.plot)
     if request.save_channels is not None:
         file_kind(request.save_channels)
-    hosts = hosts_of(profile, request.host)
 
-    def here(block: str, path: str | None) -> str | None:
-        """Every host is given the same command, and only the one that holds a block opens its file."""
-        return path if path is None or hosts is None or hosts.home(block) == hosts.here else os.devnull
 
-    inputs = {
-        "--config": request.config,
-        "--input": request.input,
-        "--channel": channel_file(profile.simulator.channel),
-    }
-    inputs["--calibration-file"] = profile.link.calibration_file
-    paths = {"--plot": request.plot, "--output": here("sink", request.output), "--save-channels": request.save_channels}
-    with ExitStack() as stack:
-        source = None if (path := here("source", request.input)) is None else stack.enter_context(_open_input(path))
-        outputs = stack.enter_context(staged(paths, inputs, request.as_json))
-        job = Job(
-            source,
-            sink=outputs["--output"].file if "--output" in outputs else None,
-            frames=request.frames,
-            seconds=request.seconds,
-        )
-        graph = build(profile, job)
-        if not isinstance(graph, Flowgraph):
-            raise ValueError(f"build(profile, job) must return a Flowgraph, got {type(graph).__name__}")
-        if request.plot is not None and "errors" not in graph.blocks:
-            raise ValueError("--plot needs both ends in the flowgraph; --monitor shows one end alone")
-        if request.save_channels is not None and "reciprocity" not in graph.blocks:
-            raise ValueError("--save-channels needs both directions of the channel: use `ce-blocks run reciprocity`")
-        if request.record is not None:
-            stack.enter_context(recorded(graph, profile, request.record))
-        watcher = stack.enter_context(watched(graph, profile, serve=request.monitor))
-        with show_progress(_length(source), sending_file=job.reliable) as progress:
-            result, interruption = _until_interrupted(
-                lambda: run_link(graph, job=job, progress=progress, hosts=hosts, watcher=watcher)
-            )
-        extras: dict[str, Any] = dict(interruption)
-        if own := [name for name, block in graph.blocks.items() if not type(block).__module__.startswith("ce_blocks.")]:
-            extras["blocks"] = {name: result.blocks[name] for name in own}
-        passed = publish(result, extras=extras, profile=profile, job=job, outputs=outputs, as_json=request.as_json)
-    if interruption:
-        _exit_interrupted()
-    if not passed:
-        raise SystemExit(1)
+def _check_graph(graph: object, request: Request) -> None:
+    if not isinstance(graph, Flowgraph):
+        raise ValueError(f"build(profile, job) must return a Flowgraph, got {type(graph).__name__}")
+    if request.plot is not None and "errors" not in graph.blocks:
+        raise ValueError("--plot needs both ends in the flowgraph; --monitor shows one end alone")
+    if request.save_channels is not None and "reciprocity" not in graph.blocks:
+        raise ValueError("--save-channels needs both directions of the channel: use `ce-blocks run reciprocity`")
+
+
+def _users_blocks(graph: Flowgraph) -> list[str]:
+    return [name for name, block in graph.blocks.items() if not type(block).__module__.startswith("ce_blocks.")]
 
 
 def _open_input(path: str) -> IO[bytes]:

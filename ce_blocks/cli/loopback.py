@@ -55,13 +55,16 @@ def loopback(
         from ce_blocks.flowgraphs.loopback import build
         from ce_blocks.profiles import Profile
 
+        faults = _impairments(impairments)
+        if doppler_hz is not None:
+            faults["doppler_hz"] = doppler_hz
         profile = Profile.of(
             antennas=antennas,
             size=options.size_or_auto(size),
             family=family,
             snr_db=snr_db,
             channel=channel,
-            impairments=_impairments(impairments) | ({} if doppler_hz is None else {"doppler_hz": doppler_hz}),
+            impairments=faults,
             calibration=calibration,
             calibration_file=calibration_file,
             pulse=pulse,
@@ -78,20 +81,17 @@ def loopback(
             latency_s=latency_s,
             prediction=prediction,
         )
-        execute(
-            build,
-            profile,
-            Request(
-                config=impairments,
-                frames=frames,
-                input=input_path,
-                output=output_path,
-                plot=plot_path,
-                record=record,
-                monitor=monitor,
-                as_json=as_json,
-            ),
+        request = Request(
+            config=impairments,
+            frames=frames,
+            input=input_path,
+            output=output_path,
+            plot=plot_path,
+            record=record,
+            monitor=monitor,
+            as_json=as_json,
         )
+        execute(build, profile, request)
 
 
 def _impairments(name: str) -> dict[str, Any]:

@@ -54,7 +54,8 @@ def count(option: str, text: str) -> int:
     >>> count("--trials", "1e7")
     10000000
     """
-    if not (value := _number(option, text)).is_integer():
+    value = _number(option, text)
+    if not value.is_integer():
         raise ValueError(f"{option} must be a whole number, got {text!r}")
     return int(value)
 
@@ -71,14 +72,10 @@ def numbers(option: str, text: str) -> tuple[float, ...]:
     """
     values: list[float] = []
     for part in text.split(","):
-        if ":" not in part:
+        if ":" in part:
+            values += _range(option, part)
+        else:
             values.append(_number(option, part))
-            continue
-        ends = [_number(option, end) for end in part.split(":")]
-        steps = (ends[2] - ends[0]) / ends[1] + 1e-9 if len(ends) == 3 and ends[1] else 0
-        if not 1 <= steps < _MOST_VALUES:
-            raise ValueError(f"a range in {option} is first:step:last, with 2 to {_MOST_VALUES} values, got {part!r}")
-        values += [round(ends[0] + k * ends[1], 9) for k in range(int(steps) + 1)]
     return tuple(dict.fromkeys(values))
 
 
@@ -93,6 +90,16 @@ def refuse_overwrites(inputs: dict[str, str | None], outputs: dict[str, str | No
 
 def channel_file(channel: str) -> str | None:
     return None if channel == "rayleigh" else channel
+
+
+def _range(option: str, text: str) -> list[float]:
+    parts = [_number(option, part) for part in text.split(":")]
+    if len(parts) == 3:
+        first, step, last = parts
+        steps = (last - first) / step + 1e-9 if step else 0  # rounding must not lose the last value
+        if 1 <= steps < _MOST_VALUES:
+            return [round(first + k * step, 9) for k in range(int(steps) + 1)]
+    raise ValueError(f"a range in {option} is first:step:last, with 2 to {_MOST_VALUES} values, got {text!r}")
 
 
 def _number(option: str, text: str) -> float:

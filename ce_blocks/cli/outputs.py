@@ -33,7 +33,8 @@ def staged(paths: dict[str, str | None], inputs: dict[str, str | None], as_json:
     with ExitStack() as stack:
         given = {option: path for option, path in paths.items() if path is not None}
         outputs = Outputs({option: stack.enter_context(StagedOutput(path)) for option, path in given.items()})
-        writers = ["--json"] * as_json + [option for option, output in outputs.items() if output.is_stdout]
+        writers = ["--json"] if as_json else []
+        writers += [option for option, output in outputs.items() if output.is_stdout]
         if len(writers) > 1:
             raise ValueError(f"{writers[0]} needs standard output to itself: give {writers[1]} a file name")
         yield outputs

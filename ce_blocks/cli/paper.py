@@ -39,20 +39,23 @@ def paper(
             with StagedOutput(str(Path(out, name))) as output:
                 output.file.write(content)
                 output.commit()
-        (print_json if as_json else _show)(summary(results))
+        if as_json:
+            print_json(summary(results))
+        else:
+            _show(summary(results))
 
 
 def _show(summary: dict[str, Any]) -> None:
     from ce_blocks.cli.display import figure, show_table
 
     def region(row: dict[str, Any]) -> dict[str, str]:
-        rides = row["inner_radius"] is None
+        rides_on_hole = row["inner_radius"] is None
         return {
             "r/R": f"{row['start']:.4f}-{row['stop']:.4f}",
             "Radius": figure(row["inner_radius"], ".4f", absent="r/R"),
             "N2": str(row["inner_points"]),
             "Offset/pi": f"{row['offset']:.4f}",
-            "Distance": "falling" if rides else f"{row['distance_at_start']:.4f}",
+            "Distance": "falling" if rides_on_hole else f"{row['distance_at_start']:.4f}",
             "P, M = 2": f"{row['probability_m2']:.4f}",
             "P, M = 4": f"{row['probability_m4']:.6g}",
         }
@@ -72,12 +75,13 @@ def _show(summary: dict[str, Any]) -> None:
     for size, rows in summary["regions"].items():
         show_table(f"Two-ring APSK, N = {size}", [region(row) for row in rows])
     rows = [
-        {"M": str(r["antennas"]), "bit/s/Hz": str(r["bits_per_symbol"])} | gains(r) for r in summary["rate_gains_db"]
+        {"M": str(row["antennas"]), "bit/s/Hz": str(row["bits_per_symbol"])} | gains(row)
+        for row in summary["rate_gains_db"]
     ]
     show_table("Variable rate: gain over QAM, dB; none where QAM never reaches the rate", rows)
     rows = [
-        {"M": str(r["antennas"]), "N": str(r["size"]), "At 1e-4": r["at"].upper()} | gains(r)
-        for r in summary["error_rate_gains_db"]
+        {"M": str(row["antennas"]), "N": str(row["size"]), "At 1e-4": row["at"].upper()} | gains(row)
+        for row in summary["error_rate_gains_db"]
     ]
     show_table("Fixed rate: gain over qam-psk, dB", rows)
     show_table("The paper's claims", [claim(row) for row in summary["claims"]])

@@ -44,7 +44,8 @@ def probe(
             not_checked.append({"name": name, "detail": reason})
             line("--", name, f"not checked, as {reason}")
 
-        checks = experiment.probe(load_profile(config, changes or ()), transmit, show, show_unchecked)
+        profile = load_profile(config, changes or ())
+        checks = experiment.probe(profile, transmit, show, show_unchecked)
         passed = all(check.passed for check in checks)
         if as_json:
             print_json({"passed": passed, "checks": [asdict(check) for check in checks], "not_checked": not_checked})

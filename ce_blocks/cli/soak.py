@@ -1,6 +1,6 @@
 """``ce-blocks soak``."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -16,7 +16,7 @@ def soak(
 ) -> None:
     """Run the simulated link for a long time, and check that every frame is accounted for and memory stays flat."""
     with reported(as_json):
-        from ce_blocks.cli.display import figure, show_lines, show_share
+        from ce_blocks.cli.display import show_share
         from ce_blocks.experiments import soak as experiment
         from ce_blocks.maths import checks
         from ce_blocks.profiles import Profile
@@ -30,19 +30,23 @@ def soak(
         if as_json:
             print_json(result | interruption)
         else:
-            frames = (
-                "{frames_sent:,} sent, {frames_lost:,} lost, {retransmissions:,} resent; counter wraps: {counter_wraps}"
-            )
-            lines = {
-                "Symbols": "{symbols:,} in {seconds:.0f} s".format_map(result),
-                "Frames": frames.format_map(result),
-            }
-            lines["Time"] = figure(result.get("time_over_first_tenth"), ".1f", " times that of the first tenth")
-            lines["Memory"] = figure(result.get("memory_growth"), ".3f", " times that of the first tenth")
-            verdicts = [f"{'ok  ' if good else 'FAIL'} {name}" for name, good in result["checks"].items()]
-            lines["Checks"] = "\n".join(verdicts) or "not made"
-            show_lines(lines)
+            _show(result)
     if interruption:
         _exit_interrupted()
     if not result["passed"]:
         raise SystemExit(1)
+
+
+def _show(result: dict[str, Any]) -> None:
+    from ce_blocks.cli.display import figure, show_lines
+
+    frames = "{frames_sent:,} sent, {frames_lost:,} lost, {retransmissions:,} resent; counter wraps: {counter_wraps}"
+    verdicts = [f"{'ok  ' if good else 'FAIL'} {name}" for name, good in result["checks"].items()]
+    lines = {
+        "Symbols": "{symbols:,} in {seconds:.0f} s".format_map(result),
+        "Frames": frames.format_map(result),
+        "Time": figure(result.get("time_over_first_tenth"), ".1f", " times that of the first tenth"),
+        "Memory": figure(result.get("memory_growth"), ".3f", " times that of the first tenth"),
+        "Checks": "\n".join(verdicts) or "not made",
+    }
+    show_lines(lines)

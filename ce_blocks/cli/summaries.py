@@ -14,24 +14,10 @@ _NEGLIGIBLE_DB = -100
 def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, stderr: bool) -> None:
     """Only what the flowgraph measured: one end alone counts no errors."""
     link = profile.link
-    simulator = profile.simulator
-    lines = {"Link": f"M = {link.antennas}, N = {link.size} {link.family}, {link.pulse} pulse"}
-    if profile.simulated:
-        lines["Channel"] = f"{simulator.channel}, SNR {simulator.snr_db:g} dB"
-    elif summary.get("peak_snr_db") is not None:
-        lines["Peak SNR"] = f"{summary['peak_snr_db']:.1f} dB, measured on the outer circle"
-    counts = [
-        f"{summary[key]:,} {key[7:]}" for key in ("frames_sent", "frames_received", "frames_intact") if key in summary
-    ]
-    lines = lines | {"Frames": ", ".join(counts)} if counts else {}
+    lines = _link_lines(profile, summary)
     lines |= {name: json.dumps(figures) for name, figures in summary.get("blocks", {}).items() if figures}
     if "symbols" in summary:
-        lines["SER"] = _error_rate(
-            summary["ser"], errors=summary["symbol_errors"], total=summary["symbols"], unit="symbols"
-        )
-        lines["BER"] = _error_rate(summary["ber"], errors=summary["bit_errors"], total=summary["bits"], unit="bits")
-        lines["EVM"] = figure(summary["evm_db"], ".1f", " dB")
-        lines["Throughput"] = "{symbols_per_second:,.0f} payload symbols/s over {seconds:.2f} s".format_map(summary)
+        lines |= _error_lines(summary)
     if "envelope_ripple" in summary:
         lines["Envelope ripple"] = figure(summary["envelope_ripple"], ".1e")
     periods = summary.get("calibration_periods", 0)
@@ -56,12 +42,38 @@ def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, std
         lines["Restarts"] = "{restarts} of the other end".format_map(summary)
     show_lines(lines | _radio_lines(summary), stderr)
     if uses := summary.get("constellations"):
-        frames = sum(use["frames"] for use in uses)
-        most = sorted(uses, key=lambda use: -use["frames"])[:_MOST_ROWS]
-        title = (
-            "In use" if len(uses) == len(most) else f"The {len(most)} most used of {len(uses)}; --json lists them all"
-        )
-        show_table(title, [_use(use, frames) for use in uses if use in most], stderr)
+        _show_uses(uses, stderr)
+
+
+def _link_lines(profile: Profile, summary: dict[str, Any]) -> dict[str, str]:
+    """There are none for a flowgraph that counts no frames, as it need not be this link at all."""
+    kinds = [kind for kind in ("sent", "received", "intact") if f"frames_{kind}" in summary]
+    if not kinds:
+        return {}
+    link = profile.link
+    lines = {"Link": f"M = {link.antennas}, N = {link.size} {link.family}, {link.pulse} pulse"}
+    if profile.simulated:
+        lines["Channel"] = f"{profile.simulator.channel}, SNR {profile.simulator.snr_db:g} dB"
+    elif summary.get("peak_snr_db") is not None:
+        lines["Peak SNR"] = f"{summary['peak_snr_db']:.1f} dB, measured on the outer circle"
+    lines["Frames"] = ", ".join(f"{summary[f'frames_{kind}']:,} {kind}" for kind in kinds)
+    return lines
+
+
+def _error_lines(summary: dict[str, Any]) -> dict[str, str]:
+    return {
+        "SER": _error_rate(summary["ser"], errors=summary["symbol_errors"], total=summary["symbols"], unit="symbols"),
+        "BER": _error_rate(summary["ber"], errors=summary["bit_errors"], total=summary["bits"], unit="bits"),
+        "EVM": figure(summary["evm_db"], ".1f", " dB"),
+        "Throughput": "{symbols_per_second:,.0f} payload symbols/s over {seconds:.2f} s".format_map(summary),
+    }
+
+
+def _show_uses(uses: list[dict[str, Any]], stderr: bool) -> None:
+    frames = sum(use["frames"] for use in uses)
+    most = sorted(uses, key=lambda use: -use["frames"])[:_MOST_ROWS]
+    title = "In use" if len(uses) == len(most) else f"The {len(most)} most used of {len(uses)}; --json lists them all"
+    show_table(title, [_use(use, frames) for use in uses if use in most], stderr)
 
 
 def _delivery(summary: dict[str, Any]) -> str:
@@ -87,7 +99,8 @@ def show_reciprocity(report: dict[str, Any], stderr: bool) -> None:
     lines = {"Soundings": "{soundings:,}; recalibrations: {recalibrations}".format_map(report)}
     if report["reciprocal"]:
         _show_antennas(report, stderr)
-    if report["reciprocal"] and sum(not antenna["dead"] for antenna in report["antennas"]) > 1:
+    working = [antenna for antenna in report["antennas"] if not antenna["dead"]]
+    if report["reciprocal"] and len(working) > 1:
         lines["Phase left"] = "{residual_rms_deg:.2f} degrees RMS about the mean of the antennas".format_map(report)
         floors = "{evm_floor_before_db:.1f} dB before calibration, {evm_floor_after_db:.1f} dB after"
         lines["Array's EVM floor"] = floors.format_map(report)
@@ -149,10 +162,12 @@ def show_plan(plan: dict[str, Any]) -> None:
         f"{plan['answer_delay_frames']} frames after the pilot's, "
         f"when the estimate is {1e3 * plan['estimate_age_s']:.3g} ms old"
     )
-    show_lines(lines | ({"Warning": "\n".join(plan["warnings"])} if plan["warnings"] else {}))
+    if plan["warnings"]:
+        lines["Warning"] = "\n".join(plan["warnings"])
+    show_lines(lines)
     rows = [
-        {"Part": p["part"], "Symbols": str(p["symbols"]), "Starts, us": f"{1e6 * p['start_s']:.1f}"}
-        for p in plan["timing"]
+        {"Part": part["part"], "Symbols": str(part["symbols"]), "Starts, us": f"{1e6 * part['start_s']:.1f}"}
+        for part in plan["timing"]
     ]
     show_table("Frame timing", rows)
 

@@ -48,6 +48,7 @@ def sweep(
         from ce_blocks.experiments.sweep import SweepSettings, run_sweep
         from ce_blocks.experiments.tabular import to_csv
 
+        usual_trials = 10**6 if errors is None else 10**8
         settings = SweepSettings(
             antennas=antennas,
             size=options.size_or_auto(size),
@@ -55,7 +56,7 @@ def sweep(
             snr_db=options.numbers("--snr-db", snr_db),
             training_snr_db=() if training_snr_db is None else options.numbers("--training-snr-db", training_snr_db),
             channel=channel,
-            trials=(10**6 if errors is None else 10**8) if trials is None else options.count("--trials", trials),
+            trials=usual_trials if trials is None else options.count("--trials", trials),
             errors=None if errors is None else options.count("--errors", errors),
             sizes=options.counts("--sizes", sizes),
             target_ser=target_ser,
@@ -94,8 +95,10 @@ def _show(settings: "SweepSettings", points: list["Point"], stderr: bool) -> Non
             row["Training"] = f"{point.training_snr_db:g}"
         if settings.size == "auto":
             row["bit/s/Hz"] = f"{point.bits_per_symbol:.3f}"
-        interval = f"{point.ser_low:.2e} to {point.ser_high:.2e}" if point.symbols else "nothing sent"
-        row |= {"SER": figure(point.ser, ".2e", absent="-"), "95% interval": interval}
-        return row | {"BER": figure(point.ber, ".2e", absent="-"), "Trials": f"{point.trials:.3g}"}
+        row["SER"] = figure(point.ser, ".2e", absent="-")
+        row["95% interval"] = f"{point.ser_low:.2e} to {point.ser_high:.2e}" if point.symbols else "nothing sent"
+        row["BER"] = figure(point.ber, ".2e", absent="-")
+        row["Trials"] = f"{point.trials:.3g}"
+        return row
 
     show_table(f"M = {settings.antennas}, N = {settings.size}", [cells(point) for point in points], stderr)

@@ -27,7 +27,8 @@ def sweep_figure(settings: SweepSettings, points: Sequence[Point]) -> Figure:
     other = "training_snr_db"
     if len(settings.training_snr_db) > len(settings.snr_db):
         across, other = other, across
-    figure = panels(f"M = {settings.antennas}, N = {settings.size}, {settings.channel}; 95% intervals shaded", 2)
+    title = f"M = {settings.antennas}, N = {settings.size}, {settings.channel}; 95% intervals shaded"
+    figure = panels(title, 2)
     quantities = ("bits_per_symbol", "ser") if settings.size == "auto" else ("ser", "ber")
     for axes, quantity in zip(figure.axes, quantities, strict=True):
         for family in settings.families:
@@ -48,9 +49,10 @@ def draw_curve(axes: Axes, points: Sequence[Point], across: str, quantity: str, 
     style = {"color": COLOURS[points[0].family], "label": points[0].family, "marker": "."} | style
     if quantity != "bits_per_symbol":
         axes.plot(x[y == 0], high[y == 0], "v", color=style["color"], fillstyle="none")
-        y, low, high = (np.where(y > 0, values, np.nan) for values in (y, low, high))
-        if np.isfinite(table[:, 3]).any():
+        if np.isfinite(high).any():
             axes.set_yscale("log")
+        seen = y > 0
+        y, low, high = (np.where(seen, values, np.nan) for values in (y, low, high))
     axes.plot(x, y, linewidth=1.3, **style)
     axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
     axes.set(xlabel=AXIS_LABELS[across], ylabel=AXIS_LABELS[quantity])

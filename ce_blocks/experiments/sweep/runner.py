@@ -54,7 +54,8 @@ def run_sweep(settings: SweepSettings, progress: Callable[[str, float], None] | 
     """
     channel = open_channel(settings.channel, settings.antennas)
     curves = [
-        Curve(settings, channel, *pair) for pair in product(settings.families, settings.training_snr_db or [None])
+        Curve(settings, channel, family, training_snr_db)
+        for family, training_snr_db in product(settings.families, settings.training_snr_db or [None])
     ]
     workers = settings.workers or _cores()
     pool = ThreadPoolExecutor(workers)
@@ -72,7 +73,8 @@ def run_sweep(settings: SweepSettings, progress: Callable[[str, float], None] | 
             for tallies in _accumulate(settings, curve, pool, workers):
                 latest[index] = list(tallies)
                 if progress is not None:
-                    progress(curve.family, (index + min(_share(settings, tally) for tally in tallies)) / len(curves))
+                    share_of_curve = min(_share(settings, tally) for tally in tallies)
+                    progress(curve.family, (index + share_of_curve) / len(curves))
     except KeyboardInterrupt:
         if not latest:
             raise
@@ -89,9 +91,10 @@ def _accumulate(settings: SweepSettings, curve: Curve, pool: ThreadPoolExecutor,
     running: deque[tuple[list[int], Future[list[Tally]]]] = deque()
     batch = 0
     while unfinished := [k for k, tally in enumerate(tallies) if _share(settings, tally) < 1]:
-        while len(running) < 2 * workers and (left := settings.trials - batch * size) > 0:
-            snrs = [settings.snr_db[k] for k in unfinished]
-            running.append((unfinished, pool.submit(curve.run, batch, min(size, left), snrs)))
+        while len(running) < 2 * workers and batch * size < settings.trials:
+            count = min(size, settings.trials - batch * size)
+            snrs_db = [settings.snr_db[k] for k in unfinished]
+            running.append((unfinished, pool.submit(curve.run, batch, count, snrs_db)))
             batch += 1
         asked, answer = running.popleft()
         for k, tally in zip(asked, answer.result(), strict=True):
@@ -106,18 +109,37 @@ def _share(settings: SweepSettings, tally: Tally) -> float:
     wrong = tally.wrong_symbols
     # Weighted errors count for as many plain ones as would give the same precision.
     errors = wrong.total**2 / wrong.squares if wrong.squares else 0
-    return min(max(tally.trials / settings.trials, errors / settings.errors if settings.errors else 0), 1.0)
+    of_errors = errors / settings.errors if settings.errors else 0
+    return min(max(tally.trials / settings.trials, of_errors), 1.0)
 
 
 def _point(settings: SweepSettings, curve: Curve, snr_db: float, tally: Tally) -> Point:
     heaviest = FADE_GAINS.size if settings.deep_fades else 1
-    ser = tally.wrong_symbols.proportion(tally.symbols, heaviest)
-    ber = tally.wrong_bits.proportion(round(tally.bits.total), heaviest * tally.bits.total / max(tally.symbols, 1))
-    counts = tally.trials, tally.symbols, tally.symbol_errors, tally.bit_errors
+    ser, ser_low, ser_high = tally.wrong_symbols.proportion(tally.symbols, largest=heaviest)
+    heaviest_bits = heaviest * tally.bits.total / max(tally.symbols, 1)
+    ber, ber_low, ber_high = tally.wrong_bits.proportion(round(tally.bits.total), largest=heaviest_bits)
+    rate, rate_low, rate_high = tally.bits.mean(tally.trials)
     return Point(
-        curve.family, float(snr_db), curve.training_snr_db, *counts, *ser, *ber, *tally.bits.mean(tally.trials)
+        family=curve.family,
+        snr_db=float(snr_db),
+        training_snr_db=curve.training_snr_db,
+        trials=tally.trials,
+        symbols=tally.symbols,
+        symbol_errors=tally.symbol_errors,
+        bit_errors=tally.bit_errors,
+        ser=ser,
+        ser_low=ser_low,
+        ser_high=ser_high,
+        ber=ber,
+        ber_low=ber_low,
+        ber_high=ber_high,
+        bits_per_symbol=rate,
+        bits_per_symbol_low=rate_low,
+        bits_per_symbol_high=rate_high,
     )
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

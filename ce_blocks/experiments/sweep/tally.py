@@ -41,12 +41,14 @@ class Sum:
         hits = share * out_of / clump
         misses = (1 - share) * out_of / clump
         low = float(betaincinv(hits, misses + 1, _TAIL)) if hits else 0.0
-        return share, low, float(betaincinv(hits + 1, misses, 1 - _TAIL)) if misses else 1.0
+        high = float(betaincinv(hits + 1, misses, 1 - _TAIL)) if misses else 1.0
+        return share, low, high
 
     def mean(self, count: int) -> tuple[float, float, float]:
         """The mean and its interval, by the normal approximation."""
         mean = self.total / count
-        margin = -float(ndtri(_TAIL)) * math.sqrt(max(self.squares / count - mean**2, 0.0) / count)
+        variance = max(self.squares / count - mean**2, 0.0)
+        margin = -float(ndtri(_TAIL)) * math.sqrt(variance / count)
         return mean, max(mean - margin, 0.0), mean + margin
 
 

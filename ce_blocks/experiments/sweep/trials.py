@@ -63,7 +63,7 @@ class Curve:
             # MMSE: the error has variance 1 / (1 + SNR), and is independent of the estimate, not of h.
             variance = 10 ** (-self.training_snr_db / 10)
             estimate = (h + math.sqrt(variance) * gaussians(rng, h.shape)) * (1 / (1 + variance))
-        return Draws(h, estimate=estimate, data=data, noise=noise, weights=weights)
+        return Draws(h=h, estimate=estimate, data=data, noise=noise, weights=weights)
 
     def run(self, batch: int, count: int, snrs_db: Sequence[float]) -> list[Tally]:
         draws = self.draw(batch, count)
@@ -77,9 +77,11 @@ class Curve:
 
     def _send_at_best_rate(self, draws: Draws, variance: float) -> Tally:
         choices = self._selector.choose(draws.estimate, variance)
-        return sum(
-            (next(self._send(draws, choices, size, variances=[variance])) for size in self._selector.sizes), Tally()
-        )
+        total = Tally()
+        for size in self._selector.sizes:
+            (tally,) = self._send(draws, choices, size, variances=[variance])
+            total += tally
+        return total
 
     def _send(self, draws: Draws, choices: Choices, size: int, variances: Sequence[float]) -> Iterator[Tally]:
         """The trials that chose ``size``, at each noise variance."""
@@ -98,18 +100,21 @@ class Curve:
             x = solve_each(estimate, np.ones_like(points), 1.0) * (boost * points)[:, None]
             gain = boost * gain
         else:
-            x = solve_each(estimate, nearest_reachable(points, annuli(estimate, 1.0)[0]) if book.fixed else points, 1.0)
+            if book.fixed:
+                ratios, _ = annuli(estimate, power=1.0)
+                points = nearest_reachable(points, ratios)
+            x = solve_each(estimate, points, 1.0)
         h = estimate if draws.h is draws.estimate else draws.h.take(picked, axis=0)
         scale = 1 / np.where(gain > 1e-100, gain, 1.0)  # a dead channel leaves noise alone
         signal = np.einsum("nm,nm->n", h, x) * scale
         noise = draws.noise[picked] * scale
         width = size.bit_length() - 1
+        sent = Sum(total=width * picked.size, squares=width**2 * picked.size)
         for variance in variances:
             flips = demap_each(signal + math.sqrt(variance) * noise, book.points, rows) ^ labels
             wrong = np.flatnonzero(flips != 0)
             bits = _BIT_COUNT[flips[wrong]]
             weights = draws.weights[picked[wrong]]
-            sent = Sum(width * picked.size, width**2 * picked.size)
             yield Tally(
                 trials=0,
                 symbols=picked.size,
