@@ -110,7 +110,7 @@ def _add_taps(graph: Flowgraph, profile: Profile) -> None:
     if "synchroniser" in graph.blocks:
         graph.tap("synchroniser", "watch_synchroniser", TerminalTap())
     if "pulse" in graph.blocks:
-        graph.tap("pulse", "watch_pulse", ArrayTap(profile.link.layout.samples_per_symbol))
+        graph.tap(graph._array_output(), "watch_pulse", ArrayTap(profile.link.layout.samples_per_symbol))
 
 
 def _title(profile: Profile) -> str:

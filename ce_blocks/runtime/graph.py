@@ -140,6 +140,13 @@ class Flowgraph:
         followed = self.taps | self._inserted_after
         return {name: followed[name] for name in self.blocks if name in followed}
 
+    def _array_output(self) -> str:
+        """The block whose samples the array sends: the pulse shaper, or the last block inserted after it."""
+        for link in self.links:
+            if link.target == "array_tx" and link.source in self._inserted_after:
+                return link.source
+        return "pulse"
+
     def _known(self, name: str) -> str:
         return checks.one_of("block", name, tuple(self.blocks))
 

@@ -45,7 +45,7 @@ def run(graph: Flowgraph, progress: Callable[[Figures], None] | None = None, hos
 
 def _run_forked(graph: Flowgraph, progress: Callable[[Figures], None] | None, hosts: Hosts | None) -> Run:
     if hosts is not None:
-        hosts = _with_taps_placed(hosts, graph)
+        hosts = _with_followers_placed(hosts, graph)
     members = _members_here(graph, hosts)
     children: list[Child] = []
     peers = None
@@ -73,14 +73,16 @@ def _run_forked(graph: Flowgraph, progress: Callable[[Figures], None] | None, ho
                 cleanup.close()
 
 
-def _with_taps_placed(hosts: Hosts, graph: Flowgraph) -> Hosts:
-    """A tap goes on the host of the block that it listens to, unless it has a home of its own."""
+def _with_followers_placed(hosts: Hosts, graph: Flowgraph) -> Hosts:
+    """A tap or an inserted block goes on the host of the block that feeds it, unless it has a home of its own."""
     if strangers := hosts.homes.keys() - graph.blocks.keys() - {"sink"}:
         raise ValueError(
             f"a host is given {', '.join(sorted(strangers))}, but the blocks are {', '.join(graph.blocks)}"
         )
-    tap_homes = {tap: hosts.home(source) for tap, source in graph.taps.items()}
-    return replace(hosts, homes=tap_homes | hosts.homes)
+    homes = dict(hosts.homes)
+    for name, source in graph._followed().items():
+        homes.setdefault(name, homes.get(source) or hosts.home(source))
+    return replace(hosts, homes=homes)
 
 
 def _members_here(graph: Flowgraph, hosts: Hosts | None) -> dict[str, list[str]]:

@@ -6,6 +6,8 @@ import pytest
 from ce_blocks import blocks, runtime
 from ce_blocks.flowgraphs import loopback
 from ce_blocks.profiles import Job, Profile
+from ce_blocks.recordings.taps import recorded
+from ce_blocks.runtime.launcher import _with_followers_placed
 
 
 class Pipe(blocks.Block):
@@ -103,3 +105,22 @@ def test_two_links_between_the_same_blocks_are_told_apart_by_port():
 def test_a_gain_for_each_antenna_must_fit_the_samples():
     with pytest.raises(ValueError, match=r"must have shape \(3, n\)"):
         blocks.Gain([1, 1, 1]).work(np.ones((2, 3)))
+
+
+def test_a_recording_has_what_an_inserted_block_gave_the_radio(tmp_path):
+    profile = Profile.of(antennas=4)
+    graph = loopback.build(profile, Job(frames=2))
+    graph.insert("pulse", "array_tx", gain=blocks.Gain(0.5))
+    with recorded(graph, profile, str(tmp_path)):
+        runtime.run(graph)
+    assert np.abs(np.fromfile(tmp_path / "tx-0.sigmf-data", np.complex64)).max() == pytest.approx(0.5 * 4**-0.5)
+
+
+def test_inserted_blocks_and_their_taps_stay_on_the_host_of_their_source():
+    graph = link()
+    graph.insert("synchroniser", "demapper", first=blocks.Gain(1))
+    graph.insert("first", "demapper", second=blocks.Gain(1))
+    graph.tap("second", "meter", blocks.EnvelopeMeter())
+    hosts = runtime.Hosts("a", addresses={"a": "127.0.0.1", "b": "127.0.0.2"}, homes={"synchroniser": "b"})
+    placed = _with_followers_placed(hosts, graph)
+    assert [name for name in graph.blocks if placed.home(name) == "b"] == ["synchroniser", "first", "second", "meter"]
