@@ -16,6 +16,7 @@ _REAL_WORDS = ("re", "real", "i")
 _IMAGINARY_WORDS = ("im", "imag", "imaginary", "q")
 _PART_WORDS = _REAL_WORDS + _IMAGINARY_WORDS
 _COMMENT = ("#", "%")
+_SPREADSHEET_ERRORS = ("#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!")
 
 
 class _Row(NamedTuple):
@@ -93,7 +94,8 @@ def _table(lines: list[str]) -> tuple[list[str], list[_Row]]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(_COMMENT)
+    start = line.lstrip()
+    return start.startswith(_COMMENT) and not start.startswith(_SPREADSHEET_ERRORS)
 
 
 def _delimiter(lines: list[str]) -> str:

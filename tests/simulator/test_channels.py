@@ -127,3 +127,13 @@ def test_bad_arrays(tmp_path, table, cause):
 def test_bad_paths(tmp_path):
     assert_refused(tmp_path / "missing.npy", "no such file")
     assert_refused(tmp_path, "cannot be read")
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#N/A", "#VALUE!"])
+@pytest.mark.parametrize("row", range(3))
+def test_a_row_that_starts_with_a_spreadsheets_error_is_not_taken_for_a_comment(tmp_path, error, row):
+    rows = ["1,2,3,4", "5,6,7,8"]
+    rows.insert(row, f"{error},1,1,1")
+    (tmp_path / "h.csv").write_text("\n".join(["re1,im1,re2,im2", *rows]))
+    with pytest.raises(ValueError, match=f"line {row + 2}, column 1: .*is not a number"):
+        open_channel(str(tmp_path / "h.csv"), 2, 0)
