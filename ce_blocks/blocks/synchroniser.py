@@ -149,4 +149,4 @@ def _usable(header: Header) -> bool:
 
 @lru_cache(maxsize=32)
 def _known_places(body: int, length: int) -> np.ndarray:
-    return np.concatenate([np.arange(LEAD_IN_SYMBOLS), body + payload.positions(length)[1]])
+    return np.concatenate([np.arange(LEAD_IN_SYMBOLS, dtype=np.int64), body + payload.positions(length)[1]])

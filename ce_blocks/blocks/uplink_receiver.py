@@ -27,7 +27,7 @@ _COAST_FRAMES = 32
 _TONE_LEAD_FRAMES = ACK_DELAY_FRAMES + 2
 """A tone is ordered this far ahead, which is further than any radio has received."""
 
-_PLACES = np.arange(UPLINK_SYMBOLS)
+_PLACES = np.arange(UPLINK_SYMBOLS, dtype=np.int64)
 
 
 class UplinkReceiver(BurstSearch):
