@@ -111,6 +111,7 @@ for module in pkgutil.walk_packages(ce_blocks.__path__, "ce_blocks."):
             {
                 "run --config hosts.toml --host a": "on several hosts needs processes, and this system has no fork",
                 "monitor --port 0": "give --monitor to the run itself",
+                "run --config b210 --set link.frequency_hz=915e6": "radios need Linux",
                 "soak --symbols 1e4": "this system has no fork",
                 "bench --only hop": "this system has no fork",
             },

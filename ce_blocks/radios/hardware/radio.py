@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air.sequences import bpsk, known_bits
+from ce_blocks.errors import LinkError
 from ce_blocks.maths import checks
 from ce_blocks.radios._padding import padded
 from ce_blocks.radios.base import Radio
@@ -75,6 +76,7 @@ class HardwareRadio(Radio):
     def prepare(self) -> None:
         if self._devices:
             return
+        _need_linux()
         try:
             for name in self.settings.devices:
                 self._devices.append(open_device(name, self.settings))
@@ -93,6 +95,7 @@ class HardwareRadio(Radio):
     def open(self) -> None:
         if self._alarm is not None:
             return
+        _need_linux()
         self._alarm = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
         self.prepare()
         timed = self.settings.timestamps
@@ -230,3 +233,8 @@ class HardwareRadio(Radio):
         if correlation.max() > 40 * np.median(correlation):
             return int(correlation.argmax()) - _DELAY_REACH
         return None
+
+
+def _need_linux() -> None:
+    if not hasattr(os, "pipe2"):
+        raise LinkError("UHD and SoapySDR radios need Linux, as this system has no pipe2. The simulator runs here")
