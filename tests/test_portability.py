@@ -93,6 +93,18 @@ def test_the_commands_give_the_same_bits(on_linux, tmp_path, parts):
     assert ("one process" in outcomes[CORE[0]]["err"]) == (parts not in ("fcntl", "sighup"))
 
 
+def test_the_library_gives_the_same_bits(tmp_path):
+    script = """
+import hashlib, ce_blocks
+run = ce_blocks.simulate(antennas=2, snr_db=15, frames=20, impairments="typical")
+h = [1, 0.5j]
+print(run.ser, hashlib.sha256(run.received).hexdigest(), ce_blocks.decode_bursts(h @ ce_blocks.encode_burst(b"hi", h)))
+"""
+    printed = python(tmp_path, WINDOWS, script)
+    assert printed == python(tmp_path, "", script)
+    assert printed.endswith("[b'hi']\n")
+
+
 def test_every_module_imports(tmp_path):
     script = """
 import importlib, pkgutil, ce_blocks
