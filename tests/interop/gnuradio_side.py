@@ -1,9 +1,10 @@
-"""The other end of a test, in the real GNU Radio: reads a job as JSON, and prints what arrived."""
+"""The other end of a test, in the real GNU Radio: reads a job from a JSON file, and prints what arrived."""
 
 import json
 import os
 import sys
 import time
+from pathlib import Path
 
 import pmt
 from gnuradio import blocks, gr, zeromq
@@ -107,5 +108,7 @@ def radio(job):
 
 
 if __name__ == "__main__":
-    print(json.dumps(globals()[sys.argv[1]](json.loads(sys.argv[2]))), flush=True)
+    run_job = globals()[sys.argv[1]]
+    result = run_job(json.loads(Path(sys.argv[2]).read_text()))
+    print(json.dumps(result), flush=True)
     os._exit(0)  # without stopping the flowgraphs

@@ -1,7 +1,6 @@
 """``ce-blocks block`` against plain sockets."""
 
 import json
-import signal
 
 import numpy as np
 import pytest
@@ -17,40 +16,14 @@ H = np.array([1, 0.25j])
 POINTS = design(16, 0).points.astype(np.complex64)
 
 
-@pytest.fixture
-def socket(start):
-    with zmq.Context() as context:
-        made = []
-
-        def socket(kind, name):
-            made.append(context.socket(kind))
-            made[-1].rcvtimeo = made[-1].sndtimeo = 30_000
-            (made[-1].bind if kind in (zmq.PUSH, zmq.REP) else made[-1].connect)(f"ipc://{start.scratch}/{name}")
-            return made[-1]
-
-        yield socket
-        context.destroy(0)
-
-
-def block(start, line):
-    return start(f"block {line} --json".replace("@", f"ipc://{start.scratch}/"))
-
-
-def stop(process):
-    process.send_signal(signal.SIGINT)
-    out, err = process.communicate(timeout=60)
-    assert b"Traceback" not in err
-    return json.loads(out)["ports"], err.decode()
-
-
 def test_every_setting_has_its_help(start):
     assert {key for entry in CATALOGUE.values() for key in entry.settings} == MEANINGS.keys()
     text = start("block MLDemapper --help").communicate()[0].decode()
     assert all(word in text for word in ("--control", "complex64 stream", "uint8 stream", "outer_radius"))
 
 
-def test_bad_messages_are_refused_and_either_side_may_restart(start, socket):
-    process = block(start, "demapper --in @in --control @control --out @out,rep")
+def test_bad_messages_are_refused_and_either_side_may_restart(block, socket, stop):
+    process = block("demapper --in @in --control @control --out @out,rep")
     assert any(b"--in is waiting for a PUSH that binds" in line for line in process.stderr)
     socket(zmq.PUSH, "control").send(POINTS.tobytes())
     assert any(b"not a PMT" in line for line in process.stderr)
@@ -70,8 +43,8 @@ def test_bad_messages_are_refused_and_either_side_may_restart(start, socket):
     assert "not whole items of 1 x complex64" in err
 
 
-def test_a_gap_is_counted(start, socket):
-    process = block(start, "demapper --in @in,tags --out @out --items 32")
+def test_a_gap_is_counted(block, socket):
+    process = block("demapper --in @in,tags --out @out --items 32")
     source, sink = socket(zmq.PUSH, "in"), socket(zmq.PULL, "out")
     for offset in (0, 116):
         source.send(streams.pack(streams.Chunk(POINTS[:, None], []), offset, False))
@@ -83,8 +56,8 @@ def test_a_gap_is_counted(start, socket):
     }
 
 
-def test_antennas_come_back_in_step_after_a_gap_and_a_restart(start, socket):
-    block(start, "pulse --in @a,tags --in @b,tags --out @out --set antennas=2 --set samples_per_symbol=1")
+def test_antennas_come_back_in_step_after_a_gap_and_a_restart(block, socket):
+    block("pulse --in @a,tags --in @b,tags --out @out --set antennas=2 --set samples_per_symbol=1")
     for name, spans in (("a", [(0, 25), (25, 40), (0, 5)]), ("b", [(0, 10), (20, 30), (0, 5)])):
         source = socket(zmq.PUSH, name)
         for first, stop in spans:
@@ -96,16 +69,16 @@ def test_antennas_come_back_in_step_after_a_gap_and_a_restart(start, socket):
     assert got == [[value, value] for value in expected]
 
 
-def test_the_offsets_show_a_wrong_vector_length(start, socket):
-    process = block(start, "estimator --in @in,tags --out @out --set antennas=2 --strict")
+def test_the_offsets_show_a_wrong_vector_length(block, socket):
+    process = block("estimator --in @in,tags --out @out --set antennas=2 --strict")
     source = socket(zmq.PUSH, "in")
     for offset in (0, 8):
         source.send(streams.pack(streams.Chunk(np.ones((8, 4), np.complex64), []), offset, False))
     assert "vector length to 2" in json.loads(process.communicate(timeout=60)[0])["error"]
 
 
-def test_a_bad_label_or_tag_costs_only_itself_and_tags_pass_unchanged(start, socket):
-    process = block(start, "precoder --in @in,tags --out @out,tags --set antennas=2 --set channel=1,0.25j")
+def test_a_bad_label_or_tag_costs_only_itself_and_tags_pass_unchanged(block, socket, stop):
+    process = block("precoder --in @in,tags --out @out,tags --set antennas=2 --set channel=1,0.25j")
     kept = [(0, ("mine", 1)), (0, ("mine", 2)), (0, ("tx_eob", True)), (3, ("tx_time", (pmt.UInt64(5), 9.77e-8)))]
     tags = [*kept, (2, ("channel", "none")), (3, ("tx_eob", True))]
     labels, sink, values, seen = np.array([[1], [16], [2], [3]], np.uint8), socket(zmq.PULL, "out"), [], []
@@ -135,12 +108,12 @@ def test_a_publisher_counts_what_nobody_got(start):
     assert output.counts["dropped_messages"] == 1
 
 
-def test_the_four_blocks_chain_as_programs(start, socket):
+def test_the_four_blocks_chain_as_programs(block, socket):
     inner, outer = annulus(H)
-    block(start, "estimator --in @a0 --in @a1 --out @h --set antennas=2 --set pilot=1,-1,1i")
-    block(start, "selector --in @h --out @choice --set family=packed")
-    block(start, "precoder --in @labels --control @choice --out @x,tags --set antennas=2")
-    block(start, f"demapper --in @y,tags --out @out --set outer_radius={outer}")
+    block("estimator --in @a0 --in @a1 --out @h --set antennas=2 --set pilot=1,-1,1i")
+    block("selector --in @h --out @choice --set family=packed")
+    block("precoder --in @labels --control @choice --out @x,tags --set antennas=2")
+    block(f"demapper --in @y,tags --out @out --set outer_radius={outer}")
     socket(zmq.PUSH, "labels").send(bytes(range(16)))
     for m, cuts in enumerate(([1], [2])):
         pilot = socket(zmq.PUSH, f"a{m}")
@@ -154,7 +127,7 @@ def test_the_four_blocks_chain_as_programs(start, socket):
     assert (list(socket(zmq.PULL, "out").recv()), inner > 0) == (list(range(16)), True)
 
 
-def test_our_blocks_chain_natively_and_end_with_the_stream(start, socket):
+def test_our_blocks_chain_natively_and_end_with_the_stream(block, socket):
     lines = [
         "framer --in @slots --data @bytes,native --out @labels --set reliable=false --set antennas=2",
         "precoder --in @labels,native --out @x,native --set framed=true --set antennas=2",
@@ -163,7 +136,7 @@ def test_our_blocks_chain_natively_and_end_with_the_stream(start, socket):
         "demapper --in @y,native --out @decided,native",
         "deframer --in @decided --out @out,messages",
     ]
-    processes = [block(start, line) for line in lines]
+    processes = [block(line) for line in lines]
     tags = [blocks.Slot(6_000_000), blocks.ChannelEstimate(H), blocks.ConstellationSelector().select(H)]
     socket(zmq.PUSH, "slots").send_multipart(wire.encode(0, tags, end=True))
     socket(zmq.PUSH, "bytes").send_multipart(wire.encode(0, [np.frombuffer(b"hello", np.uint8)], end=True))
@@ -176,15 +149,15 @@ def test_our_blocks_chain_natively_and_end_with_the_stream(start, socket):
     assert [process.wait(60) for process in processes] == [0] * 6
 
 
-def test_a_busy_port_is_named(start, socket):
+def test_a_busy_port_is_named(block, socket):
     with zmq.Context() as context, context.socket(zmq.PUSH) as taken:
         port = taken.bind_to_random_port("tcp://127.0.0.1")
-        process = block(start, f"demapper --in @in --out tcp://127.0.0.1:{port}")
+        process = block(f"demapper --in @in --out tcp://127.0.0.1:{port}")
         assert f"{port}: Address already in use" in json.loads(process.communicate(timeout=120)[0])["error"]
 
 
-def test_the_predictor_runs_alone_on_pdus(start, socket):
-    process = block(start, "predictor --in @in --out @out --set horizon=2.5")
+def test_the_predictor_runs_alone_on_pdus(block, socket):
+    process = block("predictor --in @in --out @out --set horizon=2.5")
     source, sink = socket(zmq.PUSH, "in"), socket(zmq.PULL, "out")
     for frame in range(60):
         source.send(pmt.dumps(np.array([1, np.exp(0.2j * frame)], np.complex64)))

@@ -27,25 +27,6 @@ def sent(h, labels, size=16, family="two-ring"):
     return modulate(h, ConstellationSelector(size, family).select(h).constellation, labels)
 
 
-@pytest.fixture
-def gnuradio(gnuradio_python):
-    started = []
-
-    def gnuradio(kind, job, python=gnuradio_python):
-        command = [python, Path(__file__).with_name("gnuradio_side.py"), kind, json.dumps(job)]
-        started.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
-        return started[-1]
-
-    yield gnuradio
-    for process in started:
-        with process:
-            process.kill()
-
-
-def answer(process):
-    return json.loads(process.communicate("\n", timeout=40)[0].splitlines()[-1])
-
-
 @pytest.mark.parametrize(("tagged", "sockets"), [(False, 2), (True, 1)])
 @pytest.mark.parametrize(("sink", "source"), PATTERNS)
 def test_streams(start, gnuradio, sink, source, tagged, sockets):
@@ -60,7 +41,7 @@ def test_streams(start, gnuradio, sink, source, tagged, sockets):
     line = f"block precoder --set antennas=2 --set channel=1,0.25j --in {labels},{source}{options}"
     process = start(line + "".join(f" --out {out},{sink}{options}" for out in outs))
     assert any(b"waiting" in line for line in process.stderr)  # so that a SUB has subscribed
-    result = answer(peer)
+    result = peer.answer()
     got = np.hstack([(np.array(values) @ [1, 1j]).reshape(LABELS.size, -1) for values in result["values"]]).T
     switched = [sent(H, LABELS[:9001]), sent(OTHER, LABELS[9001:12_345]), sent(OTHER, LABELS[12_345:], 8, "psk")]
     np.testing.assert_array_equal(got, np.hstack(switched) if tagged else sent(H, LABELS))
@@ -74,9 +55,8 @@ def test_streams(start, gnuradio, sink, source, tagged, sockets):
 def test_messages(start, gnuradio, sink, source):
     channel, choice = (f"ipc://{start.scratch}/{name}" for name in ("h", "choice"))
     start(f"block selector --in {channel},{source} --out {choice},{sink}")
-    result = answer(
-        gnuradio("messages", {"channel": pairs(H), "sink": sink, "source": source, "out": channel, "in": choice})
-    )
+    job = {"channel": pairs(H), "sink": sink, "source": source, "out": channel, "in": choice}
+    result = gnuradio("messages", job).answer()
     assert (result["pdu"], result["size"], result["ratio_code"]) == (True, 16, 614)
     assert (np.array(result["channel"]) @ [1, 1j]).tolist() == H.tolist()
     np.testing.assert_allclose(np.array(result["points"]) @ [1, 1j], design(16, 0.6).points, atol=1e-7)
@@ -97,10 +77,10 @@ def test_the_virtual_radio_works_with_stock_blocks(start, gnuradio):
     assert np.array_equal(np.concatenate(heard), np.pad(burst / 2, (30, 0)))
 
 
-def test_tags_switch_the_native_blocks_at_their_sample(gnuradio, system_python):
+def test_tags_switch_the_native_blocks_at_their_sample(native):
     tags = [(0, "channel", pairs(H)), (777, "constellation", {"size": 8, "family": "psk"})]
     job = {"labels": LABELS.tolist(), "tags": tags, "channel": pairs(H), "outer": annulus(H)[1]}
-    assert answer(gnuradio("native", job, system_python)) == LABELS.tolist()
+    assert native("native", job).answer() == LABELS.tolist()
 
 
 @pytest.mark.parametrize("name", ["ce_link", "ce_exported"])
@@ -119,5 +99,5 @@ def test_the_example_has_the_points_that_design_exports():
     assert gnuradio_points(design(16, 0.6)) in example.read_text()
 
 
-def test_the_native_demapper_goes_on_past_a_bad_sample(gnuradio, system_python):
-    assert answer(gnuradio("not_finite", {}, system_python)) == 50_002
+def test_the_native_demapper_goes_on_past_a_bad_sample(native):
+    assert native("not_finite", {}).answer() == 50_002
