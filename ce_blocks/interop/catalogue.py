@@ -53,7 +53,7 @@ MEANINGS = {
     "estimator": "mmse or ls",
     "horizon": "how many frames ahead to predict; it need not be whole",
     "ratio": "r/R of the constellation to start with",
-    "outer_radius": "the amplitude at which the outer circle arrives",
+    "outer_radius": "the amplitude at which the outer circle arrives; at 1, a precoder's tags may give it",
     "framed": "true after our framer, whose port is then native",
     "reliable": "resend until acknowledged",
     "pulse": "hold, glide or shaped",
@@ -119,7 +119,7 @@ CATALOGUE = {
         about="Turns labels into constant-envelope symbols",
         make=_precoder,
         inputs={"in": Port("labels; tags channel and constellation", "uint8"), "control": _CONTROL},
-        output=Port("symbols, tagged with each new channel and constellation", *_ANTENNAS),
+        output=Port("symbols, tagged with each new channel, constellation and R", *_ANTENNAS),
         settings=("antennas", "channel", "size", "family", "power", "framed", "symbol_rate_hz", "samples_per_symbol"),
     ),
     "demapper": Entry(

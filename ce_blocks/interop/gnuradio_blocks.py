@@ -17,7 +17,8 @@ from ce_blocks.interop.standalone import ScaledDemapper, SingleEstimator, Steere
 from ce_blocks.maths import design
 
 _SWAPS_C32 = gr_pmt.serialize_str(gr_pmt.init_c32vector(1, [1])) != pmt.dumps(np.ones(1, np.complex64))
-_KEYS = ("channel", "constellation", "outer_radius", "noise_variance")
+_KEYS = ("channel", "constellation", "outer_radius", "expected_radius", "noise_variance")
+_FOR_A_DEMAPPER = (blocks.Selection, translation.Points, translation.ExpectedRadius)
 
 
 def _ours(value: Any) -> Any:
@@ -61,16 +62,12 @@ class _Adapter:
         """A block with no message output passes nothing on."""
 
     def _stream(self: Any, values: np.ndarray, outputs: Sequence[np.ndarray]) -> int:
-        first = self.nitems_read(0)
         done = 0
         try:
-            found = [
-                (t.offset - first, gr_pmt.write_string(t.key), t.value)
-                for t in self.get_tags_in_window(0, 0, len(values))
-            ]
-            chunk = streams.Chunk(values[:, np.newaxis], [(i, (key, _ours(v))) for i, key, v in found if key in _KEYS])
-            given = {(index, key) for index, key, _ in found}
-            for item in streams.to_items(chunk, False, 1.0):
+            tags = self._known_tags(len(values))
+            chunk = streams.Chunk(values[:, np.newaxis], tags)
+            given = {(index, key) for index, (key, _) in tags}
+            for item in streams.to_items(chunk, rows=False, sample_rate_hz=1.0):
                 if not isinstance(item, blocks.Tag) and not getattr(self.block, "ready", True):
                     return self._wait_for_channel()
                 for out in work_on(self.block, item, "in", self._refuse):
@@ -78,16 +75,26 @@ class _Adapter:
                         for output, row in zip(outputs, np.atleast_2d(out), strict=True):
                             output[done : done + row.size] = row
                         done += out.shape[-1]
-                    elif (
-                        isinstance(out, blocks.Selection | translation.Points) and (done, "constellation") not in given
-                    ):
-                        # GNU Radio copies the tags that came in. One output is enough for ours, as paths add up.
+                    elif isinstance(out, _FOR_A_DEMAPPER):
                         ((key, value),) = translation.to_entries(out)
-                        self.add_item_tag(0, first + done, gr_pmt.intern(key), _theirs(value))
+                        # GNU Radio copies the tags that came in. One output is enough for ours, as paths add up.
+                        if (done, key) not in given:
+                            self._tag(output=0, index=done, key=key, value=value)
         except ValueError as error:
             gr.logger(self.name()).error(f"stops: {error}")
             return -1
         return done
+
+    def _known_tags(self: Any, count: int) -> list[streams.Placed]:
+        first = self.nitems_read(0)
+        tags = []
+        for tag in self.get_tags_in_window(0, 0, count):
+            if (key := gr_pmt.write_string(tag.key)) in _KEYS:
+                tags.append((tag.offset - first, (key, _ours(tag.value))))
+        return tags
+
+    def _tag(self: Any, output: int, index: int, key: str, value: Any) -> None:
+        self.add_item_tag(output, self.nitems_written(output) + index, gr_pmt.intern(key), _theirs(value))
 
 
 class _Publisher(_Adapter):
@@ -126,7 +133,7 @@ class Selector(_Publisher, gr.basic_block):
 
 
 class Precoder(_Adapter, gr.sync_block):
-    """In: labels, as bytes. Out: a stream for each antenna; the first is tagged with each new constellation."""
+    """In: labels, as bytes. Out: a stream for each antenna; the first is tagged with each new constellation and R."""
 
     def __init__(
         self,

@@ -17,8 +17,9 @@ from ce_blocks.blocks import (
     Tag,
 )
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.interop.translation import OuterRadius, Points, Unreadable
-from ce_blocks.maths import Constellation, checks
+from ce_blocks.interop._scale import ScaleVote
+from ce_blocks.interop.translation import ExpectedRadius, OuterRadius, Points, Unreadable
+from ce_blocks.maths import Constellation, annulus, checks
 
 
 def work_on(block: Block, item: Item, port: str, refuse: Callable[[ValueError], None]) -> list[Item]:
@@ -62,7 +63,7 @@ def _in_single_precision(estimate: ChannelEstimate) -> ChannelEstimate:
 class SteeredPrecoder(Block):
     """A ``PhasePrecoder`` that has ``selector`` choose the constellation for each channel, unless one comes with it.
 
-    The choice is passed on just before the first sample that it governs. ``channel`` is the one to start with.
+    The choice and R are passed on just before the first sample that they govern. ``channel`` is the one to start with.
     """
 
     def __init__(self, antennas: int, selector: ConstellationSelector, channel: ArrayLike | None = None) -> None:
@@ -116,21 +117,39 @@ class SteeredPrecoder(Block):
         self._precoder.configure(self._estimate.h, points)
         samples = self._precoder.process(labels)
         self._changed = False
-        return [self._estimate, choice, samples]
+        _, outer = annulus(self._estimate.h, self._selector.power)
+        if outer == 0:  # nothing arrives, at any scale
+            return [self._estimate, choice, samples]
+        return [self._estimate, choice, ExpectedRadius(outer), samples]
 
 
 class ScaledDemapper(MLDemapper):
-    """An ``MLDemapper`` for symbols whose outer circle has the radius ``outer_radius``, which a tag may change."""
+    """An ``MLDemapper`` for symbols whose outer circle has the radius ``outer_radius``, which a tag may change.
+
+    While that is 1 and no ``OuterRadius`` has come, it follows a precoder's ``ExpectedRadius``, unless the symbols
+    show that they have been divided by it already.
+    """
 
     def __init__(self, constellation: Constellation, outer_radius: float = 1.0) -> None:
         super().__init__(constellation)
         self._radius = checks.positive("outer_radius", outer_radius)
+        self._radius_is_given = self._radius != 1
+        self._expected_radius: float | None = None
+        self._vote = ScaleVote()
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, Points):
             self.configure(Constellation(item.points))
         elif isinstance(item, OuterRadius):
             self._radius = item.radius
-        elif not isinstance(item, Tag) and self._radius != 1:
-            item = item / self._radius
+            self._radius_is_given = True
+        elif isinstance(item, ExpectedRadius):
+            self._expected_radius = checks.positive("expected_radius", item.radius)
+        elif not isinstance(item, Tag):
+            item = self._in_units_of_r(item)
         return super().work(item)
+
+    def _in_units_of_r(self, symbols: np.ndarray) -> np.ndarray:
+        if self._expected_radius is not None and not self._radius_is_given:
+            self._radius = self._vote.radius(symbols, self.constellation, self._expected_radius)
+        return symbols if self._radius == 1 else symbols / self._radius

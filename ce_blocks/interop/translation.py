@@ -32,6 +32,13 @@ class OuterRadius(Tag):
     radius: float
 
 
+@dataclass(frozen=True)
+class ExpectedRadius(Tag):
+    """R as a precoder worked it out, from its channel and power. It knows nothing of any gain after that channel."""
+
+    radius: float
+
+
 @dataclass(frozen=True, eq=False)
 class Foreign(Tag):
     """Somebody else's stream tag, which keeps its place. ``value`` is the serialised PMT."""
@@ -47,6 +54,9 @@ class Unreadable(Tag):
     reason: str
 
 
+_NUMBER_TAGS = {"noise_variance": NoiseLevel, "outer_radius": OuterRadius, "expected_radius": ExpectedRadius}
+
+
 def to_tags(entries: Iterable[Entry], sample_rate_hz: float = 1.0) -> list[Tag]:
     """The stream tags on one sample, except ``tx_eob``, which belongs after it.
 
@@ -60,8 +70,8 @@ def to_tags(entries: Iterable[Entry], sample_rate_hz: float = 1.0) -> list[Tag]:
             tags.append(ChannelEstimate(checks.channel_vector(value)))
         elif key == "constellation":
             tags.append(_constellation(value))
-        elif key in ("noise_variance", "outer_radius"):
-            tags.append((NoiseLevel if key == "noise_variance" else OuterRadius)(checks.positive(key, value)))
+        elif key in _NUMBER_TAGS:
+            tags.append(_NUMBER_TAGS[key](checks.positive(key, value)))
         elif key == "tx_time":
             if not isinstance(value, tuple) or len(value) != 2:
                 raise ValueError(f"tx_time must be a tuple of seconds and their fraction, got {value!r}")
@@ -92,6 +102,8 @@ def to_entries(tag: Tag, sample_rate_hz: float = 1.0) -> Iterator[Entry]:
         yield "noise_variance", float(tag.variance)
     elif isinstance(tag, OuterRadius):
         yield "outer_radius", tag.radius
+    elif isinstance(tag, ExpectedRadius):
+        yield "expected_radius", tag.radius
     elif isinstance(tag, BurstStart):
         yield "tx_sob", True
         if tag.time != UNTIMED:

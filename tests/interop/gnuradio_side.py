@@ -26,6 +26,10 @@ def value_of(name, value):
     )
 
 
+def tags_of(job):
+    return [gr.python_to_tag((offset, pmt.intern(name), value_of(name, value))) for offset, name, value in job["tags"]]
+
+
 def wait(done):
     while not done():
         time.sleep(0.02)
@@ -34,9 +38,8 @@ def wait(done):
 def streams(job):
     """Labels with tags go out through one stock block, and vectors come back through another."""
     graph, key = new_graph(), {"key": job["key"]} if job["key"] else {}
-    tags = [gr.python_to_tag((offset, pmt.intern(name), value_of(name, value))) for offset, name, value in job["tags"]]
     sink = getattr(zeromq, f"{job['sink']}_sink")(1, 1, job["out"], 100, job["tagged"], **key)
-    graph.connect(blocks.vector_source_b(job["labels"], False, 1, tags), sink)
+    graph.connect(blocks.vector_source_b(job["labels"], tags=tags_of(job)), sink)
     back, kept = new_graph(), [blocks.vector_sink_c(job["width"]) for _ in job["in"]]
     for address, keep in zip(job["in"], kept, strict=True):
         back.connect(
@@ -70,19 +73,21 @@ def messages(job):
     )
 
 
-def native(job):
-    """Tags reach our native precoder, and its own reach our native demapper."""
+def unframed(job):
+    """Labels cross the precoder, a channel that may change, and the demapper. Each of those two is ours."""
     from ce_blocks.interop import gnuradio_blocks
 
-    graph, kept = new_graph(), blocks.vector_sink_b()
-    tags = [gr.python_to_tag((offset, pmt.intern(name), value_of(name, value))) for offset, name, value in job["tags"]]
-    precoder, paths = (
-        gnuradio_blocks.Precoder(2),
-        blocks.multiply_matrix_cc([[complex(*pair) for pair in job["channel"]]]),
-    )
-    demapper = gnuradio_blocks.Demapper(outer_radius=job["outer"])
-    graph.connect(blocks.vector_source_b(job["labels"], False, 1, tags), precoder, paths, demapper, kept)
-    graph.connect((precoder, 1), (paths, 1))
+    graph = new_graph()
+    precoder = gnuradio_blocks.Precoder(antennas=2, power=job["power"])
+    adder = blocks.add_cc()
+    demapper = gnuradio_blocks.Demapper(**job["demapper"])
+    kept = blocks.vector_sink_b()
+    graph.connect(blocks.vector_source_b(job["labels"], tags=tags_of(job)), precoder)
+    for antenna, gains in enumerate(job["paths"]):
+        path = blocks.multiply_cc()
+        graph.connect(blocks.vector_source_c([complex(*pair) for pair in gains]), (path, 1))
+        graph.connect((precoder, antenna), path, (adder, antenna))
+    graph.connect(adder, demapper, kept)
     graph.run()
     return list(kept.data())
 

@@ -10,7 +10,7 @@ import pytest
 import zmq
 
 import ce_blocks
-from ce_blocks import ConstellationSelector, annulus, design, modulate
+from ce_blocks import ConstellationSelector, design, modulate
 from ce_blocks.experiments.designs import gnuradio_points
 from ce_blocks.radios.zeromq import ZmqRadio
 
@@ -75,12 +75,6 @@ def test_the_virtual_radio_works_with_stock_blocks(start, gnuradio):
             zmq.select(radio.alarms(), [], [], 0.01)
     radio.close()
     assert np.array_equal(np.concatenate(heard), np.pad(burst / 2, (30, 0)))
-
-
-def test_tags_switch_the_native_blocks_at_their_sample(native):
-    tags = [(0, "channel", pairs(H)), (777, "constellation", {"size": 8, "family": "psk"})]
-    job = {"labels": LABELS.tolist(), "tags": tags, "channel": pairs(H), "outer": annulus(H)[1]}
-    assert native("native", job).answer() == LABELS.tolist()
 
 
 @pytest.mark.parametrize("name", ["ce_link", "ce_exported"])

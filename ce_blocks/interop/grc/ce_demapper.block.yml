@@ -27,5 +27,6 @@ outputs:
 
 documentation: |-
   Gives the label of the nearest point. A 'constellation' or 'outer_radius' tag changes that from its own sample on.
+  With the outer radius left at 1, it follows the R that our precoder tags, unless its input is divided by R already.
 
 file_format: 1

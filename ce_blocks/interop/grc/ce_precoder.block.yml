@@ -28,6 +28,7 @@ outputs:
 
 documentation: |-
   Turns labels into a constant-envelope stream for each antenna. With an empty channel it waits for one, as a message
-  or a 'channel' tag. It chooses the constellation unless one comes with the channel, and tags its first output with it.
+  or a 'channel' tag. It chooses the constellation unless one comes with the channel.
+  Its first output is tagged with the constellation and with R, which our demapper follows.
 
 file_format: 1
