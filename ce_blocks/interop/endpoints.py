@@ -20,7 +20,8 @@ _SENDERS = {"push": zmq.PUSH, "pub": zmq.XPUB, "rep": zmq.ROUTER}
 _PARTNERS = {"pull": "PUSH", "sub": "PUB", "req": "REP", "push": "PULL", "pub": "SUB", "rep": "REQ"}
 _FLAGS = ("bind", "connect", "tags", "messages", "native", "old-pmt", "insecure")
 _RETRY_S = 1.0
-_COMPLAIN_S = (2.0, 30.0)
+_COMPLAIN_AFTER_S = 2.0
+_COMPLAIN_AGAIN_S = 30.0
 _log = logging.getLogger("ce_blocks")
 
 
@@ -96,23 +97,21 @@ class _Socket:
         self.moved()
 
     def moved(self) -> None:
-        self._complain_at = time.monotonic() + _COMPLAIN_S[0]
+        self._complain_at = time.monotonic() + _COMPLAIN_AFTER_S
 
     def say_if_waiting(self) -> None:
         if time.monotonic() >= self._complain_at:
-            self._complain_at = time.monotonic() + _COMPLAIN_S[1]
-            endpoint = self.endpoint
-            keyed = f" with the key {endpoint.key.decode()!r}" if endpoint.key else ""
-            verb = "connects to" if "bind" in endpoint.flags else "binds"
-            _log.info(
-                "%s is waiting for a %s%s that %s %s%s",
-                self.name,
-                _PARTNERS[endpoint.pattern],
-                keyed,
-                verb,
-                endpoint.address,
-                "; restart one that was running before this block" * (endpoint.pattern == "rep"),
-            )
+            self._complain_at = time.monotonic() + _COMPLAIN_AGAIN_S
+            _log.info("%s is waiting for %s", self.name, self._awaited())
+
+    def _awaited(self) -> str:
+        endpoint = self.endpoint
+        peer = f"a {_PARTNERS[endpoint.pattern]}"
+        if endpoint.key:
+            peer += f" with the key {endpoint.key.decode()!r}"
+        verb = "connects to" if "bind" in endpoint.flags else "binds"
+        advice = "; restart one that was running before this block" if endpoint.pattern == "rep" else ""
+        return f"{peer} that {verb} {endpoint.address}{advice}"
 
     def close(self) -> None:
         self.socket.close(linger=1000 if self.endpoint.pattern in _SENDERS else 0)
@@ -121,6 +120,7 @@ class _Socket:
 
 class Receiver(_Socket):
     _asked_at = -_RETRY_S
+    _has_heard = False
 
     def receive(self, request: int) -> list[bytes] | None:
         """The parts of the next message, if there is one. A REQ asks for ``request`` items."""
@@ -132,12 +132,16 @@ class Receiver(_Socket):
             return None
         parts = self.socket.recv_multipart()
         self._asked_at = -_RETRY_S
+        self._has_heard = True
         self.moved()
         if self.endpoint.key and len(parts) < 2:
             raise ValueError("it has no key part: give the sender the same key, or take key= off this endpoint")
         if self.endpoint.pattern == "sub" and not self.endpoint.key and len(parts) > 1:
             raise ValueError(f"it starts with a key part, {parts[0][:40]!r}: add ,key= with that key to this endpoint")
         return parts[1:] if self.endpoint.key or self.endpoint.pattern == "req" else parts
+
+    def _awaited(self) -> str:
+        return f"more from {self.endpoint.address}" if self._has_heard else super()._awaited()
 
 
 class Sender(_Socket):

@@ -12,6 +12,7 @@ import pmt as gr_pmt
 from gnuradio import gr
 
 from ce_blocks import blocks
+from ce_blocks.blocks.base import Item
 from ce_blocks.interop import pmt, streams, translation
 from ce_blocks.interop.standalone import ScaledDemapper, SingleEstimator, SteeredPrecoder, work_on
 from ce_blocks.maths import design
@@ -35,6 +36,7 @@ class _Adapter:
     block: blocks.Block
     _refusals = 0
     _waits = 0
+    _has_warned = False
 
     def _listen(self: Any, port: str) -> None:
         self.message_port_register_in(gr_pmt.intern(port))
@@ -42,9 +44,18 @@ class _Adapter:
 
     def handle(self: Any, message: Any) -> None:
         try:
-            self._publish([out for tag in translation.from_message(_ours(message)) for out in self.block.work(tag)])
+            tags = translation.from_message(_ours(message))
+            self._publish([out for tag in tags for out in self._work_on(tag)])
         except ValueError as error:
             self._refuse(error)
+
+    def _work_on(self, item: Item) -> list[Item]:
+        return work_on(self.block, item, "in", refuse=self._refuse, warn=self._warn_once)
+
+    def _warn_once(self: Any, doubt: str) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            gr.logger(self.name()).warn(doubt)
 
     def _refuse(self: Any, error: ValueError) -> None:
         self._refusals += 1
@@ -68,9 +79,12 @@ class _Adapter:
             chunk = streams.Chunk(values[:, np.newaxis], tags)
             given = {(index, key) for index, (key, _) in tags}
             for item in streams.to_items(chunk, rows=False, sample_rate_hz=1.0):
-                if not isinstance(item, blocks.Tag) and not getattr(self.block, "ready", True):
+                if isinstance(item, blocks.Tag):
+                    self._take_tag(item)
+                    continue
+                if not getattr(self.block, "ready", True):
                     return self._wait_for_channel()
-                for out in work_on(self.block, item, "in", self._refuse):
+                for out in self._work_on(item):
                     if not isinstance(out, blocks.Tag):
                         for output, row in zip(outputs, np.atleast_2d(out), strict=True):
                             output[done : done + row.size] = row
@@ -84,6 +98,12 @@ class _Adapter:
             gr.logger(self.name()).error(f"stops: {error}")
             return -1
         return done
+
+    def _take_tag(self, tag: blocks.Tag) -> None:
+        try:
+            self._work_on(tag)
+        except ValueError as error:
+            self._refuse(error)
 
     def _known_tags(self: Any, count: int) -> list[streams.Placed]:
         first = self.nitems_read(0)
@@ -113,7 +133,7 @@ class Estimator(_Publisher, gr.sync_block):
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         try:
-            self._publish(work_on(self.block, input_items[0].reshape(len(input_items[0]), -1).T, "in", self._refuse))
+            self._publish(self._work_on(input_items[0].reshape(len(input_items[0]), -1).T))
         except ValueError as error:
             gr.logger(self.name()).error(f"stops: {error}")
             return -1

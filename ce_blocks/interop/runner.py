@@ -2,6 +2,8 @@
 
 import logging
 import math
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import zmq
@@ -9,9 +11,11 @@ import zmq
 from ce_blocks.blocks import Block, Tag
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.burst_search import BurstSearch
+from ce_blocks.interop.endpoints import Receiver, Sender
 from ce_blocks.interop.ports import Input, Output
 from ce_blocks.interop.standalone import work_on
 
+_POLL_MS = 100
 _log = logging.getLogger("ce_blocks")
 
 
@@ -27,6 +31,7 @@ class Runner:
         self._output = output
         self._strict = strict
         self._limit = limit or math.inf
+        self._just_refused: set[str] = set()
 
     def figures(self) -> dict[str, Any]:
         ports = {port.name: dict(+port.counts) for port in (*self._inputs.values(), self._output)}
@@ -40,22 +45,27 @@ class Runner:
             if output.awaited():
                 moved = output.flush()
             else:
-                moved = any([self._read(name) for name in self._wanted()])  # noqa: C419
-                streams = [port for name, port in self._inputs.items() if name != "control"]
-                if (
-                    ended := self._block.done
-                    or all(port.ended for port in streams)
-                    or streams[0].counts["items"] >= self._limit
-                ):
+                moved = self._read_each_wanted()
+                ended = self._has_ended()
+                if ended:
                     output.write([], end=True)
             if not moved:
                 self._wait()
+
+    def _has_ended(self) -> bool:
+        streams = [port for name, port in self._inputs.items() if name != "control"]
+        return self._block.done or all(port.ended for port in streams) or streams[0].counts["items"] >= self._limit
 
     def _wanted(self) -> list[str]:
         if "control" in self._inputs:  # labels wait in their socket until there is a channel for them
             return ["control", "in"] if getattr(self._block, "ready", True) else ["control"]
         still_open = [name for name, port in self._inputs.items() if not port.ended]
         return [name for name in self._block.wanted() if name in still_open] or still_open
+
+    def _read_each_wanted(self) -> bool:
+        """False if nothing had come on any of them."""
+        had_message = [self._read(name) for name in self._wanted()]
+        return any(had_message)
 
     def _read(self, name: str) -> bool:
         port = self._inputs[name]
@@ -65,35 +75,48 @@ class Runner:
         except ValueError as error:
             self._refuse(port, error)
             return True
-        made = list[Item]()
-        faults = list[Exception]()
-        for item in items or ():
+        if items is None:
+            return False
+        self._just_refused.discard(port.name)
+        made: list[Item] = []
+        faults: list[Exception] = []
+        for item in items:
             if isinstance(item, Tag) and (isinstance(self._block, BurstSearch) or name == "data"):
                 port.counts["tags_left_out"] += 1
                 continue
             try:
-                made += work_on(self._block, item, port=target, refuse=faults.append)
+                made += work_on(self._block, item, target, refuse=faults.append, warn=partial(self._warn, port))
             except (ValueError, TypeError, AttributeError, LookupError) as error:
                 faults.append(error)
         for fault in faults:
             self._refuse(port, fault)
-        self._output.write([*made, *(self._block.end_of(target) if port.ended and name != "control" else ())])
-        return items is not None
+        if port.ended and name != "control":
+            made += self._block.end_of(target)
+        self._output.write(made)
+        return True
 
     def _refuse(self, port: Input, error: Exception) -> None:
         port.counts["refused"] += 1
+        self._just_refused.add(port.name)
         if self._strict:
             raise ValueError(f"{port.name} refused a message: {error}")
-        if port.counts["refused"].bit_count() == 1:
+        if port.counts["refused"].bit_count() == 1:  # at each power of two, so that a flood cannot fill the log
             _log.warning("%s refused a message, %d so far: %s", port.name, port.counts["refused"], error)
 
+    def _warn(self, port: Input, doubt: str) -> None:
+        port.counts["doubtful"] += 1
+        if port.counts["doubtful"] == 1:
+            _log.warning("%s: %s", port.name, doubt)
+
     def _wait(self) -> None:
-        blocked = self._output.awaited()
-        receivers = [] if blocked else [socket for name in self._wanted() for socket in self._inputs[name].awaited()]
-        for socket in (*blocked, *receivers):
-            if socket.name != "--control" or len(receivers) == 1:
+        awaited: Sequence[Sender | Receiver] = self._output.awaited()
+        if not awaited:
+            awaited = [socket for name in self._wanted() for socket in self._inputs[name].awaited()]
+        events = []
+        for socket in awaited:
+            optional = socket.name == "--control" and len(awaited) > 1
+            # After a refusal, the refusal is what the user has to act on.
+            if not optional and socket.name not in self._just_refused:
                 socket.say_if_waiting()
-        events = [
-            (s.socket, zmq.POLLOUT if s.endpoint.pattern == "push" else zmq.POLLIN) for s in (*blocked, *receivers)
-        ]
-        zmq.zmq_poll(events, 100 * bool(events))
+            events.append((socket.socket, zmq.POLLOUT if socket.endpoint.pattern == "push" else zmq.POLLIN))
+        zmq.zmq_poll(events, _POLL_MS if events else 0)

@@ -1,5 +1,6 @@
 """The estimator, predictor, precoder and demapper, with what they need to stand among blocks that are not ours."""
 
+import logging
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -18,28 +19,51 @@ from ce_blocks.blocks import (
 )
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.interop._scale import ScaleVote
-from ce_blocks.interop.translation import ExpectedRadius, OuterRadius, Points, Unreadable
+from ce_blocks.interop.translation import ExpectedRadius, OuterRadius, Points, Unreadable, _MaybeInterleaved
 from ce_blocks.maths import Constellation, annulus, checks
 
+_log = logging.getLogger("ce_blocks")
 
-def work_on(block: Block, item: Item, port: str, refuse: Callable[[ValueError], None]) -> list[Item]:
-    """``block.work``, where a bad sample or tag is refused alone, so that the stream keeps its length."""
+
+def work_on(
+    block: Block,
+    item: Item,
+    port: str,
+    refuse: Callable[[ValueError], None],
+    warn: Callable[[str], None] = _log.warning,
+) -> list[Item]:
+    """``block.work``, where a bad sample or tag is refused alone, so that the stream keeps its length.
+
+    ``warn`` is told of what is used, but may not be what its sender meant.
+    """
     if isinstance(item, Unreadable):
         refuse(ValueError(item.reason))
         return []
-    if not isinstance(item, Tag) and item.dtype.kind in "fc" and not (finite := np.isfinite(item)).all():
-        refuse(ValueError("it has samples that are not finite, which count as 0"))
-        item = np.where(finite, item, 0).astype(item.dtype)
-    elif isinstance(block, SteeredPrecoder) and not isinstance(item, Tag) and item.max(initial=0) >= block.size:
-        refuse(
-            ValueError(
-                f"it has the label {item.max()}, which is sent as silence: the size is {block.size}; "
-                "check that, and that the sender's type is byte"
-            )
+    if isinstance(item, _MaybeInterleaved):
+        warn(
+            f"a channel of {item.h.size} real numbers is taken as {item.h.size} antennas. "
+            f"If they are I and Q in turn, send them as a complex vector of {item.h.size // 2}"
         )
-        *tags, samples = block.work(np.where(good := item < block.size, item, 0), port)
-        return [*tags, np.where(good, np.asarray(samples), np.complex64(0))]
+        item = ChannelEstimate(item.h)
+    if isinstance(item, Tag):
+        return list(block.work(item, port))
+    if item.dtype.kind in "fc" and not np.isfinite(item).all():
+        refuse(ValueError("it has samples that are not finite, which count as 0"))
+        item = np.where(np.isfinite(item), item, 0).astype(item.dtype)
+    elif isinstance(block, SteeredPrecoder) and item.max(initial=0) >= block.size:
+        refuse(_label_too_large(item.max(), block.size))
+        fits = item < block.size
+        *tags, samples = block.work(np.where(fits, item, 0), port)
+        return [*tags, np.where(fits, samples, np.complex64(0))]
     return list(block.work(item, port))
+
+
+def _label_too_large(label: int, size: int) -> ValueError:
+    return ValueError(
+        f"it has the label {label}, which is sent as silence: the size is {size}. If these are packed bytes, "
+        f"unpack them first, as GNU Radio's Repack Bits does from 8 bits to {size.bit_length() - 1}. "
+        "Otherwise check the size, and that the sender's type is byte"
+    )
 
 
 class SingleEstimator(ChannelEstimator):

@@ -54,6 +54,10 @@ class Unreadable(Tag):
     reason: str
 
 
+class _MaybeInterleaved(ChannelEstimate):
+    """It came as an even number of real floats, which may have been meant as I and Q in turn."""
+
+
 _NUMBER_TAGS = {"noise_variance": NoiseLevel, "outer_radius": OuterRadius, "expected_radius": ExpectedRadius}
 
 
@@ -67,7 +71,7 @@ def to_tags(entries: Iterable[Entry], sample_rate_hz: float = 1.0) -> list[Tag]:
     exact = list[Tag]()
     for key, value in sorted(entries, key=lambda entry: _ORDER.get(entry[0], 3)):
         if key == "channel":
-            tags.append(ChannelEstimate(checks.channel_vector(value)))
+            tags.append(_channel(value))
         elif key == "constellation":
             tags.append(_constellation(value))
         elif key in _NUMBER_TAGS:
@@ -143,6 +147,18 @@ def to_messages(tags: Iterable[Tag]) -> list[pmt.Pair]:
         elif key == "constellation" and messages:
             messages[-1].car[key] = value
     return messages
+
+
+def _channel(value: Any) -> ChannelEstimate:
+    if isinstance(value, np.ndarray) and value.dtype.kind in "iu":
+        raise ValueError(
+            f"a channel must be a complex vector, got {value.size} values of {value.dtype}: "
+            "check that no data is sent to where the channel goes"
+        )
+    h = checks.channel_vector(value)
+    if np.asarray(value).dtype.kind == "f" and h.size % 2 == 0:
+        return _MaybeInterleaved(h)
+    return ChannelEstimate(h)
 
 
 def _foreign(key: str, value: Any) -> Foreign:

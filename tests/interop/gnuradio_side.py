@@ -30,6 +30,14 @@ def tags_of(job):
     return [gr.python_to_tag((offset, pmt.intern(name), value_of(name, value))) for offset, name, value in job["tags"]]
 
 
+def post(block, port, message):
+    block.to_basic_block()._post(pmt.intern(port), message)
+
+
+def messages_in(store):
+    return [store.get_message(index) for index in range(store.num_messages())]
+
+
 def wait(done):
     while not done():
         time.sleep(0.02)
@@ -90,6 +98,22 @@ def unframed(job):
     graph.connect(adder, demapper, kept)
     graph.run()
     return list(kept.data())
+
+
+def doubtful_channels(job):
+    """Bytes, then interleaved floats twice, go to our selector. The answer is the length of each vector that leaves."""
+    from ce_blocks.interop import gnuradio_blocks
+
+    graph = new_graph()
+    selector = gnuradio_blocks.Selector()
+    kept = blocks.message_debug()
+    graph.msg_connect(selector, "out", kept, "store")
+    floats = pmt.init_f32vector(4, [1, 0, 0, 0.25])
+    for vector in (pmt.init_u8vector(16, range(16)), floats, floats):
+        post(selector, "in", pmt.cons(pmt.PMT_NIL, vector))
+    graph.start()
+    wait(lambda: kept.num_messages() >= 2)
+    return [pmt.length(pmt.cdr(message)) for message in messages_in(kept)]
 
 
 def not_finite(job):
