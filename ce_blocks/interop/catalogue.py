@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from ce_blocks import blocks
 from ce_blocks.air.sequences import REFERENCE_POINTS
+from ce_blocks.interop._framer import SelfTimedFramer
 from ce_blocks.interop.ports import Port
 from ce_blocks.interop.standalone import ScaledDemapper, SingleEstimator, SteeredPrecoder, _SinglePredictor
 from ce_blocks.maths import design
@@ -55,7 +56,7 @@ MEANINGS = {
     "ratio": "r/R of the constellation to start with",
     "outer_radius": "the amplitude at which the outer circle arrives; at 1, a precoder's tags may give it",
     "framed": "true after our framer, whose port is then native",
-    "reliable": "resend until acknowledged",
+    "reliable": "resend until acknowledged; unless this is set, a framer with no slots sends once",
     "pulse": "hold, glide or shaped",
     "shaping_loss_db": "the gain that shaped gives up",
     "samples_per_symbol": "by default 4 for hold, else 8",
@@ -83,6 +84,11 @@ def _precoder(s: Settings) -> blocks.Block:
     if s.framed:
         return blocks.PhasePrecoder(s.power, REFERENCE_POINTS)
     return SteeredPrecoder(s.antennas, selector=s.selector(), channel=s.channel)
+
+
+def _framer(s: Settings) -> blocks.Block:
+    reliable = s.reliable if "reliable" in s.model_fields_set else None
+    return SelfTimedFramer(s.layout, reliable=reliable, patience=s.patience)
 
 
 def _native(about: str) -> Port:
@@ -172,8 +178,8 @@ CATALOGUE = {
         settings=("antennas", "calibration", "payload_symbols"),
     ),
     "framer": Entry(
-        about="Makes a burst of labels for each slot",
-        make=lambda s: blocks.Framer(s.layout, s.reliable, max_frames=None, patience=s.patience),
+        about="Makes a burst of labels for each selection, in its slot or else a frame after the last",
+        make=_framer,
         inputs={"in": _native("the selector's output"), "data": Port("bytes", "uint8")},
         output=_native("bursts of labels"),
         settings=(*_LAYOUT, "reliable", "patience"),

@@ -75,6 +75,10 @@ class Input(_Sockets):
                 raise ValueError(
                     f"it is not a PMT ({error}): the sender must be a message sink, not a stream sink"
                 ) from None
+        if not parts[0].startswith(wire._MAGIC):
+            raise ValueError(
+                "it is not in our own wire format: if the sender is a block of ours, add ,native to its --out"
+            )
         message = wire.decode(parts)
         self._follow(index=0, offset=message.sequence, count=1, unit="messages")
         self.ended = message.end
