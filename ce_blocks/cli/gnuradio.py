@@ -9,7 +9,8 @@ from typer import Option
 from ce_blocks.cli import options
 from ce_blocks.cli.outcome import print_json, reported
 
-_DEFINITIONS = Path(__file__).parents[1] / "interop" / "grc"
+_PACKAGE = Path(__file__).parents[1]
+_DEFINITIONS = _PACKAGE / "interop" / "grc"
 
 
 def install_gnuradio(
@@ -26,10 +27,8 @@ def install_gnuradio(
 
         target = Path(folder or Config(gr.version(), prefs=gr.prefs()).hier_block_lib_dir, "ce-blocks")
         target.mkdir(parents=True, exist_ok=True)
-        # Companion runs its flowgraphs in the system's Python, which has to be told where this package is.
-        home = repr(sysconfig.get_path("purelib"))
         for path in _DEFINITIONS.iterdir():
-            (target / path.name).write_text(path.read_text().replace("SITE_PACKAGES", home))
+            (target / path.name).write_text(path.read_text().replace("FIND_CE_BLOCKS", _finding_this_package()))
         if as_json:
             print_json({"folder": str(target)})
         else:
@@ -37,3 +36,9 @@ def install_gnuradio(
                 f"Installed in {target}, with the examples ce_link.grc and ce_exported.grc. "
                 "Reload the blocks in Companion."
             )
+
+
+def _finding_this_package() -> str:
+    """A line of Python. Companion runs flowgraphs in the system's, which knows neither us nor our dependencies."""
+    folders = dict.fromkeys([str(_PACKAGE.parent), sysconfig.get_path("purelib")])
+    return "; ".join(["import site", *(f"site.addsitedir({folder!r})" for folder in folders)])

@@ -4,7 +4,7 @@ category: '[ce-blocks]'
 
 templates:
   imports: |-
-    import site; site.addsitedir(SITE_PACKAGES)
+    FIND_CE_BLOCKS
     from ce_blocks.interop import gnuradio_blocks
   make: gnuradio_blocks.Estimator(${antennas}, ${method}, ${pilot})
 
