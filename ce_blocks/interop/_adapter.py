@@ -1,0 +1,76 @@
+"""How a GNU Radio block drives one of ours. It needs no import of GNU Radio itself."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ce_blocks.blocks import Block, Selection, Tag
+from ce_blocks.blocks.base import Item
+from ce_blocks.interop import streams, translation
+from ce_blocks.interop.standalone import work_on
+
+_FOR_A_DEMAPPER = (Selection, translation.Points, translation.ExpectedRadius)
+_PAUSE_S = 0.01
+_COMPLAIN_AFTER_PAUSES = 200
+
+
+class Adapter:
+    """Exceptions stop a GNU Radio flowgraph without a word, or hang it, so a refusal is logged instead."""
+
+    block: Block
+    _refusals = 0
+    _pauses = 0
+    _has_warned = False
+
+    def _log(self) -> Any:
+        """GNU Radio's logger for this block."""
+        raise NotImplementedError
+
+    def _work_on(self, item: Item) -> list[Item]:
+        return work_on(self.block, item, "in", refuse=self._refuse, warn=self._warn_once)
+
+    def _take_tag(self, tag: Tag) -> list[Item]:
+        try:
+            return self._work_on(tag)
+        except ValueError as error:
+            self._refuse(error)
+            return []
+
+    def _convert(self, chunk: streams.Chunk, outputs: Sequence[np.ndarray]) -> tuple[int, list[streams.Placed]]:
+        """Write one item to each output for each of ``chunk``. The result is how many, and the tags to add to them."""
+        given = {(index, key) for index, (key, _) in chunk.tags}  # GNU Radio copies these itself
+        added = []
+        done = 0
+        for item in streams.to_items(chunk, rows=False, sample_rate_hz=1.0):
+            if isinstance(item, Tag):
+                self._take_tag(item)
+                continue
+            if not getattr(self.block, "ready", True):
+                self._pause_for_channel()
+                break
+            for out in self._work_on(item):
+                if isinstance(out, _FOR_A_DEMAPPER):
+                    added += [(done, entry) for entry in translation.to_entries(out) if (done, entry[0]) not in given]
+                elif not isinstance(out, Tag):
+                    for output, row in zip(outputs, np.atleast_2d(out), strict=True):
+                        output[done : done + row.size] = row
+                    done += out.shape[-1]
+        return done, added
+
+    def _pause_for_channel(self) -> None:
+        self._pauses += 1
+        if self._pauses == _COMPLAIN_AFTER_PAUSES:
+            self._log().warn("waiting for a channel: a message on control, a tag, or the Channel setting")
+        time.sleep(_PAUSE_S)  # the scheduler would call again at once
+
+    def _warn_once(self, doubt: str) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            self._log().warn(doubt)
+
+    def _refuse(self, error: ValueError) -> None:
+        self._refusals += 1
+        if self._refusals.bit_count() == 1:  # at each power of two, so that a flood cannot fill the log
+            self._log().error(f"refused an input, {self._refusals} so far: {error}")
