@@ -17,7 +17,7 @@ def install_gnuradio(
     folder: Annotated[str | None, Option("--to", metavar="DIR", help="Another folder on GRC_BLOCKS_PATH.")] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Put the four blocks, and two examples, where GNU Radio Companion finds them."""
+    """Put our blocks, and their examples, where GNU Radio Companion finds them."""
     with reported(as_json):
         from ce_blocks.radios.hardware import bindings
 
@@ -32,10 +32,8 @@ def install_gnuradio(
         if as_json:
             print_json({"folder": str(target)})
         else:
-            print(
-                f"Installed in {target}, with the examples ce_link.grc and ce_exported.grc. "
-                "Reload the blocks in Companion."
-            )
+            examples = ", ".join(sorted(path.name for path in _DEFINITIONS.glob("*.grc")))
+            print(f"Installed in {target}, with the examples {examples}. Reload the blocks in Companion.")
 
 
 def _finding_this_package() -> str:

@@ -1,5 +1,6 @@
 """How a GNU Radio block drives one of ours. It needs no import of GNU Radio itself."""
 
+import math
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -9,11 +10,12 @@ import numpy as np
 from ce_blocks.blocks import Block, Selection, Tag
 from ce_blocks.blocks.base import Item
 from ce_blocks.interop import streams, translation
-from ce_blocks.interop.standalone import work_on
+from ce_blocks.interop._pdus import PduTransmitter
+from ce_blocks.interop.standalone import _doubt_about, work_on
 
 _FOR_A_DEMAPPER = (Selection, translation.Points, translation.ExpectedRadius)
 _PAUSE_S = 0.01
-_COMPLAIN_AFTER_PAUSES = 200
+_COMPLAIN_AFTER_S = 2.0
 
 
 class Adapter:
@@ -21,7 +23,7 @@ class Adapter:
 
     block: Block
     _refusals = 0
-    _pauses = 0
+    _complain_at: float | None = None
     _has_warned = False
 
     def _log(self) -> Any:
@@ -60,10 +62,15 @@ class Adapter:
         return done, added
 
     def _pause_for_channel(self) -> None:
-        self._pauses += 1
-        if self._pauses == _COMPLAIN_AFTER_PAUSES:
-            self._log().warn("waiting for a channel: a message on control, a tag, or the Channel setting")
+        self._note_wait("a message on control, a tag, or the Channel setting")
         time.sleep(_PAUSE_S)  # the scheduler would call again at once
+
+    def _note_wait(self, sources: str) -> None:
+        if self._complain_at is None:
+            self._complain_at = time.monotonic() + _COMPLAIN_AFTER_S
+        elif time.monotonic() >= self._complain_at:
+            self._complain_at = math.inf
+            self._log().warn(f"waiting for a channel: {sources}")
 
     def _warn_once(self, doubt: str) -> None:
         if not self._has_warned:
@@ -74,3 +81,50 @@ class Adapter:
         self._refusals += 1
         if self._refusals.bit_count() == 1:  # at each power of two, so that a flood cannot fill the log
             self._log().error(f"refused an input, {self._refusals} so far: {error}")
+
+
+class BurstSource(Adapter):
+    """Drives a transmitter whose input is messages. A burst is made only when the output has room to start it."""
+
+    block: PduTransmitter
+    _unsent: streams.Chunk | None = None
+    _has_channel_sender = False
+    _ended_senders = 0
+
+    def stop(self) -> bool:
+        """GNU Radio calls this as the block's thread ends."""
+        if self.block.waiting:
+            cause = "" if self.block.ready else ", as no channel came"
+            self._log().warn(f"stopped with {self.block.waiting} PDUs not sent{cause}")
+        return True
+
+    def start(self) -> bool:
+        self._ended_senders = 0
+        return True
+
+    def _work_on(self, item: Item) -> list[Item]:
+        if (doubt := _doubt_about(item)) is not None:
+            self._warn_once(doubt)
+        self.block.accept(item)
+        return []
+
+    def _next_samples(self, most: int) -> streams.Chunk | None:
+        if self._unsent is None:
+            burst = self.block.next_burst()
+            if not burst:
+                if self.block.waiting:
+                    self._note_wait("a message on control, a PDU's metadata, or the Channel setting")
+                return None
+            (self._unsent,) = streams.Chunker(np.dtype(np.complex64), sample_rate_hz=1.0).chunks(burst)
+        piece, rest = self._unsent.split(most)
+        self._unsent = rest if len(rest.values) else None
+        return piece
+
+    def _handle_end(self, message: Any) -> None:
+        """GNU Radio's own handler would end the block with its first sender, though the other has more to send."""
+        self._ended_senders += 1
+
+    def _senders_have_ended(self) -> bool:
+        """The message does not say which sender has ended, so they are counted: one of PDUs, and one of channels."""
+        expects_channel_sender = self._has_channel_sender or (self.block.waiting and not self.block.ready)
+        return self._ended_senders >= (2 if expects_channel_sender else 1)

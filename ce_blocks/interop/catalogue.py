@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from ce_blocks import blocks
+from ce_blocks.air.acquisition import MOST_OFFSET
 from ce_blocks.air.sequences import REFERENCE_POINTS
 from ce_blocks.interop._framer import SelfTimedFramer
+from ce_blocks.interop._pdus import MOST_SILENCE_SYMBOLS, SILENCE_SYMBOLS, PduReceiver, PduTransmitter
 from ce_blocks.interop.ports import Port
 from ce_blocks.interop.standalone import ScaledDemapper, SingleEstimator, SteeredPrecoder, _SinglePredictor
-from ce_blocks.maths import design
+from ce_blocks.maths import checks, design
 from ce_blocks.profiles.model import Link
-from ce_blocks.settings import checked, number, suggestion
+from ce_blocks.settings import checked, number, suggestion, whole
 
 
 def _complex_values(value: Any) -> Any:
@@ -35,6 +37,7 @@ class Settings(Link):
     framed: bool = False
     reliable: bool = True
     horizon: Annotated[float, number(0, 1e6)] = 1.0
+    silence_symbols: Annotated[int, whole(0, MOST_SILENCE_SYMBOLS)] = SILENCE_SYMBOLS
 
     def selector(self) -> blocks.ConstellationSelector:
         choice = self.size, self.family, self.sizes, self.target_ser
@@ -59,12 +62,13 @@ MEANINGS = {
     "reliable": "resend until acknowledged; unless this is set, a framer with no slots sends once",
     "pulse": "hold, glide or shaped",
     "shaping_loss_db": "the gain that shaped gives up",
-    "samples_per_symbol": "by default 4 for hold, else 8",
+    "samples_per_symbol": "by default 4 for hold, else 8; the burst receiver listens for both",
     "payload_symbols": "the most in a frame",
     "calibration": "terminal, internal, feedback or none",
     "symbol_rate_hz": "for tx_time, and the carrier search",
     "frequency_hz": "for the carrier search; by default 2.4 GHz",
-    "carrier_tolerance_ppm": "how far the carrier search goes",
+    "carrier_tolerance_ppm": "how far the carrier search goes; if it is not set, burst-receiver goes to its limit",
+    "silence_symbols": "zeros that end each burst, and push it through filters and the receiver",
     "patience": "frames without progress before it fails",
 }
 
@@ -91,15 +95,47 @@ def _framer(s: Settings) -> blocks.Block:
     return SelfTimedFramer(s.layout, reliable=reliable, patience=s.patience)
 
 
+def _burst_transmitter(s: Settings) -> blocks.Block:
+    transmitter = blocks.BurstTransmitter(
+        size=checks.constellation_size(s.size),
+        family=s.family,
+        pulse=s.pulse,
+        samples_per_symbol=s.samples_per_symbol,
+        power=s.power,
+        shaping_loss_db=s.shaping_loss_db,
+    )
+    return PduTransmitter(s.antennas, transmitter, channel=s.channel, silence_symbols=s.silence_symbols)
+
+
+def _burst_receiver(s: Settings) -> blocks.Block:
+    carrier_range = s.carrier_range if "carrier_tolerance_ppm" in s.model_fields_set else MOST_OFFSET
+    return PduReceiver(s.samples_per_symbol, carrier_range)
+
+
 def _native(about: str) -> Port:
     return Port(about, native_only=True)
 
 
 _LAYOUT = ("antennas", "payload_symbols", "pulse", "samples_per_symbol", "calibration", "symbol_rate_hz")
+_PULSE = ("pulse", "samples_per_symbol", "shaping_loss_db")
 _CONTROL = Port("optional: a channel, a constellation, noise_variance or outer_radius")
 _ANTENNAS = "complex64", True
 
 CATALOGUE = {
+    "burst-transmitter": Entry(
+        about="Sends each PDU as one whole burst",
+        make=_burst_transmitter,
+        inputs={"in": Port("PDUs of bytes", payloads=True), "control": Port("optional: a channel")},
+        output=Port("bursts, with packet_len, tx_sob and tx_eob", *_ANTENNAS),
+        settings=("antennas", "channel", "size", "family", "power", *_PULSE, "silence_symbols"),
+    ),
+    "burst-receiver": Entry(
+        about="Gives the bytes of each intact burst",
+        make=_burst_receiver,
+        inputs={"in": Port("received samples", "complex64")},
+        output=Port("a PDU of bytes for each burst"),
+        settings=("samples_per_symbol", "symbol_rate_hz", "frequency_hz", "carrier_tolerance_ppm"),
+    ),
     "estimator": Entry(
         about="Estimates the channel from each pilot",
         make=lambda s: SingleEstimator(s.antennas, method=s.estimator, pilot=s.pilot),
@@ -140,7 +176,7 @@ CATALOGUE = {
         make=lambda s: blocks.PulseShaper(s.layout, s.shaping_loss_db),
         inputs={"in": Port("symbols; glide and shaped need tx_sob and tx_eob, and shaped a channel tag", *_ANTENNAS)},
         output=Port("samples, with tx_sob, tx_time and tx_eob for a USRP sink", *_ANTENNAS),
-        settings=("antennas", "pulse", "samples_per_symbol", "shaping_loss_db", "symbol_rate_hz"),
+        settings=("antennas", *_PULSE, "symbol_rate_hz"),
     ),
     "synchroniser": Entry(
         about="Finds our bursts in the terminal's samples",

@@ -1,9 +1,7 @@
-"""The four public blocks as native GNU Radio 3.10 blocks.
-
-They speak the same tags and messages as ``ce-blocks block``.
-"""
+"""Our blocks as native GNU Radio 3.10 blocks. They speak the same tags and messages as ``ce-blocks block``."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,15 +9,18 @@ import pmt as gr_pmt
 from gnuradio import gr
 
 from ce_blocks import blocks
+from ce_blocks.air.acquisition import MOST_OFFSET
 from ce_blocks.blocks.base import Item
 from ce_blocks.interop import pmt, streams, translation
-from ce_blocks.interop._adapter import Adapter
+from ce_blocks.interop._adapter import Adapter, BurstSource
+from ce_blocks.interop._pdus import SILENCE_SYMBOLS, PduReceiver, PduTransmitter, read_pdu
 from ce_blocks.interop.standalone import ScaledDemapper, SingleEstimator, SteeredPrecoder
 from ce_blocks.maths import design
 
 _SWAPS_C32 = gr_pmt.serialize_str(gr_pmt.init_c32vector(1, [1])) != pmt.dumps(np.ones(1, np.complex64))
 _KEYS = ("channel", "constellation", "outer_radius", "expected_radius", "noise_variance")
 _OUT = gr_pmt.intern("out")
+_SYSTEM = gr_pmt.intern("system")  # the port on which a block is told that a sender of messages has ended
 _WORK_DONE = -1
 
 
@@ -134,3 +135,106 @@ class Demapper(_Native, gr.sync_block):
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         return self._stream(input_items[0], output_items)
+
+
+class BurstTransmitter(_Native, BurstSource, gr.sync_block):
+    """In: PDUs of bytes, and channel vectors on ``control``. Out: a tagged stream of bursts for each antenna."""
+
+    def __init__(
+        self,
+        antennas: int = 4,
+        size: int = 16,
+        family: str = "two-ring",
+        power: float = 1.0,
+        channel: Sequence[complex] = (),
+        pulse: str = "hold",
+        samples_per_symbol: int = 0,
+        silence_symbols: int = SILENCE_SYMBOLS,
+    ) -> None:
+        gr.sync_block.__init__(self, "CE burst transmitter", None, [np.complex64] * antennas)
+        transmitter = blocks.BurstTransmitter(size, family, pulse, samples_per_symbol or None, power=power)
+        self.block = PduTransmitter(antennas, transmitter, channel if len(channel) else None, silence_symbols)
+        self._listen("in", self._handle_pdu)
+        self._listen("control", self.handle)
+        self.set_msg_handler(_SYSTEM, self._handle_end)
+
+    def _handle_pdu(self, message: Any) -> None:
+        try:
+            self._work_on(read_pdu(_ours(message)))
+        except ValueError as error:
+            self._refuse(error)
+
+    def handle(self, message: Any) -> None:
+        self._has_channel_sender = True
+        super().handle(message)
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        piece = self._next_samples(most=len(output_items[0]))
+        if piece is None:  # after 0, the scheduler sleeps until a message comes
+            unread = not (self.empty_p(gr_pmt.intern("in")) and self.empty_p(gr_pmt.intern("control")))
+            return _WORK_DONE if self._senders_have_ended() and not unread else 0
+        for antenna, output in enumerate(output_items):
+            output[: len(piece.values)] = piece.values[:, antenna]
+            self._add_tags(piece.tags, output=antenna)
+        return len(piece.values)
+
+
+class BurstReceiver(gr.hier_block2):
+    """In: samples. Out: a PDU of bytes for each intact burst. ``status()`` has the counts."""
+
+    def __init__(self, samples_per_symbol: int = 0, carrier_range: float = MOST_OFFSET) -> None:
+        samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        gr.hier_block2.__init__(self, "CE burst receiver", samples, gr.io_signature(0, 0, 0))
+        self._outlet = _Outlet(partial(PduReceiver, samples_per_symbol or None, carrier_range))
+        self._inlet = _Inlet(self._outlet)
+        self.message_port_register_hier_out("out")
+        self.connect(self, self._inlet)
+        self.msg_connect(self._inlet, "out", self._outlet, "in")
+        self.msg_connect(self._outlet, "out", self, "out")
+
+    def status(self) -> dict[str, Any]:
+        return self._outlet.block.status()
+
+
+class _Inlet(gr.sync_block):
+    """Takes the receiver's samples. Its message port carries only the scheduler's word that they have ended."""
+
+    def __init__(self, outlet: "_Outlet") -> None:
+        gr.sync_block.__init__(self, "CE burst receiver input", [np.complex64], None)
+        self._outlet = outlet
+        self.message_port_register_out(_OUT)
+
+    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        return self._outlet.receive(input_items[0])
+
+
+class _Outlet(_Native, gr.basic_block):
+    """A sink learns that its stream has ended only after the blocks behind it do, too late to give them a last PDU.
+
+    This block hears of the end first, and passes it on once that PDU is out.
+    """
+
+    def __init__(self, new_receiver: Callable[[], blocks.Block]) -> None:
+        gr.basic_block.__init__(self, "CE burst receiver", None, None)
+        self._new_receiver = new_receiver
+        self.block = new_receiver()
+        self.message_port_register_in(gr_pmt.intern("in"))
+        self.message_port_register_out(_OUT)
+        self.set_msg_handler(_SYSTEM, self._handle_end)
+
+    def receive(self, samples: np.ndarray) -> int:
+        if self.block.done:  # the flowgraph is being run again
+            self.block = self._new_receiver()
+        try:
+            self._publish(self._work_on(samples))
+        except ValueError as error:
+            return self._give_up(error)
+        return len(samples)
+
+    def _handle_end(self, message: Any) -> None:
+        try:
+            self._publish(list(self.block.end_of("in")))
+        except ValueError as error:
+            self._refuse(error)
+        self.block.done = True
+        self.system_handler(message)

@@ -9,6 +9,7 @@ import numpy as np
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.tags import Tag
 from ce_blocks.interop import pmt, streams, translation
+from ce_blocks.interop._pdus import read_pdu
 from ce_blocks.interop.endpoints import Endpoint, Receiver, Sender
 from ce_blocks.runtime import wire
 
@@ -19,13 +20,15 @@ _REQUEST_ITEMS = 8192
 class Port:
     """``dtype`` is None for a port with no samples.
 
-    With ``antennas``, an item has a value for each, and our arrays a row.
+    With ``antennas``, an item has a value for each, and our arrays a row. With ``payloads``, a message holds the bytes
+    of one burst, where it would otherwise hold a channel.
     """
 
     about: str
     dtype: str | None = None
     antennas: bool = False
     native_only: bool = False
+    payloads: bool = False
 
 
 class _Sockets:
@@ -69,12 +72,7 @@ class Input(_Sockets):
         if (parts := self.sockets[0].receive(1)) is None:
             return None
         if self._messages:
-            try:
-                return list(translation.from_message(pmt.loads(parts[0], self._swap)))
-            except pmt.PmtError as error:
-                raise ValueError(
-                    f"it is not a PMT ({error}): the sender must be a message sink, not a stream sink"
-                ) from None
+            return self._read_pmt(parts[0])
         if not parts[0].startswith(wire._MAGIC):
             raise ValueError(
                 "it is not in our own wire format: if the sender is a block of ours, add ,native to its --out"
@@ -83,6 +81,18 @@ class Input(_Sockets):
         self._follow(index=0, offset=message.sequence, count=1, unit="messages")
         self.ended = message.end
         return message.items
+
+    def _read_pmt(self, data: bytes) -> list[Item]:
+        try:
+            message = pmt.loads(data, self._swap)
+        except pmt.PmtError as error:
+            raise ValueError(
+                f"it is not a PMT ({error}): the sender must be a message sink, not a stream sink"
+            ) from None
+        if not self._port.payloads:
+            return list(translation.from_message(message))
+        self.counts["items"] += 1
+        return [read_pdu(message)]
 
     def _read_stream(self) -> list[Item] | None:
         for index, socket in enumerate(self.sockets):

@@ -8,9 +8,10 @@ from typing import Any
 
 import zmq
 
-from ce_blocks.blocks import Block, Tag
+from ce_blocks.blocks import Block, BurstReceiver, Tag
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.burst_search import BurstSearch
+from ce_blocks.interop._pdus import PduTransmitter
 from ce_blocks.interop.endpoints import Receiver, Sender
 from ce_blocks.interop.ports import Input, Output
 from ce_blocks.interop.standalone import work_on
@@ -48,13 +49,19 @@ class Runner:
                 moved = self._read_each_wanted()
                 ended = self._has_ended()
                 if ended:
-                    output.write([], end=True)
+                    output.write(self._last_items(), end=True)
             if not moved:
                 self._wait()
 
     def _has_ended(self) -> bool:
         streams = [port for name, port in self._inputs.items() if name != "control"]
         return self._block.done or all(port.ended for port in streams) or streams[0].counts["items"] >= self._limit
+
+    def _last_items(self) -> list[Item]:
+        """A stream from GNU Radio has no end of its own, so the limit has to release a receiver's last burst."""
+        if isinstance(self._block, BurstReceiver) and not self._inputs["in"].ended:
+            return list(self._block.end_of("in"))
+        return []
 
     def _wanted(self) -> list[str]:
         if "control" in self._inputs:  # labels wait in their socket until there is a channel for them
@@ -81,7 +88,7 @@ class Runner:
         made: list[Item] = []
         faults: list[Exception] = []
         for item in items:
-            if isinstance(item, Tag) and (isinstance(self._block, BurstSearch) or name == "data"):
+            if isinstance(item, Tag) and (isinstance(self._block, BurstSearch | BurstReceiver) or name == "data"):
                 port.counts["tags_left_out"] += 1
                 continue
             try:
@@ -90,6 +97,8 @@ class Runner:
                 faults.append(error)
         for fault in faults:
             self._refuse(port, fault)
+        if isinstance(self._block, PduTransmitter) and self._block.waiting == 1 and not faults:
+            _log.warning("PDUs are waiting for a channel: set channel, use --control, or put one in a PDU's metadata")
         if port.ended and name != "control":
             made += self._block.end_of(target)
         self._output.write(made)

@@ -18,6 +18,7 @@ from ce_blocks.blocks import (
     Tag,
 )
 from ce_blocks.blocks.base import Block, Item
+from ce_blocks.interop._pdus import _Pdu
 from ce_blocks.interop._scale import ScaleVote
 from ce_blocks.interop.translation import ExpectedRadius, OuterRadius, Points, Unreadable, _MaybeInterleaved
 from ce_blocks.maths import Constellation, annulus, checks
@@ -39,12 +40,10 @@ def work_on(
     if isinstance(item, Unreadable):
         refuse(ValueError(item.reason))
         return []
+    if (doubt := _doubt_about(item)) is not None:
+        warn(doubt)
     if isinstance(item, _MaybeInterleaved):
-        warn(
-            f"a channel of {item.h.size} real numbers is taken as {item.h.size} antennas. "
-            f"If they are I and Q in turn, send them as a complex vector of {item.h.size // 2}"
-        )
-        item = ChannelEstimate(item.h)
+        item = ChannelEstimate(item.h)  # which any of our blocks can read, if it is passed on
     if isinstance(item, Tag):
         return list(block.work(item, port))
     if item.dtype.kind in "fc" and not np.isfinite(item).all():
@@ -56,6 +55,16 @@ def work_on(
         *tags, samples = block.work(np.where(fits, item, 0), port)
         return [*tags, np.where(fits, samples, np.complex64(0))]
     return list(block.work(item, port))
+
+
+def _doubt_about(item: Item) -> str | None:
+    channel = item.channel if isinstance(item, _Pdu) else item
+    if not isinstance(channel, _MaybeInterleaved):
+        return None
+    return (
+        f"a channel of {channel.h.size} real numbers is taken as {channel.h.size} antennas. "
+        f"If they are I and Q in turn, send them as a complex vector of {channel.h.size // 2}"
+    )
 
 
 def _label_too_large(label: int, size: int) -> ValueError:

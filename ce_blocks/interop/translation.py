@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ce_blocks.air.control import quantise_ratio
-from ce_blocks.blocks.tags import BurstEnd, BurstStart, ChannelEstimate, NoiseLevel, Selection, Tag
+from ce_blocks.blocks.tags import BurstEnd, BurstPayload, BurstStart, ChannelEstimate, NoiseLevel, Selection, Tag
 from ce_blocks.interop import pmt
 from ce_blocks.maths import FAMILIES, Constellation, checks
 
@@ -68,8 +68,8 @@ def to_tags(entries: Iterable[Entry], sample_rate_hz: float = 1.0) -> list[Tag]:
     """
     tags: list[Tag] = []
     start = None
-    exact = list[Tag]()
-    for key, value in sorted(entries, key=lambda entry: _ORDER.get(entry[0], 3)):
+    exact_time: list[Tag] = []
+    for key, value in sorted(entries, key=lambda entry: _ORDER.get(entry[0], len(_ORDER))):
         if key == "channel":
             tags.append(_channel(value))
         elif key == "constellation":
@@ -77,18 +77,18 @@ def to_tags(entries: Iterable[Entry], sample_rate_hz: float = 1.0) -> list[Tag]:
         elif key in _NUMBER_TAGS:
             tags.append(_NUMBER_TAGS[key](checks.positive(key, value)))
         elif key == "tx_time":
-            if not isinstance(value, tuple) or len(value) != 2:
-                raise ValueError(f"tx_time must be a tuple of seconds and their fraction, got {value!r}")
-            seconds = checks.integer(key, value[0], 0)
-            fraction = checks.number(key, value[1], 0, 1)
+            seconds, fraction = _check_time(value)
             start = round(seconds * sample_rate_hz) + round(fraction * sample_rate_hz)
-            if dict(to_entries(BurstStart(start, 0), sample_rate_hz))[key] != value:  # it lies between our samples
-                exact = [_foreign(key, value)]
+            if _time_of(start, sample_rate_hz) != value:  # it lies between our samples
+                exact_time = [_foreign(key, value)]
         elif key == "tx_sob":
-            start = UNTIMED if start is None else start
+            if start is None:
+                start = UNTIMED
         elif key != "tx_eob":
             tags.append(_foreign(key, value))
-    return tags if start is None else [*tags, BurstStart(start, 0), *exact]
+    if start is None:
+        return tags
+    return [*tags, BurstStart(time=start, frame=0), *exact_time]
 
 
 def to_entries(tag: Tag, sample_rate_hz: float = 1.0) -> Iterator[Entry]:
@@ -111,8 +111,7 @@ def to_entries(tag: Tag, sample_rate_hz: float = 1.0) -> Iterator[Entry]:
     elif isinstance(tag, BurstStart):
         yield "tx_sob", True
         if tag.time != UNTIMED:
-            seconds, rest = divmod(tag.time, sample_rate_hz)
-            yield "tx_time", (pmt.UInt64(seconds), rest / sample_rate_hz)
+            yield "tx_time", _time_of(tag.time, sample_rate_hz)
     elif isinstance(tag, BurstEnd):
         yield "tx_eob", True
     elif isinstance(tag, Foreign):
@@ -139,14 +138,32 @@ def from_message(message: Any) -> list[Tag]:
 
 
 def to_messages(tags: Iterable[Tag]) -> list[pmt.Pair]:
-    """A PDU for each channel vector, whose metadata holds the constellation chosen for it, if one follows."""
+    """A PDU for each channel vector, whose metadata holds the constellation chosen for it, if one follows.
+
+    A received burst's bytes are a PDU too, whose metadata gives the sample at which it began.
+    """
     messages: list[pmt.Pair] = []
-    for key, value in (entry for tag in tags for entry in to_entries(tag)):
-        if key == "channel":
-            messages.append(pmt.Pair({}, value))
-        elif key == "constellation" and messages:
-            messages[-1].car[key] = value
+    for tag in tags:
+        if isinstance(tag, BurstPayload):
+            messages.append(pmt.Pair({"first_sample": int(tag.time)}, tag.data))
+        for key, value in to_entries(tag):
+            if key == "channel":
+                messages.append(pmt.Pair({}, value))
+            elif key == "constellation" and messages:
+                messages[-1].car[key] = value
     return messages
+
+
+def _check_time(value: Any) -> tuple[int, float]:
+    if not isinstance(value, tuple) or len(value) != 2:
+        raise ValueError(f"tx_time must be a tuple of seconds and their fraction, got {value!r}")
+    seconds, fraction = value
+    return checks.integer("tx_time", seconds, 0), checks.number("tx_time", fraction, 0, 1)
+
+
+def _time_of(sample: int, sample_rate_hz: float) -> tuple[int, float]:
+    seconds, rest = divmod(sample, sample_rate_hz)
+    return pmt.UInt64(seconds), rest / sample_rate_hz
 
 
 def _channel(value: Any) -> ChannelEstimate:

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 import zmq
 
+collect_ignore = ["gnuradio_bursts.py"]  # it imports GNU Radio
+
 
 @pytest.fixture
 def socket(start):
@@ -59,13 +61,13 @@ class Peer(subprocess.Popen):
 
 @pytest.fixture
 def gnuradio(gnuradio_python, tmp_path_factory):
-    """Starts one of the jobs in ``gnuradio_side.py``."""
+    """Starts one of the jobs in ``gnuradio_side.py``, or in another ``script`` beside it."""
     started = []
 
-    def gnuradio(kind, job, python=gnuradio_python):
+    def gnuradio(kind, job, python=gnuradio_python, script="gnuradio_side.py"):
         path = tmp_path_factory.mktemp("job") / "job.json"
         path.write_text(json.dumps(job))
-        command = [python, Path(__file__).with_name("gnuradio_side.py"), kind, path]
+        command = [python, "-B", Path(__file__).with_name(script), kind, path]
         started.append(Peer(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
         return started[-1]
 
@@ -79,7 +81,7 @@ def gnuradio(gnuradio_python, tmp_path_factory):
 def native(gnuradio, system_python):
     """Starts a job that uses our own GNU Radio blocks."""
 
-    def native(kind, job):
-        return gnuradio(kind, job, python=system_python)
+    def native(kind, job, script="gnuradio_side.py"):
+        return gnuradio(kind, job, python=system_python, script=script)
 
     return native

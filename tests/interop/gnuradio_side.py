@@ -136,8 +136,12 @@ def radio(job):
     sys.stdin.readline()
 
 
-if __name__ == "__main__":
-    run_job = globals()[sys.argv[1]]
+def serve(jobs):
+    run_job = jobs[sys.argv[1]]
     result = run_job(json.loads(Path(sys.argv[2]).read_text()))
     print(json.dumps(result), flush=True)
     os._exit(0)  # without stopping the flowgraphs
+
+
+if __name__ == "__main__":
+    serve(globals())

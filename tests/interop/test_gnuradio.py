@@ -77,15 +77,15 @@ def test_the_virtual_radio_works_with_stock_blocks(start, gnuradio):
     assert np.array_equal(np.concatenate(heard), np.pad(burst / 2, (30, 0)))
 
 
-@pytest.mark.parametrize("name", ["ce_link", "ce_exported"])
-def test_the_examples_compile_and_run(start, tmp_path, system_python, name):
+@pytest.mark.parametrize(("name", "values"), [("ce_link", 16), ("ce_exported", 16), ("ce_bursts", 256)])
+def test_the_examples_compile_and_run(start, tmp_path, system_python, name, values):
     home = {"HOME": str(tmp_path)}
     folder = json.loads(start("install-gnuradio --json", [system_python], home).communicate(timeout=120)[0])["folder"]
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"} | home
     for command in (["grcc", "-o", ".", f"{folder}/{name}.grc"], [f"./{name}.py"]):
         subprocess.run(command, cwd=tmp_path, env=environment | {"PATH": "/usr/bin:/bin"}, check=True, timeout=300)
     assert (tmp_path / "received.bin").read_bytes() == (tmp_path / "sent.bin").read_bytes()
-    assert len(set((tmp_path / "sent.bin").read_bytes())) == 16
+    assert len(set((tmp_path / "sent.bin").read_bytes())) == values
 
 
 def test_the_example_has_the_points_that_design_exports():
