@@ -1,12 +1,17 @@
 """``ce-blocks block``."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ce_blocks.cli import options
 from ce_blocks.cli.outcome import print_json, reported
+
+if TYPE_CHECKING:
+    from ce_blocks.interop.catalogue import Entry, Settings
+    from ce_blocks.interop.ports import Port
 
 Endpoints = list[str] | None
 
@@ -46,35 +51,29 @@ def block(
         from ce_blocks.interop import catalogue
         from ce_blocks.interop.ports import Input, Output
         from ce_blocks.interop.runner import Runner
-        from ce_blocks.profiles import load_profile
-        from ce_blocks.profiles.reading import apply_change
-        from ce_blocks.settings import suggestion
 
         if name is None or wants_help:
             _show_help(None if name is None else catalogue.find(name))
             return
         entry = catalogue.CATALOGUE[catalogue.find(name)]
-        changed = dict[str, object]()
-        for change in changes or ():
-            apply_change(change, changed)
-        for key in changed.keys() - set(entry.settings):
-            raise ValueError(f"the {name} has no setting {key!r}{suggestion(key, entry.settings, always=True)}")
-        if "carrier_tolerance_ppm" not in entry.settings:
-            changed["carrier_tolerance_ppm"] = 0
-        settings = catalogue.Settings.parse(({} if config is None else dict(load_profile(config).link)) | changed)
+        settings = _settings(name, entry, changes or (), config)
         given = {key: texts for key, texts in (("in", inputs), ("control", control), ("data", data)) if texts}
         needed = entry.inputs.keys() - {"control"}
         if not outputs or not needed <= given.keys() <= entry.inputs.keys():
-            raise ValueError(
-                f"the {name} takes {', '.join(f'--{key}' for key in entry.inputs)} and --out: see its --help"
-            )
+            listed = ", ".join(f"--{key}" for key in entry.inputs)
+            raise ValueError(f"the {name} takes {listed} and --out: see its --help")
 
         made = entry.make(settings)
-        shape = (settings.antennas, settings.sample_rate_hz)
-        ports = {key: Input(f"--{key}", entry.inputs[key], texts, *shape) for key, texts in given.items()}
-        output = Output("--out", entry.output, outputs, *shape)
-        for socket in (*output.sockets, *(socket for port in ports.values() for socket in port.sockets)):
+        ports = {
+            key: Input(f"--{key}", entry.inputs[key], texts, settings.antennas, settings.sample_rate_hz)
+            for key, texts in given.items()
+        }
+        output = Output("--out", entry.output, outputs, settings.antennas, settings.sample_rate_hz)
+        for socket in output.sockets:
             stack.callback(socket.close)
+        for port in ports.values():
+            for receiver in port.sockets:
+                stack.callback(receiver.close)
         runner = Runner(block=made, inputs=ports, output=output, strict=strict, limit=items)
         try:
             runner.run()
@@ -82,15 +81,39 @@ def block(
             status = 130
         else:
             status = 0
-        (print_json if as_json else _show_counts)(runner.figures())
+        if as_json:
+            print_json(runner.figures())
+        else:
+            _show_counts(runner.figures())
     raise SystemExit(status)
+
+
+def _settings(name: str, entry: "Entry", changes: Iterable[str], config: str | None) -> "Settings":
+    from ce_blocks.interop.catalogue import Settings
+    from ce_blocks.profiles import load_profile
+    from ce_blocks.profiles.reading import apply_change
+    from ce_blocks.settings import suggestion
+
+    changed: dict[str, object] = {}
+    for change in changes:
+        apply_change(change, changed)
+    for key in changed:
+        if key not in entry.settings:
+            raise ValueError(f"the {name} has no setting {key!r}{suggestion(key, entry.settings, always=True)}")
+    if "carrier_tolerance_ppm" not in entry.settings:
+        changed["carrier_tolerance_ppm"] = 0  # or a low symbol rate would be refused for a search that is not made
+    from_profile = {} if config is None else dict(load_profile(config).link)
+    return Settings.parse(from_profile | changed)
 
 
 def _show_counts(figures: dict) -> None:
     from ce_blocks.cli.display import show_lines
 
-    lines = {name: ", ".join(f"{n:,} {key}" for key, n in counts.items()) for name, counts in figures["ports"].items()}
-    show_lines({name: text.replace("_", " ") for name, text in lines.items() if text})
+    lines = {}
+    for name, counts in figures["ports"].items():
+        if counts:
+            lines[name] = ", ".join(f"{count:,} {key.replace('_', ' ')}" for key, count in counts.items())
+    show_lines(lines)
 
 
 def _show_help(name: str | None) -> None:
@@ -103,12 +126,20 @@ def _show_help(name: str | None) -> None:
         show_lines({name: entry.about for name, entry in CATALOGUE.items()})
         return
     entry = CATALOGUE[name]
-    lines = {}
-    for option, port in (*entry.inputs.items(), ("out", entry.output)):
-        kind = "native" if port.native_only else "PMT messages" if port.dtype is None else f"{port.dtype} stream"
-        lines[f"--{option}"] = f"{kind}{' x M' * port.antennas}: {port.about}"
+    ports = entry.inputs | {"out": entry.output}
     print(f"{name}: {entry.about}. Ports:")
-    show_lines(lines)
+    show_lines({f"--{option}": f"{_kind_of(port)}: {port.about}" for option, port in ports.items()})
     print("Settings:")
-    defaults = {key: Settings.model_fields[key].default for key in entry.settings}
-    show_lines({key: MEANINGS[key] + ("" if value is None else f" ({value})") for key, value in defaults.items()})
+    lines = {}
+    for key in entry.settings:
+        default = Settings.model_fields[key].default
+        lines[key] = MEANINGS[key] if default is None else f"{MEANINGS[key]} ({default})"
+    show_lines(lines)
+
+
+def _kind_of(port: "Port") -> str:
+    if port.native_only:
+        return "native"
+    if port.dtype is None:
+        return "PMT messages"
+    return f"{port.dtype} stream x M" if port.antennas else f"{port.dtype} stream"

@@ -34,7 +34,7 @@ class ScaleVote:
         near = constellation.min_distance / 2
         for_undivided = np.count_nonzero((undivided < divided) & (undivided < near * expected))
         for_divided = np.count_nonzero((divided < undivided) & (divided < near))
-        lead = self._lead_of_undivided + for_undivided - for_divided
+        lead = self._lead_of_undivided + int(for_undivided - for_divided)
         self._lead_of_undivided = min(max(lead, -_MOST_LEAD), _MOST_LEAD)
         return expected if lead >= 0 else 1.0
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 from ce_blocks import blocks
@@ -17,9 +18,11 @@ from ce_blocks.settings import checked, number, suggestion, whole
 
 
 def _complex_values(value: Any) -> Any:
+    if value is None:
+        return None
+    parts = value if isinstance(value, list | tuple) else str(value).strip("[] ").split(",")
     try:
-        parts = value if isinstance(value, list | tuple) else str(value).strip("[] ").split(",")
-        return None if value is None else [complex(str(part).replace(" ", "").replace("i", "j")) for part in parts]
+        return [complex(str(part).replace(" ", "").replace("i", "j")) for part in parts]
     except ValueError:
         raise ValueError(f"must be complex numbers with commas between, such as 1,0.5j, got {value!r}") from None
 
@@ -40,12 +43,13 @@ class Settings(Link):
     silence_symbols: Annotated[int, whole(0, MOST_SILENCE_SYMBOLS)] = SILENCE_SYMBOLS
 
     def selector(self) -> blocks.ConstellationSelector:
-        choice = self.size, self.family, self.sizes, self.target_ser
-        return blocks.ConstellationSelector(*choice, self.noise_variance, self.power)
+        return blocks.ConstellationSelector(
+            self.size, self.family, self.sizes, self.target_ser, noise_variance=self.noise_variance, power=self.power
+        )
 
 
 MEANINGS = {
-    "antennas": "M",
+    "antennas": "M, the number of antennas in the array",
     "size": "N, a power of two; the selector also takes auto",
     "family": "the constellation family",
     "sizes": "what auto may choose from",
@@ -86,7 +90,7 @@ class Entry:
 
 def _precoder(s: Settings) -> blocks.Block:
     if s.framed:
-        return blocks.PhasePrecoder(s.power, REFERENCE_POINTS)
+        return blocks.PhasePrecoder(s.power, extra_points=REFERENCE_POINTS)
     return SteeredPrecoder(s.antennas, selector=s.selector(), channel=s.channel)
 
 
@@ -112,21 +116,18 @@ def _burst_receiver(s: Settings) -> blocks.Block:
     return PduReceiver(s.samples_per_symbol, carrier_range)
 
 
-def _native(about: str) -> Port:
-    return Port(about, native_only=True)
-
-
+_native = partial(Port, native_only=True)
+_per_antenna = partial(Port, dtype="complex64", antennas=True)
 _LAYOUT = ("antennas", "payload_symbols", "pulse", "samples_per_symbol", "calibration", "symbol_rate_hz")
 _PULSE = ("pulse", "samples_per_symbol", "shaping_loss_db")
 _CONTROL = Port("optional: a channel, a constellation, noise_variance or outer_radius")
-_ANTENNAS = "complex64", True
 
 CATALOGUE = {
     "burst-transmitter": Entry(
         about="Sends each PDU as one whole burst",
         make=_burst_transmitter,
         inputs={"in": Port("PDUs of bytes", payloads=True), "control": Port("optional: a channel")},
-        output=Port("bursts, with packet_len, tx_sob and tx_eob", *_ANTENNAS),
+        output=_per_antenna("bursts, with packet_len, tx_sob and tx_eob"),
         settings=("antennas", "channel", "size", "family", "power", *_PULSE, "silence_symbols"),
     ),
     "burst-receiver": Entry(
@@ -139,7 +140,7 @@ CATALOGUE = {
     "estimator": Entry(
         about="Estimates the channel from each pilot",
         make=lambda s: SingleEstimator(s.antennas, method=s.estimator, pilot=s.pilot),
-        inputs={"in": Port("received pilot symbols", *_ANTENNAS)},
+        inputs={"in": _per_antenna("received pilot symbols")},
         output=Port("a PDU for each channel vector"),
         settings=("antennas", "estimator", "pilot"),
     ),
@@ -161,21 +162,24 @@ CATALOGUE = {
         about="Turns labels into constant-envelope symbols",
         make=_precoder,
         inputs={"in": Port("labels; tags channel and constellation", "uint8"), "control": _CONTROL},
-        output=Port("symbols, tagged with each new channel, constellation and R", *_ANTENNAS),
+        output=_per_antenna("symbols, tagged with each new channel, constellation and R"),
         settings=("antennas", "channel", "size", "family", "power", "framed", "symbol_rate_hz", "samples_per_symbol"),
     ),
     "demapper": Entry(
         about="Gives the label of the nearest point",
         make=lambda s: ScaledDemapper(design(s.size, s.ratio, s.family), s.outer_radius),  # type: ignore[arg-type]
-        inputs={"in": Port("symbols; tags constellation and outer_radius", "complex64"), "control": _CONTROL},
+        inputs={
+            "in": Port("symbols; tags constellation, outer_radius and expected_radius", "complex64"),
+            "control": _CONTROL,
+        },
         output=Port("labels", "uint8"),
         settings=("size", "family", "ratio", "outer_radius"),
     ),
     "pulse": Entry(
         about="Takes one sample a symbol to several",
         make=lambda s: blocks.PulseShaper(s.layout, s.shaping_loss_db),
-        inputs={"in": Port("symbols; glide and shaped need tx_sob and tx_eob, and shaped a channel tag", *_ANTENNAS)},
-        output=Port("samples, with tx_sob, tx_time and tx_eob for a USRP sink", *_ANTENNAS),
+        inputs={"in": _per_antenna("symbols; glide and shaped need tx_sob and tx_eob, and shaped a channel tag")},
+        output=_per_antenna("samples, with tx_sob, tx_time and tx_eob for a USRP sink"),
         settings=("antennas", *_PULSE, "symbol_rate_hz"),
     ),
     "synchroniser": Entry(
@@ -202,8 +206,8 @@ CATALOGUE = {
     "uplink-receiver": Entry(
         about="Finds the terminal's bursts in the array's samples",
         make=lambda s: blocks.UplinkReceiver(s.antennas, s.layout, s.carrier_range),
-        inputs={"in": Port("received samples", *_ANTENNAS)},
-        output=Port("pilot symbols; when native, also the slots and the feedback", *_ANTENNAS),
+        inputs={"in": _per_antenna("received samples")},
+        output=_per_antenna("pilot symbols; when native, also the slots and the feedback"),
         settings=(*_LAYOUT, "frequency_hz", "carrier_tolerance_ppm"),
     ),
     "calibrator": Entry(
@@ -222,14 +226,20 @@ CATALOGUE = {
     ),
 }
 
-_CLASS_NAMES = {"channelestimator": "estimator", "constellationselector": "selector", "phaseprecoder": "precoder"}
-_CLASS_NAMES |= {"channelpredictor": "predictor", "mldemapper": "demapper", "pulseshaper": "pulse"}
-_CLASS_NAMES |= {name.replace("-", ""): name for name in CATALOGUE}
+_CLASS_NAMES = {name.replace("-", ""): name for name in CATALOGUE} | {
+    "channelestimator": "estimator",
+    "channelpredictor": "predictor",
+    "constellationselector": "selector",
+    "phaseprecoder": "precoder",
+    "mldemapper": "demapper",
+    "pulseshaper": "pulse",
+}
 
 
 def find(name: str) -> str:
     """The catalogue's name for a block, which may be given by its class."""
-    if (key := name.lower().replace("-", "").replace("_", "")) not in _CLASS_NAMES:
+    key = name.lower().replace("-", "").replace("_", "")
+    if key not in _CLASS_NAMES:
         raise ValueError(
             f"the block must be one of {', '.join(CATALOGUE)}, got {name!r}{suggestion(name, tuple(CATALOGUE))}"
         )

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -46,26 +47,29 @@ class Endpoint:
         words = [option for option in options if "=" not in option]
         if not address.startswith(("tcp://", "ipc://")):
             raise ValueError(f"an endpoint starts with tcp:// or ipc://, as in tcp://127.0.0.1:5555, got {text!r}")
-        for word, choices in [
-            *((word, patterns + _FLAGS) for word in words),
-            *((name, ("key", "curve")) for name in named),
-        ]:
-            if word not in choices:
-                raise ValueError(
-                    f"{text!r}: this end takes {', '.join(choices)}, got {word!r}{suggestion(word, choices)}"
-                )
+        _check_known(text, words, choices=patterns + _FLAGS)
+        _check_known(text, named, choices=("key", "curve"))
         for rivals in (patterns, ("bind", "connect"), ("tags", "messages", "native")):
-            if len(both := [word for word in rivals if word in words]) > 1:
+            both = [word for word in rivals if word in words]
+            if len(both) > 1:
                 raise ValueError(f"{text!r} has both {both[0]} and {both[1]}")
         pattern = next((word for word in words if word in patterns), patterns[0])
-        flags = frozenset(words) | ({"bind"} if sends and "connect" not in words else set())
+        flags = frozenset(words)
+        if sends and "connect" not in flags:
+            flags |= {"bind"}
         if "key" in named and pattern not in ("pub", "sub"):
             raise ValueError(f"{text!r}: only pub and sub have a key")
         if "native" in flags and pattern != patterns[0]:
             raise ValueError(f"{text!r}: native goes over push and pull")
         if "bind" in flags and not is_local(address) and "insecure" not in flags and "curve" not in named:
             raise ValueError(f"{address} is beyond loopback: add ,curve=KEY_FILE, or ,insecure to let anyone in")
-        return cls(address, pattern, flags, named.get("key", "").encode(), named.get("curve"))
+        return cls(address, pattern, flags, key=named.get("key", "").encode(), curve=named.get("curve"))
+
+
+def _check_known(text: str, words: Iterable[str], choices: tuple[str, ...]) -> None:
+    for word in words:
+        if word not in choices:
+            raise ValueError(f"{text!r}: this end takes {', '.join(choices)}, got {word!r}{suggestion(word, choices)}")
 
 
 class _Socket:
@@ -89,8 +93,9 @@ class _Socket:
             self.socket.router_mandatory = True
         # A sender then knows that nobody is there. A receiver would lose what it has not read when its peer exits.
         self.socket.immediate = endpoint.pattern in _SENDERS
+        attach = self.socket.bind if binds else self.socket.connect
         try:
-            (self.socket.bind if binds else self.socket.connect)(endpoint.address)
+            attach(endpoint.address)
         except zmq.ZMQError as error:
             self.close()
             raise LinkError(f"{name} cannot use {endpoint.address}: {zmq.strerror(error.errno or 0)}") from None
@@ -156,13 +161,10 @@ class Sender(_Socket):
         """How many items may be sent now. A PUB waits for its first subscriber, and never after."""
         pattern = self.endpoint.pattern
         if pattern == "push":
-            return MOST_REPLY * bool(self.socket.poll(0, zmq.POLLOUT))
+            return MOST_REPLY if self.socket.poll(0, zmq.POLLOUT) else 0
         if pattern == "pub":
-            while self.socket.poll(0):
-                change = self.socket.recv()  # a topic that has gained its first subscriber, or lost its last
-                (self._topics.add if change[:1] == b"\x01" else self._topics.discard)(change[1:])
-                self._subscribed |= bool(self._topics)
-            return MOST_REPLY * self._subscribed
+            self._follow_subscriptions()
+            return MOST_REPLY if self._subscribed else 0
         if not self.socket.poll(0):
             return 0
         *self._envelope, request = self.socket.recv_multipart()
@@ -173,9 +175,21 @@ class Sender(_Socket):
 
         False if it did not go: a PUB's subscriber is behind or gone, or whoever asked a REP has gone.
         """
+        if self.endpoint.key:
+            parts = [self.endpoint.key, *parts]
         try:
-            self.socket.send_multipart([*self._envelope, *filter(None, [self.endpoint.key]), *parts], zmq.DONTWAIT)
+            self.socket.send_multipart(self._envelope + parts, zmq.DONTWAIT)
         except zmq.ZMQError:
             return False
         self.moved()
         return self.endpoint.pattern != "pub" or bool(self._topics)
+
+    def _follow_subscriptions(self) -> None:
+        while self.socket.poll(0):
+            change = self.socket.recv()
+            topic = change[1:]
+            if change[:1] == b"\x01":  # it has gained its first subscriber
+                self._topics.add(topic)
+                self._subscribed = True
+            else:  # it has lost its last
+                self._topics.discard(topic)

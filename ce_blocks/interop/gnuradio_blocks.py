@@ -80,7 +80,7 @@ class Estimator(_Native, gr.sync_block):
     """In: pilot symbols, as vectors of M. Out: a PDU for each channel vector."""
 
     def __init__(self, antennas: int = 4, method: str = "mmse", pilot: Sequence[complex] = ()) -> None:
-        gr.sync_block.__init__(self, "CE channel estimator", [(np.complex64, (antennas,))], None)
+        gr.sync_block.__init__(self, "CE channel estimator", in_sig=[(np.complex64, (antennas,))], out_sig=None)
         self.block = SingleEstimator(antennas, method, pilot if len(pilot) else None)
         self.message_port_register_out(_OUT)
 
@@ -99,7 +99,7 @@ class Selector(_Native, gr.basic_block):
     def __init__(
         self, size: Any = 16, family: str = "two-ring", noise_variance: float = 0.0, power: float = 1.0
     ) -> None:
-        gr.basic_block.__init__(self, "CE constellation selector", None, None)
+        gr.basic_block.__init__(self, "CE constellation selector", in_sig=None, out_sig=None)
         self.block = blocks.ConstellationSelector(size, family, noise_variance=noise_variance or None, power=power)
         self._listen("in", self.handle)
         self.message_port_register_out(_OUT)
@@ -116,7 +116,7 @@ class Precoder(_Native, gr.sync_block):
         power: float = 1.0,
         channel: Sequence[complex] = (),
     ) -> None:
-        gr.sync_block.__init__(self, "CE phase precoder", [np.uint8], [np.complex64] * antennas)
+        gr.sync_block.__init__(self, "CE phase precoder", in_sig=[np.uint8], out_sig=[np.complex64] * antennas)
         selector = blocks.ConstellationSelector(size, family, power=power)
         self.block = SteeredPrecoder(antennas, selector, channel if len(channel) else None)
         self._listen("control", self.handle)
@@ -129,7 +129,7 @@ class Demapper(_Native, gr.sync_block):
     """In: symbols. Out: labels, as bytes."""
 
     def __init__(self, size: int = 16, family: str = "two-ring", ratio: float = 0.0, outer_radius: float = 1.0) -> None:
-        gr.sync_block.__init__(self, "CE ML demapper", [np.complex64], [np.uint8])
+        gr.sync_block.__init__(self, "CE ML demapper", in_sig=[np.complex64], out_sig=[np.uint8])
         self.block = ScaledDemapper(design(size, ratio, family), outer_radius)
         self._listen("control", self.handle)
 
@@ -151,7 +151,7 @@ class BurstTransmitter(_Native, BurstSource, gr.sync_block):
         samples_per_symbol: int = 0,
         silence_symbols: int = SILENCE_SYMBOLS,
     ) -> None:
-        gr.sync_block.__init__(self, "CE burst transmitter", None, [np.complex64] * antennas)
+        gr.sync_block.__init__(self, "CE burst transmitter", in_sig=None, out_sig=[np.complex64] * antennas)
         transmitter = blocks.BurstTransmitter(size, family, pulse, samples_per_symbol or None, power=power)
         self.block = PduTransmitter(antennas, transmitter, channel if len(channel) else None, silence_symbols)
         self._listen("in", self._handle_pdu)
@@ -200,7 +200,7 @@ class _Inlet(gr.sync_block):
     """Takes the receiver's samples. Its message port carries only the scheduler's word that they have ended."""
 
     def __init__(self, outlet: "_Outlet") -> None:
-        gr.sync_block.__init__(self, "CE burst receiver input", [np.complex64], None)
+        gr.sync_block.__init__(self, "CE burst receiver input", in_sig=[np.complex64], out_sig=None)
         self._outlet = outlet
         self.message_port_register_out(_OUT)
 
@@ -215,7 +215,7 @@ class _Outlet(_Native, gr.basic_block):
     """
 
     def __init__(self, new_receiver: Callable[[], blocks.Block]) -> None:
-        gr.basic_block.__init__(self, "CE burst receiver", None, None)
+        gr.basic_block.__init__(self, "CE burst receiver", in_sig=None, out_sig=None)
         self._new_receiver = new_receiver
         self.block = new_receiver()
         self.message_port_register_in(gr_pmt.intern("in"))

@@ -14,9 +14,22 @@ MOST_DEPTH = 32
 MOST_VALUES = 100_000
 """In one message, not counting the elements of uniform vectors."""
 
-_TRUE, _FALSE, _SYMBOL, _INT32, _DOUBLE, _COMPLEX, _NIL, _PAIR, _VECTOR, _DICT, _UNIFORM, _UINT64, _TUPLE, _INT64 = (
-    range(14)
-)
+# The byte that starts each kind of PMT.
+_TRUE = 0x00
+_FALSE = 0x01
+_SYMBOL = 0x02
+_INT32 = 0x03
+_DOUBLE = 0x04
+_COMPLEX = 0x05
+_NIL = 0x06
+_PAIR = 0x07
+_VECTOR = 0x08
+_DICT = 0x09
+_UNIFORM = 0x0A
+_UINT64 = 0x0B
+_TUPLE = 0x0C
+_INT64 = 0x0D
+
 _UNIFORM_TYPES = [
     np.dtype(f">{code}") for code in ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8", "c8", "c16")
 ]
@@ -47,29 +60,30 @@ def dumps(value: Any, swap_c32: bool = False) -> bytes:
     """
     if isinstance(value, np.generic):
         value = value.item()
-    if value is None or isinstance(value, bool):
-        return bytes([_NIL if value is None else _TRUE if value else _FALSE])
+    if value is None:
+        return bytes([_NIL])
+    if isinstance(value, bool):
+        return bytes([_TRUE if value else _FALSE])
     if isinstance(value, str):
         text = value.encode(errors="surrogateescape")
         return struct.pack(">BH", _SYMBOL, len(text)) + text
     if isinstance(value, int | float):
-        kind = _UINT64 if isinstance(value, UInt64) else _INT32 if -(2**31) <= value < 2**31 else _INT64
-        kind = _DOUBLE if isinstance(value, float) else kind
+        kind = _kind_of_number(value)
         return bytes([kind]) + struct.pack(_NUMBERS[kind], value)
     if isinstance(value, complex):
         return struct.pack(">Bdd", _COMPLEX, value.real, value.imag)
     if isinstance(value, Pair):
         return bytes([_PAIR]) + dumps(value.car, swap_c32) + dumps(value.cdr, swap_c32)
     if isinstance(value, dict):
-        return b"".join(bytes([_DICT]) + dumps(Pair(*entry), swap_c32) for entry in reversed(value.items())) + bytes(
-            [_NIL]
-        )
+        entries = [bytes([_DICT]) + dumps(Pair(key, value[key]), swap_c32) for key in reversed(value)]
+        return b"".join(entries) + bytes([_NIL])
     if isinstance(value, list | tuple):
         head = struct.pack(">BI", _VECTOR if isinstance(value, list) else _TUPLE, len(value))
         return head + b"".join(dumps(element, swap_c32) for element in value)
     dtype = value.dtype.newbyteorder(">")
     body = _swapped(value, swap_c32).astype(dtype).tobytes()
-    return struct.pack(">BBIBB", _UNIFORM, _UNIFORM_TYPES.index(dtype), value.size, 1, 0) + body
+    padding = b"\x01\x00"  # its length, and one byte
+    return struct.pack(">BBI", _UNIFORM, _UNIFORM_TYPES.index(dtype), value.size) + padding + body
 
 
 def loads(data: bytes, swap_c32: bool = False) -> Any:
@@ -98,19 +112,24 @@ class Reader:
         if depth > MOST_DEPTH or self._values > MOST_VALUES:
             raise PmtError(f"it is nested over {MOST_DEPTH} deep, or has over {MOST_VALUES} values")
         (kind,) = self._take(1)
-        if kind in (_TRUE, _FALSE, _NIL):
-            return None if kind == _NIL else kind == _TRUE
+        if kind == _NIL:
+            return None
+        if kind in (_TRUE, _FALSE):
+            return kind == _TRUE
         if kind in _NUMBERS:
             (number,) = self.unpack(_NUMBERS[kind])
             return UInt64(number) if kind == _UINT64 else number
         if kind == _COMPLEX:
-            return complex(*self.unpack(">dd"))
+            real, imag = self.unpack(">dd")
+            return complex(real, imag)
         if kind == _SYMBOL:
-            return bytes(self._take(*self.unpack(">H"))).decode(errors="surrogateescape")
+            (length,) = self.unpack(">H")
+            return bytes(self._take(length)).decode(errors="surrogateescape")
         if kind == _PAIR:
             return Pair(self.read(depth + 1), self.read(depth + 1))
         if kind in (_VECTOR, _TUPLE):
-            elements = [self.read(depth + 1) for _ in range(*self.unpack(">I"))]
+            (count,) = self.unpack(">I")
+            elements = [self.read(depth + 1) for _ in range(count)]
             return elements if kind == _VECTOR else tuple(elements)
         if kind == _DICT:
             return self._dict(depth + 1)
@@ -122,7 +141,8 @@ class Reader:
         entries = []
         kind = _DICT
         while kind == _DICT:
-            if not isinstance(entry := self.read(depth), Pair) or not isinstance(entry.car, str | int):
+            entry = self.read(depth)
+            if not isinstance(entry, Pair) or not isinstance(entry.car, str | int):
                 raise PmtError("a dict has an entry that is not a name or number with a value")
             entries.append((entry.car, entry.cdr))
             (kind,) = self._take(1)
@@ -148,7 +168,18 @@ class Reader:
         return self._data[self.position - count : self.position]
 
 
+def _kind_of_number(value: float) -> int:
+    if isinstance(value, float):
+        return _DOUBLE
+    if isinstance(value, UInt64):
+        return _UINT64
+    return _INT32 if -(2**31) <= value < 2**31 else _INT64
+
+
 def _swapped(values: np.ndarray, swap: bool) -> np.ndarray:
     if not swap or values.dtype != np.complex64:
         return values
-    return np.ascontiguousarray(values).view(np.float32).reshape(-1, 2)[:, ::-1].copy().view(np.complex64)[:, 0]
+    swapped = np.empty(values.size, np.complex64)
+    swapped.real = values.imag.ravel()
+    swapped.imag = values.real.ravel()
+    return swapped

@@ -43,7 +43,8 @@ class _Sockets:
         self._messages = not self._native and ("messages" in flags or port.dtype is None)
         self._dtype = np.dtype(port.dtype)
         self._swap = "old-pmt" in flags
-        allowed = {1, antennas} if port.antennas and not (self._native or self._messages) else {1}
+        self._is_stream = not (self._native or self._messages)
+        allowed = {1, antennas} if port.antennas and self._is_stream else {1}
         if len(texts) not in allowed:
             raise ValueError(f"{name} takes {' or '.join(map(str, sorted(allowed)))} endpoints here, got {len(texts)}")
         if port.native_only and (flags & {"tags", "messages"} or self._endpoints[0].pattern not in ("push", "pull")):
@@ -60,14 +61,16 @@ class Input(_Sockets):
         self.ended = False
         self._late_tags: dict[str, Any] = {}
         self._held: list[streams.Chunk | None] = [None] * len(texts)
-        self._starts, self._offsets, self._restarts = ([0] * len(texts) for _ in range(3))
+        self._starts = [0] * len(texts)  # for each socket, the sender's offset at the start of its last message
+        self._offsets = [0] * len(texts)  # and at the end of it
+        self._restarts = [0] * len(texts)
 
     def awaited(self) -> list[Receiver]:
         return [socket for socket, held in zip(self.sockets, self._held, strict=True) if held is None]
 
     def read(self) -> list[Item] | None:
         """None if nothing has come. A ``ValueError`` refuses one message."""
-        if not (self._native or self._messages):
+        if self._is_stream:
             return self._read_stream()
         if (parts := self.sockets[0].receive(1)) is None:
             return None
@@ -105,11 +108,8 @@ class Input(_Sockets):
         chunks = [chunk for chunk in self._held if chunk is not None]
         if len(chunks) < len(self._held):
             return None
-        if (
-            len(chunks) > 1
-            and all("tags" in socket.endpoint.flags for socket in self.sockets)
-            and self._realign(chunks)
-        ):
+        have_offsets = all("tags" in socket.endpoint.flags for socket in self.sockets)
+        if len(chunks) > 1 and have_offsets and self._realign(chunks):
             raise ValueError(
                 "its sockets are out of step, so items were dropped; if that goes on, restart every sender"
             )
@@ -127,10 +127,13 @@ class Input(_Sockets):
         """Drop what a socket has from before the others' next item. False if there is nothing such."""
         places = [(self._restarts[i], self._offsets[i] - len(chunk.values)) for i, chunk in enumerate(chunks)]
         restarts, offset = max(places)
-        for index, (place, chunk) in enumerate(zip(places, chunks, strict=True)):
-            dropped, rest = chunk.split(offset - place[1] if place[0] == restarts else len(chunk.values))
+        for index, chunk in enumerate(chunks):
+            own_restarts, own_offset = places[index]
+            behind = offset - own_offset if own_restarts == restarts else len(chunk.values)
+            dropped, rest = chunk.split(behind)
             self.counts["items_without_partner"] += len(dropped.values)
-            self._late_tags.update(entry for _, entry in dropped.tags if index == 0)
+            if index == 0:
+                self._late_tags.update(entry for _, entry in dropped.tags)
             self._held[index] = rest if len(rest.values) else None
         return len(set(places)) > 1
 
@@ -163,42 +166,56 @@ class Output(_Sockets):
         return [socket for socket, queue in zip(self.sockets, self._queues, strict=True) if queue]
 
     def write(self, items: list[Item], end: bool = False) -> None:
-        tags = [item for item in items if isinstance(item, Tag)]
         if self._native:
             if items or end:
                 self._queues[0].append(wire.encode(self._offsets[0], items, end))
                 self._offsets[0] += 1
         elif self._messages:
-            arrays = [pmt.Pair(None, item.T.ravel()) for item in items if not isinstance(item, Tag) and item.size]
-            self._queues[0] += ([pmt.dumps(message, self._swap)] for message in arrays or translation.to_messages(tags))
+            self._queues[0] += ([pmt.dumps(message, self._swap)] for message in _as_pdus(items))
         else:
-            for chunk in self._chunker.chunks(items):
-                self.counts["items"] += len(chunk.values)
-                if "tags" not in self._endpoints[0].flags:
-                    self.counts["tags_left_out"] += len(chunk.tags)
-                for queue, values in zip(self._queues, np.hsplit(chunk.values, len(self._queues)), strict=True):
-                    queue.append(streams.Chunk(values, chunk.tags))
+            self._write_stream(items)
 
     def flush(self) -> bool:
         """Send what there is room for; False if that is nothing."""
         moved = False
-        for index, (socket, queue) in enumerate(zip(self.sockets, self._queues, strict=True)):
-            while queue and (room := socket.room()):
+        for index, socket in enumerate(self.sockets):
+            while self._queues[index] and (room := socket.room()):
                 moved = True
-                parts = queue[0]
-                rest = None
-                count = 0
-                if isinstance(parts, streams.Chunk):
-                    now, rest = parts.split(room)
-                    offset = self._offsets[index] if "tags" in socket.endpoint.flags else None
-                    parts = [streams.pack(now, offset, self._swap)]
-                    count = len(now.values)
-                if not socket.send(parts):
-                    if socket.endpoint.pattern != "pub":
-                        break
-                    self.counts["dropped_messages"] += 1
-                self._offsets[index] += count
-                queue.popleft()
-                if rest is not None and len(rest.values):
-                    queue.appendleft(rest)
+                if not self._send_next(index, room):
+                    break
         return moved
+
+    def _write_stream(self, items: list[Item]) -> None:
+        for chunk in self._chunker.chunks(items):
+            self.counts["items"] += len(chunk.values)
+            if "tags" not in self._endpoints[0].flags:
+                self.counts["tags_left_out"] += len(chunk.tags)
+            for queue, values in zip(self._queues, np.hsplit(chunk.values, len(self._queues)), strict=True):
+                queue.append(streams.Chunk(values, chunk.tags))
+
+    def _send_next(self, index: int, room: int) -> bool:
+        """Send the head of a socket's queue, or ``room`` items of it. False if it has to be tried again."""
+        queue = self._queues[index]
+        socket = self.sockets[index]
+        if self._is_stream:
+            now, rest = queue[0].split(room)
+            offset = self._offsets[index] if "tags" in socket.endpoint.flags else None
+            parts = [streams.pack(now, offset, self._swap)]
+        else:
+            parts = queue[0]
+        if not socket.send(parts):
+            if socket.endpoint.pattern != "pub":
+                return False
+            self.counts["dropped_messages"] += 1
+        queue.popleft()
+        if self._is_stream:
+            self._offsets[index] += len(now.values)
+            if len(rest.values):
+                queue.appendleft(rest)
+        return True
+
+
+def _as_pdus(items: list[Item]) -> list[pmt.Pair]:
+    """The arrays, or if there are none, what the tags say."""
+    arrays = [pmt.Pair(None, item.T.ravel()) for item in items if not isinstance(item, Tag) and item.size]
+    return arrays or translation.to_messages(item for item in items if isinstance(item, Tag))

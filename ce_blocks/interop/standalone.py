@@ -123,9 +123,9 @@ class SteeredPrecoder(Block):
         if isinstance(item, ChannelEstimate):
             if item.h.size != self._antennas:
                 raise ValueError(f"a channel has {item.h.size} paths, and the precoder's antennas is {self._antennas}")
-            own = self._choice if isinstance(self._choice, Points) else None
             self._estimate = item
-            self._choice = own
+            if not isinstance(self._choice, Points):  # the user's own points outlast a channel
+                self._choice = None
             self._changed = True
         elif isinstance(item, Selection | Points):
             self._choice = item
@@ -139,7 +139,8 @@ class SteeredPrecoder(Block):
     def _choose(self) -> Selection | Points:
         if self._estimate is None:
             raise ValueError("labels came before a channel: send a channel tag or message first, or set channel")
-        self._choice = self._choice or self._selector.select(self._estimate.h)
+        if self._choice is None:
+            self._choice = self._selector.select(self._estimate.h)
         return self._choice
 
     def _precode(self, labels: np.ndarray) -> list[Item]:

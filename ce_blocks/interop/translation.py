@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ce_blocks.air.control import quantise_ratio
+from ce_blocks.air.control import RATIO_STEPS, quantise_ratio
 from ce_blocks.blocks.tags import BurstEnd, BurstPayload, BurstStart, ChannelEstimate, NoiseLevel, Selection, Tag
 from ce_blocks.interop import pmt
 from ce_blocks.maths import FAMILIES, Constellation, checks
@@ -16,6 +16,7 @@ UNTIMED = -1
 
 Entry = tuple[str, Any]
 _ORDER = {"noise_variance": 0, "channel": 1, "constellation": 2}
+_MESSAGE_KEYS = (*_ORDER, "outer_radius")
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,14 +93,16 @@ def to_tags(entries: Iterable[Entry], sample_rate_hz: float = 1.0) -> list[Tag]:
 
 
 def to_entries(tag: Tag, sample_rate_hz: float = 1.0) -> Iterator[Entry]:
-    """None for a tag that only our own blocks understand."""
+    """There are none for a tag that only our own blocks understand."""
     if isinstance(tag, ChannelEstimate):
         single = tag.h.astype(np.complex64)
         # Rounding could take r/R past that of the constellation that was chosen for it.
         yield "channel", single if np.array_equal(single, tag.h) else tag.h
     elif isinstance(tag, Selection):
-        points = {} if tag.silent else {"points": tag.constellation.points.astype(np.complex64)}
-        yield "constellation", vars(tag) | {"ratio": tag.ratio} | points
+        description = vars(tag) | {"ratio": tag.ratio}
+        if not tag.silent:
+            description["points"] = tag.constellation.points.astype(np.complex64)
+        yield "constellation", description
     elif isinstance(tag, Points):
         yield "constellation", tag.points
     elif isinstance(tag, NoiseLevel):
@@ -130,7 +133,8 @@ def from_message(message: Any) -> list[Tag]:
         entries = {"constellation": message} if "size" in message else message
     else:
         raise ValueError(f"a message must be a PDU, a vector, a dict or a named pair, got {type(message).__name__}")
-    if not (known := [(key, entries[key]) for key in (*_ORDER, "outer_radius") if key in entries]):
+    known = [(key, entries[key]) for key in _MESSAGE_KEYS if key in entries]
+    if not known:
         raise ValueError(
             f"a message must give channel, constellation, noise_variance or outer_radius, got {list(entries)}"
         )
@@ -188,6 +192,8 @@ def _constellation(value: Any) -> Selection | Points:
     if not isinstance(value, dict) or "size" not in value:
         raise ValueError("constellation must be a vector of points, or a dict with size, and perhaps family and ratio")
     family = checks.one_of("family", value.get("family", "two-ring"), FAMILIES)
-    size = 1 if type(value["size"]) is int and value["size"] == 1 else checks.constellation_size(value["size"])
-    code = value.get("ratio_code", int(quantise_ratio(checks.number("ratio", value.get("ratio", 0), 0, 1))))
-    return Selection(family, size, ratio_code=checks.integer("ratio_code", code, 0, 1023))
+    silent = type(value["size"]) is int and value["size"] == 1
+    size = 1 if silent else checks.constellation_size(value["size"])
+    ratio = checks.number("ratio", value.get("ratio", 0), 0, 1)
+    code = value.get("ratio_code", int(quantise_ratio(ratio)))
+    return Selection(family, size, ratio_code=checks.integer("ratio_code", code, 0, RATIO_STEPS))

@@ -102,7 +102,7 @@ def late_channel(job):
     graph = new_graph()
     transmitter = Watched(antennas=2)
     to_pdus = pdu.tagged_stream_to_pdu(gr.types.byte_t, "packet_len")
-    cut = blocks.stream_to_tagged_stream(1, 1, 100, "packet_len")
+    cut = blocks.stream_to_tagged_stream(gr.sizeof_char, vlen=1, packet_len=100, len_tag_key="packet_len")
     graph.connect(blocks.vector_source_b(list(bytes.fromhex(job["data"]))), cut, to_pdus)
     graph.msg_connect(to_pdus, "pdus", transmitter, "in")
     kept = add_link(graph, transmitter)
@@ -161,10 +161,10 @@ def programs(job):
     graph.msg_connect(silent, "strobe", data_out, "in")
     graph.msg_connect(silent, "strobe", channel_out, "in")
     antennas = [
-        zeromq.pull_source(gr.sizeof_gr_complex, 1, address, 100, pass_tags=True) for address in job["antennas"]
+        zeromq.pull_source(gr.sizeof_gr_complex, vlen=1, address=address, pass_tags=True) for address in job["antennas"]
     ]
     air = add_air(graph, antennas, **job["air"])
-    graph.connect(air, zeromq.push_sink(gr.sizeof_gr_complex, 1, job["received"], 100, pass_tags=True))
+    graph.connect(air, zeromq.push_sink(gr.sizeof_gr_complex, vlen=1, address=job["received"], pass_tags=True))
     kept = blocks.message_debug()
     graph.msg_connect(zeromq.pull_msg_source(job["delivered"]), "out", kept, "store")
     graph.start()

@@ -21,9 +21,10 @@ def new_graph():
 def value_of(name, value):
     if name == "channel":
         return pmt.init_c32vector(len(value), [complex(*pair) for pair in value])
-    return (
-        pmt.make_tuple(pmt.from_uint64(value[0]), pmt.from_double(value[1])) if name == "tx_time" else pmt.to_pmt(value)
-    )
+    if name == "tx_time":
+        seconds, fraction = value
+        return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
+    return pmt.to_pmt(value)
 
 
 def tags_of(job):
@@ -45,14 +46,17 @@ def wait(done):
 
 def streams(job):
     """Labels with tags go out through one stock block, and vectors come back through another."""
-    graph, key = new_graph(), {"key": job["key"]} if job["key"] else {}
-    sink = getattr(zeromq, f"{job['sink']}_sink")(1, 1, job["out"], 100, job["tagged"], **key)
+    graph = new_graph()
+    options = {"timeout": 100, "pass_tags": job["tagged"]}
+    if job["key"]:
+        options["key"] = job["key"]
+    sink = getattr(zeromq, f"{job['sink']}_sink")(gr.sizeof_char, vlen=1, address=job["out"], **options)
     graph.connect(blocks.vector_source_b(job["labels"], tags=tags_of(job)), sink)
-    back, kept = new_graph(), [blocks.vector_sink_c(job["width"]) for _ in job["in"]]
+    back = new_graph()
+    new_source = getattr(zeromq, f"{job['source']}_source")
+    kept = [blocks.vector_sink_c(job["width"]) for _ in job["in"]]
     for address, keep in zip(job["in"], kept, strict=True):
-        back.connect(
-            getattr(zeromq, f"{job['source']}_source")(8, job["width"], address, 100, job["tagged"], **key), keep
-        )
+        back.connect(new_source(gr.sizeof_gr_complex, vlen=job["width"], address=address, **options), keep)
     back.start()
     print("ready", flush=True)
     sys.stdin.readline()
@@ -64,7 +68,8 @@ def streams(job):
 
 def messages(job):
     """A PDU goes out through one stock block, and one comes back through another."""
-    graph, kept = new_graph(), blocks.message_debug()
+    graph = new_graph()
+    kept = blocks.message_debug()
     strobe = blocks.message_strobe(pmt.cons(pmt.PMT_NIL, value_of("channel", job["channel"])), 50)
     graph.msg_connect(strobe, "strobe", getattr(zeromq, f"{job['sink']}_msg_sink")(job["out"]), "in")
     graph.msg_connect(getattr(zeromq, f"{job['source']}_msg_source")(job["in"]), "out", kept, "store")
@@ -119,8 +124,10 @@ def doubtful_channels(job):
 def not_finite(job):
     from ce_blocks.interop import gnuradio_blocks
 
-    graph, kept = new_graph(), blocks.vector_sink_b()
-    graph.connect(blocks.vector_source_c([1, float("nan")] + [1] * 50_000), gnuradio_blocks.Demapper(), kept)
+    graph = new_graph()
+    demapper = gnuradio_blocks.Demapper()
+    kept = blocks.vector_sink_b()
+    graph.connect(blocks.vector_source_c([1, float("nan")] + [1] * 50_000), demapper, kept)
     graph.run()
     return len(kept.data())
 
@@ -128,9 +135,9 @@ def not_finite(job):
 def radio(job):
     """Stock blocks stand where srsRAN's channel would, and halve what passes."""
     graph = new_graph()
-    graph.connect(
-        zeromq.req_source(8, 1, job["in"], 100), blocks.multiply_const_cc(0.5), zeromq.rep_sink(8, 1, job["out"], 100)
-    )
+    source = zeromq.req_source(gr.sizeof_gr_complex, vlen=1, address=job["in"], timeout=100)
+    sink = zeromq.rep_sink(gr.sizeof_gr_complex, vlen=1, address=job["out"], timeout=100)
+    graph.connect(source, blocks.multiply_const_cc(0.5), sink)
     graph.start()
     print("ready", flush=True)
     sys.stdin.readline()

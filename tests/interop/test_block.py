@@ -16,6 +16,14 @@ H = np.array([1, 0.25j])
 POINTS = design(16, 0).points.astype(np.complex64)
 
 
+def packed(values, offset, tags=()):
+    return streams.pack(streams.Chunk(values, list(tags)), offset, swap_c32=False)
+
+
+def unpacked(message):
+    return streams.unpack(message, np.dtype(np.complex64), width=2, tagged=True, swap_c32=False)
+
+
 def test_every_setting_has_its_help(start):
     assert {key for entry in CATALOGUE.values() for key in entry.settings} == MEANINGS.keys()
     text = start("block MLDemapper --help").communicate()[0].decode()
@@ -28,7 +36,8 @@ def test_bad_messages_are_refused_and_either_side_may_restart(block, socket, sto
     socket(zmq.PUSH, "control").send(POINTS.tobytes())
     assert any(b"not a PMT" in line for line in process.stderr)
     for _ in range(2):
-        source, sink = socket(zmq.PUSH, "in"), socket(zmq.REQ, "out")
+        source = socket(zmq.PUSH, "in")
+        sink = socket(zmq.REQ, "out")
         for message in (b"abc", np.full(2, np.nan, np.complex64), POINTS):
             source.send(message)
         zero = demap([0, 0], design(16, 0))
@@ -45,9 +54,10 @@ def test_bad_messages_are_refused_and_either_side_may_restart(block, socket, sto
 
 def test_a_gap_is_counted(block, socket):
     process = block("demapper --in @in,tags --out @out --items 32")
-    source, sink = socket(zmq.PUSH, "in"), socket(zmq.PULL, "out")
+    source = socket(zmq.PUSH, "in")
+    sink = socket(zmq.PULL, "out")
     for offset in (0, 116):
-        source.send(streams.pack(streams.Chunk(POINTS[:, None], []), offset, False))
+        source.send(packed(POINTS[:, None], offset))
         assert list(sink.recv()) == list(range(16))
     assert json.loads(process.communicate(timeout=60)[0])["ports"]["--in"] == {
         "items": 32,
@@ -62,8 +72,10 @@ def test_antennas_come_back_in_step_after_a_gap_and_a_restart(block, socket):
         source = socket(zmq.PUSH, name)
         for first, stop in spans:
             values = np.arange(first, stop, dtype=np.complex64)[:, None]
-            source.send(streams.pack(streams.Chunk(values, []), first, False))
-    sink, got, expected = socket(zmq.PULL, "out"), [], [*range(10), *range(20, 30), *range(5)]
+            source.send(packed(values, first))
+    sink = socket(zmq.PULL, "out")
+    expected = [*range(10), *range(20, 30), *range(5)]
+    got = []
     while len(got) < len(expected):
         got += np.frombuffer(sink.recv(), np.complex64).reshape(-1, 2).tolist()
     assert got == [[value, value] for value in expected]
@@ -73,7 +85,7 @@ def test_the_offsets_show_a_wrong_vector_length(block, socket):
     process = block("estimator --in @in,tags --out @out --set antennas=2 --strict")
     source = socket(zmq.PUSH, "in")
     for offset in (0, 8):
-        source.send(streams.pack(streams.Chunk(np.ones((8, 4), np.complex64), []), offset, False))
+        source.send(packed(np.ones((8, 4), np.complex64), offset))
     assert "vector length to 2" in json.loads(process.communicate(timeout=60)[0])["error"]
 
 
@@ -81,21 +93,25 @@ def test_a_bad_label_or_tag_costs_only_itself_and_tags_pass_unchanged(block, soc
     process = block("precoder --in @in,tags --out @out,tags --set antennas=2 --set channel=1,0.25j")
     kept = [(0, ("mine", 1)), (0, ("mine", 2)), (0, ("tx_eob", True)), (3, ("tx_time", (pmt.UInt64(5), 9.77e-8)))]
     tags = [*kept, (2, ("channel", "none")), (3, ("tx_eob", True))]
-    labels, sink, values, seen = np.array([[1], [16], [2], [3]], np.uint8), socket(zmq.PULL, "out"), [], []
-    socket(zmq.PUSH, "in").send(streams.pack(streams.Chunk(labels, tags), 0, False))
+    labels = np.array([[1], [16], [2], [3]], np.uint8)
+    sink = socket(zmq.PULL, "out")
+    values = []
+    seen = []
+    socket(zmq.PUSH, "in").send(packed(labels, offset=0, tags=tags))
     while len(values) < 4:
-        chunk, offset = streams.unpack(sink.recv(), np.dtype(np.complex64), 2, True, False)
+        chunk, offset = unpacked(sink.recv())
         values += list(chunk.values)
         seen += [(offset + index, tag) for index, tag in chunk.tags if tag[0] in ("mine", "tx_eob", "tx_time")]
     expected = modulate(H, design(16, 614 / 1023), [1, 0, 2, 3]) * [1, 0, 1, 1]
     np.testing.assert_allclose(np.transpose(values), expected, atol=1e-6)
     assert seen == [*kept, tags[-1]]
     ports, err = stop(process)
-    assert (ports["--in"]["refused"], "type is byte" in err) == (2, True)
+    assert ports["--in"]["refused"] == 2
+    assert "type is byte" in err
 
 
 def test_a_publisher_counts_what_nobody_got(start):
-    output = Output("out", Port("", "uint8"), [f"ipc://{start.scratch}/pub,pub"], 1, 1.0)
+    output = Output("out", Port("", "uint8"), [f"ipc://{start.scratch}/pub,pub"], antennas=1, rate_hz=1.0)
     with zmq.Context() as context, context.socket(zmq.SUB) as subscriber:
         subscriber.subscribe(b"")
         subscriber.connect(f"ipc://{start.scratch}/pub")
@@ -109,7 +125,7 @@ def test_a_publisher_counts_what_nobody_got(start):
 
 
 def test_the_four_blocks_chain_as_programs(block, socket):
-    inner, outer = annulus(H)
+    _, outer = annulus(H)
     block("estimator --in @a0 --in @a1 --out @h --set antennas=2 --set pilot=1,-1,1i")
     block("selector --in @h --out @choice --set family=packed")
     block("precoder --in @labels --control @choice --out @x,tags --set antennas=2")
@@ -119,12 +135,11 @@ def test_the_four_blocks_chain_as_programs(block, socket):
         pilot = socket(zmq.PUSH, f"a{m}")
         for piece in np.split(np.array(H[m] * np.array([1, -1, 1j]), np.complex64), cuts):
             pilot.send(piece)
-    sent, _ = streams.unpack(socket(zmq.PULL, "x").recv(), np.dtype(np.complex64), 2, True, False)
+    sent, _ = unpacked(socket(zmq.PULL, "x").recv())
     np.testing.assert_allclose(sent.values.T, modulate(H, design(16, 614 / 1023, "packed"), np.arange(16)), atol=1e-6)
-    socket(zmq.PUSH, "y").send(
-        streams.pack(streams.Chunk((sent.values @ H[:, None]).astype(np.complex64), sent.tags), 0, False)
-    )
-    assert (list(socket(zmq.PULL, "out").recv()), inner > 0) == (list(range(16)), True)
+    heard = (sent.values @ H[:, None]).astype(np.complex64)
+    socket(zmq.PUSH, "y").send(packed(heard, offset=0, tags=sent.tags))
+    assert list(socket(zmq.PULL, "out").recv()) == list(range(16))
 
 
 def test_our_blocks_chain_natively_and_end_with_the_stream(block, socket):
@@ -140,7 +155,7 @@ def test_our_blocks_chain_natively_and_end_with_the_stream(block, socket):
     tags = [blocks.Slot(6_000_000), blocks.ChannelEstimate(H), blocks.ConstellationSelector().select(H)]
     socket(zmq.PUSH, "slots").send_multipart(wire.encode(0, tags, end=True))
     socket(zmq.PUSH, "bytes").send_multipart(wire.encode(0, [np.frombuffer(b"hello", np.uint8)], end=True))
-    burst, _ = streams.unpack(socket(zmq.PULL, "samples").recv(), np.dtype(np.complex64), 2, True, False)
+    burst, _ = unpacked(socket(zmq.PULL, "samples").recv())
     assert {(0, ("tx_sob", True)), (0, ("tx_time", (1, 0.5))), (len(burst.values) - 1, ("tx_eob", True))} <= {
         tag for tag in burst.tags if tag[1][0].startswith("tx_")
     }
@@ -158,7 +173,8 @@ def test_a_busy_port_is_named(block, socket):
 
 def test_the_predictor_runs_alone_on_pdus(block, socket):
     process = block("predictor --in @in --out @out --set horizon=2.5")
-    source, sink = socket(zmq.PUSH, "in"), socket(zmq.PULL, "out")
+    source = socket(zmq.PUSH, "in")
+    sink = socket(zmq.PULL, "out")
     for frame in range(60):
         source.send(pmt.dumps(np.array([1, np.exp(0.2j * frame)], np.complex64)))
         ahead = pmt.loads(sink.recv()).cdr

@@ -49,11 +49,11 @@ def test_a_burst_keeps_its_tags_through_any_cut():
     samples = np.arange(20, dtype=C64).reshape(2, 10)
     chunks = streams.Chunker(C64, 4e6).chunks([*sent, samples[:, :4], samples[:, 4:], blocks.BurstEnd()])
     pieces = [piece for chunk in chunks for piece in chunk.split(3)]
-    items = [
-        item
-        for piece in pieces
-        for item in streams.to_items(streams.unpack(streams.pack(piece, 7, False), C64, 2, True, False)[0], True, 4e6)
-    ]
+    items = []
+    for piece in pieces:
+        message = streams.pack(piece, offset=7, swap_c32=False)
+        chunk, _ = streams.unpack(message, C64, width=2, tagged=True, swap_c32=False)
+        items += streams.to_items(chunk, rows=True, sample_rate_hz=4e6)
     assert (items[0].h.tolist(), items[1:3], items[-1]) == ([1, 0.5j], sent[1:], blocks.BurstEnd())
     assert np.array_equal(np.hstack(items[3:-1]), samples)
 
@@ -67,8 +67,9 @@ def test_a_burst_keeps_its_tags_through_any_cut():
     ],
 )
 def test_a_mismatch_names_the_setting(offset, tagged, width, advice):
+    message = streams.pack(streams.Chunk(np.ones((5, 1), C64), []), offset, swap_c32=False)
     with pytest.raises(ValueError, match=advice):
-        streams.unpack(streams.pack(streams.Chunk(np.ones((5, 1), C64), []), offset, False), C64, width, tagged, False)
+        streams.unpack(message, C64, width, tagged, swap_c32=False)
 
 
 def test_every_form_of_a_channel_message():

@@ -14,7 +14,8 @@ from ce_blocks import ConstellationSelector, design, modulate
 from ce_blocks.experiments.designs import gnuradio_points
 from ce_blocks.radios.zeromq import ZmqRadio
 
-H, OTHER = np.array([1, 0.25j]), np.array([-0.5j, 0.75])
+H = np.array([1, 0.25j])
+OTHER = np.array([-0.5j, 0.75])
 LABELS = np.random.default_rng(0).integers(8, size=20_000)
 PATTERNS = [("push", "pull"), ("pub", "sub"), ("rep", "req")]
 
@@ -30,14 +31,17 @@ def sent(h, labels, size=16, family="two-ring"):
 @pytest.mark.parametrize(("tagged", "sockets"), [(False, 2), (True, 1)])
 @pytest.mark.parametrize(("sink", "source"), PATTERNS)
 def test_streams(start, gnuradio, sink, source, tagged, sockets):
-    labels, key = f"ipc://{start.scratch}/labels", "ce" if sink == "pub" else ""
+    labels = f"ipc://{start.scratch}/labels"
+    key = "ce" if sink == "pub" else ""
     outs = [f"ipc://{start.scratch}/x{m}" for m in range(sockets)]
     tags = [(0, "tx_sob", True), (0, "tx_time", (7, 0.25)), (5000, "mine", "kept"), (19_999, "tx_eob", True)]
     tags += [(9001, "channel", pairs(OTHER)), (12_345, "constellation", {"size": 8, "family": "psk"})]
     job = {"labels": LABELS.tolist(), "tags": tags, "tagged": tagged, "sink": sink, "source": source, "key": key}
     peer = gnuradio("streams", job | {"out": labels, "in": outs, "width": 2 // sockets})
     assert peer.stdout.readline() == "ready\n"
-    options = ",tags" * tagged + f",key={key}" * bool(key)
+    options = ",tags" if tagged else ""
+    if key:
+        options += f",key={key}"
     line = f"block precoder --set antennas=2 --set channel=1,0.25j --in {labels},{source}{options}"
     process = start(line + "".join(f" --out {out},{sink}{options}" for out in outs))
     assert any(b"waiting" in line for line in process.stderr)  # so that a SUB has subscribed
@@ -65,7 +69,9 @@ def test_messages(start, gnuradio, sink, source):
 def test_the_virtual_radio_works_with_stock_blocks(start, gnuradio):
     tx, rx = (f"ipc://{start.scratch}/{name}" for name in ("tx", "rx"))
     gnuradio("radio", {"in": tx, "out": rx})
-    radio, burst, heard = ZmqRadio([tx], [rx]), np.arange(100_000, dtype=np.complex64), []
+    radio = ZmqRadio([tx], [rx])
+    burst = np.arange(100_000, dtype=np.complex64)
+    heard = []
     radio.open()
     radio.transmit(30, burst)
     for _ in range(6000):
