@@ -37,8 +37,12 @@ def samples_in(items):
     return [item for item in items if isinstance(item, np.ndarray)]
 
 
-def test_every_pulse_crosses_gnuradios_channel_model(bursts):
-    cases = [{"pulse": pulse, "air": AIR} for pulse in ("hold", "glide", "shaped")]
+def test_every_pulse_crosses_gnuradios_channel_model_at_the_offsets_that_the_manual_gives(bursts):
+    cases = []
+    for pulse, samples_per_symbol in (("hold", 4), ("glide", 8), ("shaped", 8)):
+        for sign in (1, -1):
+            offsets = {"frequency_offset": sign * 0.25 / samples_per_symbol, "epsilon": 1 + sign * 100e-6}
+            cases.append({"pulse": pulse, "air": AIR | offsets})
     assert bursts("link", {"pdus": PDUS, "cases": cases}).answer() == [PDUS] * len(cases)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -92,6 +93,13 @@ def test_the_examples_compile_and_run(start, tmp_path, system_python, name, valu
         subprocess.run(command, cwd=tmp_path, env=environment | {"PATH": "/usr/bin:/bin"}, check=True, timeout=300)
     assert (tmp_path / "received.bin").read_bytes() == (tmp_path / "sent.bin").read_bytes()
     assert len(set((tmp_path / "sent.bin").read_bytes())) == values
+
+
+def test_the_manuals_python_example_prints_what_it_says(system_python):
+    manual = Path(__file__).parents[2] / "docs/interop.md"
+    (example,) = re.findall(r"```python\n(.*?)```", manual.read_text(), re.DOTALL)
+    printed = subprocess.check_output([system_python, "-c", example], cwd=manual.parents[1], text=True, timeout=300)
+    assert printed.splitlines() == re.findall(r"^print.*  # (.*)", example, re.MULTILINE)
 
 
 def test_the_example_has_the_points_that_design_exports():
