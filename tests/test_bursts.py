@@ -42,6 +42,13 @@ def test_every_constellation_comes_back(size, family):
     assert decode_bursts(heard(data_of(101), size=size, family=family)) == [data_of(101)]
 
 
+@pytest.mark.parametrize("seed", [1550, 2020])
+def test_a_shaped_burst_that_would_have_a_stray_symbol_is_made_again(seed):
+    """Of 2,500 seeds, these two were lost with no noise at all when the first try was sent."""
+    data = random.Random(seed).randbytes(1000)
+    assert decode_bursts(heard(data, h=np.array([1, 0.25j]), pulse="shaped")) == [data]
+
+
 @pytest.mark.parametrize("gain", [1e-9, 1e-3j, -3e4, 1e9])
 def test_the_gain_does_not_matter(gain):
     assert decode_bursts(gain * heard(b"gain")) == [b"gain"]

@@ -4,15 +4,17 @@ It is the array's selector, framing, precoder and pulse in one block, for a link
 """
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ce_blocks.air import payload, shaping
 from ce_blocks.air.control import TRANSFER_BITS
-from ce_blocks.air.layout import GUARD_SYMBOLS, FrameLayout
+from ce_blocks.air.layout import GUARD_SYMBOLS, LEAD_IN_SYMBOLS, FrameLayout
+from ce_blocks.air.pulses import receive_filter
 from ce_blocks.air.sequences import REFERENCE_POINTS
+from ce_blocks.air.waveform_figures import received_symbols
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.framer import _burst, _level_of
 from ce_blocks.blocks.precoder import PhasePrecoder
@@ -25,6 +27,17 @@ _MOST_SYMBOLS = 32768
 
 _SHAPED_TAIL_SYMBOLS = 8
 """The filter for the shaped pulse reaches past the last symbol. Idle symbols keep the next burst out of that reach."""
+
+_SHAPING_TRIES = 4
+_WORST_SHARE = 0.3
+"""Shaping now and then leaves one symbol far from its point. A burst in which one is off by more than this share of
+the minimum distance is made again under another frame number, which whitens it differently."""
+
+
+class _Modulated(NamedTuple):
+    start: BurstStart
+    samples: NDArray[np.complex64]
+    worst_share: float
 
 
 class BurstTransmitter(Block):
@@ -60,7 +73,7 @@ class BurstTransmitter(Block):
 
     def encode(self, data: bytes | np.ndarray, h: ArrayLike) -> NDArray[np.complex64]:
         """The burst, shape (M, n), that carries ``data`` through the channel ``h``, shape (M,)."""
-        return self._modulate(self._next_start(), _as_bytes(data), _live_channel(h))
+        return self._send(_as_bytes(data), _live_channel(h)).samples
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, ChannelEstimate):
@@ -69,8 +82,8 @@ class BurstTransmitter(Block):
         if isinstance(item, BurstPayload):
             if self._h is None:
                 raise ValueError("a payload came before a channel: send a ChannelEstimate first")
-            start = self._next_start()
-            return [start, self._modulate(start, _as_bytes(item.data), self._h), BurstEnd()]
+            burst = self._send(_as_bytes(item.data), self._h)
+            return [burst.start, burst.samples, BurstEnd()]
         if not isinstance(item, Tag):
             raise ValueError("an array has no start and end: wrap each burst's bytes in a BurstPayload tag")
         return [item]
@@ -78,29 +91,53 @@ class BurstTransmitter(Block):
     def status(self) -> dict[str, Any]:
         return {"bursts": self._bursts}
 
-    def _next_start(self) -> BurstStart:
-        """Each burst is a whole transfer, so ``ce-blocks decode`` reads it from a recording."""
-        return BurstStart(time=self._time, frame=0, transfer=self._bursts % (1 << TRANSFER_BITS))
-
-    def _modulate(self, start: BurstStart, data: bytes, h: np.ndarray) -> NDArray[np.complex64]:
+    def _send(self, data: bytes, h: np.ndarray) -> _Modulated:
         if len(data) > self.most_bytes:
             raise ValueError(
                 f"data has {len(data)} bytes, and a burst of size {self.size} holds {self.most_bytes}: "
                 "split it over several bursts"
             )
+        segment = _whole_transfer(data)
+        tries = []
+        for frame in range(_SHAPING_TRIES):
+            tries.append(self._modulate(segment, h, frame))
+            if tries[-1].worst_share <= _WORST_SHARE:
+                break
+        best = min(tries, key=lambda burst: burst.worst_share)
+        self._time += best.samples.shape[1] + GUARD_SYMBOLS * self.layout.samples_per_symbol
+        self._bursts += 1
+        return best
+
+    def _modulate(self, segment: payload.Segment, h: np.ndarray, frame: int) -> _Modulated:
+        start = BurstStart(time=self._time, frame=frame, transfer=self._bursts % (1 << TRANSFER_BITS))
         selection = self._selector.select(h)
-        labels = payload.pack(_whole_transfer(data), start.frame, selection._bits_per_symbol)
+        labels = payload.pack(segment, frame, selection._bits_per_symbol)
         framed = _burst(self.layout, selection, start, labels, level=_level_of(h, self._precoder.power))
         if self.layout.pulse == "shaped":
             framed.insert(-1, np.full(_SHAPED_TAIL_SYMBOLS, self.size, np.uint16))
-        shaped = self._pulse.run(self._precoder.run([ChannelEstimate(h), *framed]))
-        (samples,) = (item for item in shaped if not isinstance(item, Tag))
-        self._time += samples.shape[1] + GUARD_SYMBOLS * self.layout.samples_per_symbol
-        self._bursts += 1
-        return samples
+        precoded = self._precoder.run([ChannelEstimate(h), *framed])
+        samples = _joined(self._pulse.run(precoded))
+        if self.layout.pulse != "shaped":
+            return _Modulated(start, samples, worst_share=0.0)
+        worst = _worst_error(h @ samples, wanted=h @ _joined(precoded))
+        return _Modulated(start, samples, worst_share=worst / selection.constellation.min_distance)
+
+
+def _joined(items: list[Item]) -> NDArray[np.complex64]:
+    return np.concatenate([item for item in items if not isinstance(item, Tag)], axis=1)
+
+
+def _worst_error(arriving: np.ndarray, wanted: np.ndarray) -> float:
+    """How far the worst symbol of a shaped burst's payload lies from the one ``wanted``, in units of R."""
+    samples_per_symbol = arriving.size // wanted.size
+    received = received_symbols(arriving, receive_filter("shaped", samples_per_symbol), samples_per_symbol)
+    gain = np.vdot(wanted, received) / np.vdot(wanted, wanted)
+    errors = np.abs(received / gain - wanted)[LEAD_IN_SYMBOLS:-_SHAPED_TAIL_SYMBOLS]
+    return float(errors.max() / np.abs(wanted).max())
 
 
 def _whole_transfer(data: bytes) -> payload.Segment:
+    """Each burst is a whole transfer, so ``ce-blocks decode`` reads it from a recording."""
     digest = payload.new_digest()
     digest.update(data)
     return payload.Segment(offset=0, data=data + digest.digest(), last=True)
