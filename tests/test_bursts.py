@@ -49,6 +49,14 @@ def test_a_shaped_burst_that_would_have_a_stray_symbol_is_made_again(seed):
     assert decode_bursts(heard(data, h=np.array([1, 0.25j]), pulse="shaped")) == [data]
 
 
+@pytest.mark.parametrize("pulse", PULSES)
+@pytest.mark.parametrize("cut", [1, 2, 3, 4, 20])
+def test_a_burst_whose_first_samples_are_missing_is_found(cut, pulse):
+    (found,) = blocks.BurstReceiver().run([heard(b"late", pulse=pulse)[cut:]])
+    assert found.data.tobytes() == b"late"
+    assert found.time == pytest.approx(-cut, abs=1)
+
+
 @pytest.mark.parametrize("gain", [1e-9, 1e-3j, -3e4, 1e9])
 def test_the_gain_does_not_matter(gain):
     assert decode_bursts(gain * heard(b"gain")) == [b"gain"]

@@ -60,11 +60,12 @@ class _Listener(Synchroniser):
         super().__init__(layout, carrier_range)
         self.frames_received = 0
         self.frames_intact = 0
+        # A burst at either end of the samples may reach just past it, by a filter's delay or an error in its timing.
+        self._silence = np.zeros(GUARD_SYMBOLS * self._step, np.complex64)
+        self.work(self._silence)
 
     def end_of(self, port: str) -> Iterable[Item]:
-        # A burst that ends with the samples may seem to end just after them, by an error in its timing.
-        silence = np.zeros(GUARD_SYMBOLS * self._step, np.complex64)
-        return [*self.work(silence), *super().end_of(port)]
+        return [*self.work(self._silence), *super().end_of(port)]
 
     def _burst(self, start: int, offset: float) -> Generator[Item | None, None, int]:
         # What the last burst showed of the carrier and the echoes would mislead, if this one has another sender.
@@ -78,7 +79,7 @@ class _Listener(Synchroniser):
         data = self._data_in(items)
         if data is None:  # it may have broken off, and another may start inside the length that its header gave
             return min(end, after_header)
-        yield BurstPayload(np.frombuffer(data, np.uint8), time=start)
+        yield BurstPayload(np.frombuffer(data, np.uint8), time=start - self._silence.size)
         return end
 
     def _data_in(self, items: list[Item]) -> bytes | None:

@@ -1,8 +1,8 @@
-"""PDUs of bytes, and the burst transmitter and receiver with what they need to stand among blocks that are not ours."""
+"""PDUs of bytes, and the burst transmitter with what it needs to stand among blocks that are not ours."""
 
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from ce_blocks.blocks import (
     BurstEnd,
     BurstPayload,
-    BurstReceiver,
     BurstStart,
     BurstTransmitter,
     ChannelEstimate,
@@ -29,7 +28,6 @@ MOST_SILENCE_SYMBOLS = 1 << 16
 _MOST_WAITING = 8192
 """PDUs, as in GNU Radio's own message queues. A message port cannot make its sender wait."""
 
-_LEAD_SAMPLES = 1024
 _OUR_KEYS = ("packet_len", "tx_sob", "tx_eob")
 
 
@@ -156,21 +154,3 @@ class PduTransmitter(Block):
             raise ValueError(
                 f"its constellation is not used: the transmitter is set to size {size} and family {family}"
             )
-
-
-class PduReceiver(BurstReceiver):
-    """It hears silence before the stream, and so finds a first burst whose first samples a filter has swallowed."""
-
-    def __init__(self, samples_per_symbol: int | None, carrier_range: float) -> None:
-        super().__init__(samples_per_symbol, carrier_range)
-        super().work(np.zeros(_LEAD_SAMPLES, np.complex64))
-
-    def work(self, item: Item, port: str = "in") -> Iterable[Item]:
-        return [item] if isinstance(item, Tag) else _in_stream_time(super().work(item, port))
-
-    def end_of(self, port: str) -> Iterable[Item]:
-        return _in_stream_time(super().end_of(port))
-
-
-def _in_stream_time(payloads: Iterable[BurstPayload]) -> list[BurstPayload]:
-    return [replace(payload, time=payload.time - _LEAD_SAMPLES) for payload in payloads]

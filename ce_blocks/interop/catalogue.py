@@ -9,7 +9,7 @@ from ce_blocks import blocks
 from ce_blocks.air.acquisition import MOST_OFFSET
 from ce_blocks.air.sequences import REFERENCE_POINTS
 from ce_blocks.interop._framer import SelfTimedFramer
-from ce_blocks.interop._pdus import MOST_SILENCE_SYMBOLS, SILENCE_SYMBOLS, PduReceiver, PduTransmitter
+from ce_blocks.interop._pdus import MOST_SILENCE_SYMBOLS, SILENCE_SYMBOLS, PduTransmitter
 from ce_blocks.interop.ports import Port
 from ce_blocks.interop.standalone import ScaledDemapper, SingleEstimator, SteeredPrecoder, _SinglePredictor
 from ce_blocks.maths import checks, design
@@ -113,7 +113,7 @@ def _burst_transmitter(s: Settings) -> blocks.Block:
 
 def _burst_receiver(s: Settings) -> blocks.Block:
     carrier_range = s.carrier_range if "carrier_tolerance_ppm" in s.model_fields_set else MOST_OFFSET
-    return PduReceiver(s.samples_per_symbol, carrier_range)
+    return blocks.BurstReceiver(s.samples_per_symbol, carrier_range)
 
 
 _native = partial(Port, native_only=True)

@@ -13,7 +13,7 @@ from ce_blocks.air.acquisition import MOST_OFFSET
 from ce_blocks.blocks.base import Item
 from ce_blocks.interop import pmt, streams, translation
 from ce_blocks.interop._adapter import Adapter, BurstSource
-from ce_blocks.interop._pdus import SILENCE_SYMBOLS, PduReceiver, PduTransmitter, read_pdu
+from ce_blocks.interop._pdus import SILENCE_SYMBOLS, PduTransmitter, read_pdu
 from ce_blocks.interop.standalone import ScaledDemapper, SingleEstimator, SteeredPrecoder
 from ce_blocks.maths import design
 
@@ -185,7 +185,7 @@ class BurstReceiver(gr.hier_block2):
     def __init__(self, samples_per_symbol: int = 0, carrier_range: float = MOST_OFFSET) -> None:
         samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "CE burst receiver", samples, gr.io_signature(0, 0, 0))
-        self._outlet = _Outlet(partial(PduReceiver, samples_per_symbol or None, carrier_range))
+        self._outlet = _Outlet(partial(blocks.BurstReceiver, samples_per_symbol or None, carrier_range))
         self._inlet = _Inlet(self._outlet)
         self.message_port_register_hier_out("out")
         self.connect(self, self._inlet)
