@@ -129,6 +129,13 @@ class NoiseLevel(Tag):
 
 
 @dataclass(frozen=True)
+class ExpectedRadius(Tag):
+    """R as a precoder worked it out, from its channel and power. It knows nothing of any gain after that channel."""
+
+    radius: float
+
+
+@dataclass(frozen=True)
 class Selection(Tag):
     """The constellation for the symbols that follow, in the terms that the air header uses."""
 

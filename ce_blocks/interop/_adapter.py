@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ce_blocks.blocks import Block, Selection, Tag
+from ce_blocks.blocks import Block, ExpectedRadius, Selection, Tag
 from ce_blocks.blocks.base import Item
 from ce_blocks.interop import streams, translation
 from ce_blocks.interop._pdus import PduTransmitter
 from ce_blocks.interop.standalone import _doubt_about, work_on
 
-_FOR_A_DEMAPPER = (Selection, translation.Points, translation.ExpectedRadius)
+_FOR_A_DEMAPPER = (Selection, translation.Points, ExpectedRadius)
 _PAUSE_S = 0.01
 _COMPLAIN_AFTER_S = 2.0
 

@@ -12,6 +12,7 @@ from ce_blocks.blocks import (
     ChannelEstimator,
     ChannelPredictor,
     ConstellationSelector,
+    ExpectedRadius,
     MLDemapper,
     PhasePrecoder,
     Selection,
@@ -20,7 +21,7 @@ from ce_blocks.blocks import (
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.interop._pdus import _Pdu
 from ce_blocks.interop._scale import ScaleVote
-from ce_blocks.interop.translation import ExpectedRadius, OuterRadius, Points, Unreadable, _MaybeInterleaved
+from ce_blocks.interop.translation import OuterRadius, Points, Unreadable, _MaybeInterleaved
 from ce_blocks.maths import Constellation, annulus, checks
 
 _log = logging.getLogger("ce_blocks")

@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 from ce_blocks.air.control import RATIO_STEPS, quantise_ratio
-from ce_blocks.blocks.tags import BurstEnd, BurstPayload, BurstStart, ChannelEstimate, NoiseLevel, Selection, Tag
+from ce_blocks.blocks.tags import (
+    BurstEnd,
+    BurstPayload,
+    BurstStart,
+    ChannelEstimate,
+    ExpectedRadius,
+    NoiseLevel,
+    Selection,
+    Tag,
+)
 from ce_blocks.interop import pmt
 from ce_blocks.maths import FAMILIES, Constellation, checks
 
@@ -29,13 +38,6 @@ class Points(Tag):
 @dataclass(frozen=True)
 class OuterRadius(Tag):
     """The amplitude at which the constellation's outer circle arrives."""
-
-    radius: float
-
-
-@dataclass(frozen=True)
-class ExpectedRadius(Tag):
-    """R as a precoder worked it out, from its channel and power. It knows nothing of any gain after that channel."""
 
     radius: float
 
