@@ -3,12 +3,15 @@
 import itertools
 import json
 import random
+from functools import partialmethod
 
 import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
 from ce_blocks import FAMILIES, blocks, decode_bursts, encode_burst
+from ce_blocks.air.control import AirVersionError, Header
+from ce_blocks.air.layout import FrameLayout
 
 H = np.array([0.8 - 0.3j, 0.2 + 0.9j, -0.4j])
 PULSES = ["hold", "glide", "shaped"]
@@ -117,6 +120,25 @@ def test_a_damaged_burst_is_counted_and_hides_no_other(tail):
     receiver = blocks.BurstReceiver()
     receiver.run([np.concatenate([damaged, heard(b"b")])])
     assert receiver.status() == {"frames_received": 2, "frames_intact": 1}
+
+
+@pytest.fixture
+def foreign_burst(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Header, "encode", partialmethod(Header.encode, version=9))
+        return heard(b"from the future")
+
+
+def test_a_burst_of_another_air_format_is_named_once_and_hides_no_other(foreign_burst, caplog):
+    assert decode_bursts(np.concatenate([heard(b"a"), foreign_burst, foreign_burst, heard(b"b")])) == [b"a", b"b"]
+    assert caplog.text.count("air format 9") == 1
+
+
+def test_a_synchroniser_goes_on_after_refusing_another_air_format(foreign_burst):
+    synchroniser = blocks.Synchroniser(FrameLayout())
+    with pytest.raises(AirVersionError, match="air format 9"):
+        synchroniser.work(np.concatenate([heard(b"a"), foreign_burst, np.zeros(3000)]))
+    assert sum(isinstance(item, blocks.BurstEnd) for item in synchroniser.run([heard(b"b")])) == 2
 
 
 @pytest.mark.parametrize("samples", [[], np.zeros(5000, complex), noise(200_000)], ids=len)

@@ -3,6 +3,7 @@
 It is the terminal's synchroniser, demapper and checksum in one block, for a link that has no uplink of ours.
 """
 
+import logging
 from collections.abc import Generator, Iterable
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from ce_blocks.air import payload
 from ce_blocks.air.acquisition import MOST_OFFSET
 from ce_blocks.air.carrier import CarrierMemory
+from ce_blocks.air.control import AirVersionError
 from ce_blocks.air.equaliser import Equaliser
 from ce_blocks.air.layout import GUARD_SYMBOLS, LEAD_IN_SYMBOLS, FrameLayout
 from ce_blocks.blocks.base import Block, Item
@@ -60,6 +62,7 @@ class _Listener(Synchroniser):
         super().__init__(layout, carrier_range)
         self.frames_received = 0
         self.frames_intact = 0
+        self._warnings: set[str] = set()
         # A burst at either end of the samples may reach just past it, by a filter's delay or an error in its timing.
         self._silence = np.zeros(GUARD_SYMBOLS * self._step, np.complex64)
         self.work(self._silence)
@@ -81,6 +84,12 @@ class _Listener(Synchroniser):
             return min(end, after_header)
         yield BurstPayload(np.frombuffer(data, np.uint8), time=start - self._silence.size)
         return end
+
+    def _refuse(self, error: AirVersionError) -> None:
+        """One sender of another release must not cost the bursts of the others."""
+        if str(error) not in self._warnings:
+            self._warnings.add(str(error))
+            logging.getLogger("ce_blocks").warning("bursts are passed over: %s", error)
 
     def _data_in(self, items: list[Item]) -> bytes | None:
         collector = BurstCollector()

@@ -1,6 +1,7 @@
 """What both ends' synchronisers share: a window on the received samples, and the search for a known pattern."""
 
 from collections.abc import Generator, Iterable, Iterator
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from ce_blocks.air import tracking
 from ce_blocks.air.acquisition import MOST_OFFSET, Fit, PatternSearch
 from ce_blocks.air.carrier import CarrierMemory, blind_offset
-from ce_blocks.air.control import Header, Report
+from ce_blocks.air.control import AirVersionError, Header, Report
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.sequences import bpsk
 from ce_blocks.blocks.base import Block, Item
@@ -49,6 +50,8 @@ class BurstSearch(Block):
         self._end = 0
         self._ended = False
         self._loop: Iterator[Item | None] | None = None
+        self._output: list[Item] = []
+        self._refusal: AirVersionError | None = None
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, Tag):
@@ -70,12 +73,15 @@ class BurstSearch(Block):
     def _resume(self) -> list[Item]:
         if self._loop is None:
             self._loop = self._receive()
-        items = []
-        try:
+        with suppress(EOFError):
             while (item := next(self._loop, None)) is not None:
-                items.append(item)
-        except EOFError:
-            pass
+                self._output.append(item)
+        refusal = self._refusal
+        self._refusal = None
+        if refusal is not None:  # raised here and not in the loop, which can then go on if the caller does
+            raise refusal
+        items = self._output
+        self._output = []
         return items
 
     def _samples(self, start: int, stop: int, or_fewer: bool = False) -> Generator[None, None, NDArray[np.complex64]]:
@@ -149,4 +155,11 @@ class BurstSearch(Block):
     def _decode(self, kind: type[Word], symbols: np.ndarray) -> Word | None:
         with np.errstate(all="ignore"):
             gain = (symbols[: self._pattern.size] * self._pattern).sum()
-            return kind.decode((symbols[self._pattern.size :] / gain).real)
+            try:
+                return kind.decode((symbols[self._pattern.size :] / gain).real)
+            except AirVersionError as error:
+                self._refuse(error)
+                return None
+
+    def _refuse(self, error: AirVersionError) -> None:
+        self._refusal = error
