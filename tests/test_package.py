@@ -63,6 +63,28 @@ def test_the_package_itself_uses_no_path_that_has_moved():
     assert [(path, name) for path in SOURCES for name in imported(path) if f"{name}.".startswith(old_paths)] == []
 
 
+def test_files_stay_under_250_lines():
+    assert [path for path in SOURCES if len(path.read_text().splitlines()) >= 250] == []
+
+
+def is_a_truth_value(node):
+    return isinstance(node, ast.Compare) or (isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not))
+
+
+def is_too_clever(node):
+    """A tuple assignment that is no swap, or a sum or product with a truth value."""
+    if isinstance(node, ast.Assign) and all(isinstance(side, ast.Tuple) for side in (node.targets[0], node.value)):
+        return sorted(map(ast.unparse, node.targets[0].elts)) != sorted(map(ast.unparse, node.value.elts))
+    if isinstance(node, ast.BinOp | ast.AugAssign) and isinstance(node.op, ast.Add | ast.Sub | ast.Mult):
+        return any(map(is_a_truth_value, ast.iter_child_nodes(node)))
+    return False
+
+
+def test_statements_are_plain():
+    nodes = ((path, node) for path in SOURCES for node in ast.walk(ast.parse(path.read_text())))
+    assert [f"{path}:{node.lineno}" for path, node in nodes if is_too_clever(node)] == []
+
+
 def test_every_kernel_is_compiled_at_import_and_can_compile_no_more():
     modules = [importlib.import_module(name) for name in MODULES if not name.endswith(("__main__", "gnuradio_blocks"))]
     compiled = {

@@ -183,11 +183,14 @@ def start_rows(effort: Effort) -> Iterator[Row]:
 def _received(profile: Profile) -> dict[str, NDArray[np.complex64]]:
     """Whole frames of each end's input, from after the calibration."""
     graph = loopback.build(profile, Job(frames=2 * _LOOP_FRAMES))
-    period = profile.link.layout.frame_samples
-    names = {"array": [f"array-{m}" for m in range(profile.link.antennas)], "terminal": ["terminal"]}
+    link = profile.link
+    period = link.layout.frame_samples
+    names = {"array": [f"array-{m}" for m in range(link.antennas)], "terminal": ["terminal"]}
     with tempfile.TemporaryDirectory(prefix="ce-blocks-bench-") as folder:
         for end in names:
-            recorder = Recorder(Path(folder), dict.fromkeys(names[end], ""), False, 1, 1, {})
+            bursts = False
+            descriptions = dict.fromkeys(names[end], "")
+            recorder = Recorder(Path(folder), descriptions, bursts, link.sample_rate_hz, link.carrier_hz, {})
             graph.tap(f"{end}_rx", f"keep_{end}", recorder)
         first = (runtime.run(graph).results["framer"]["calibration_periods"] + 2) * period
         wanted = slice(first, first + _LOOP_FRAMES * period)
