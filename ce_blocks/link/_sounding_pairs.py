@@ -90,7 +90,9 @@ class SoundingFit:
             left_over = calibration.misfit_of_pairs(pairs, calibration.fit_pairs(pairs)).sum()
             self._left_over[index] = 0.9 * self._left_over[index] + left_over
         held, moving = self._left_over
-        self._reading = _HELD if held < 0.8 * moving else _MOVING
+        # A single measurement fits both readings exactly, and a large array calibrates from one. The held reading is
+        # safer: in a room it is a little stale, but the moving one mixes in other channels if each frame is new.
+        self._reading = _HELD if self._count == 1 or held < 0.8 * moving else _MOVING
 
     def fit(self, measurements: Complex) -> Complex:
         return calibration.fit_pairs(measurements[:, self._reading])

@@ -40,6 +40,13 @@ def test_nor_are_the_steps_of_a_file_that_holds_each_row_for_a_frame(tmp_path):
     assert summary["evm_db"] < -28
 
 
+@pytest.mark.parametrize("doppler_hz", [None, 8])
+def test_a_large_array_calibrates_rightly_from_its_first_sounding(doppler_hz):
+    """At 20 dB, 64 antennas reach -35 dB. With the first sounding misread, the first frames pull that up to -21 dB."""
+    summary = figures(10, antennas=64, impairments={"doppler_hz": doppler_hz, "chain_phase_deg": 180})
+    assert summary["evm_db"] < -32
+
+
 def test_drift_is_still_found_in_a_moving_room():
     summary = figures(300, **BENCH, impairments=typical(doppler_hz=2, phase_drift_deg_per_s=60))
     assert summary["recalibrations"] > 0
