@@ -107,10 +107,16 @@ def test_a_gain_for_each_antenna_must_fit_the_samples():
         blocks.Gain([1, 1, 1]).work(np.ones((2, 3)))
 
 
-def test_a_recording_has_what_an_inserted_block_gave_the_radio(tmp_path):
+@pytest.mark.parametrize("by_hand", [False, True])
+def test_a_recording_has_what_an_added_block_gave_the_radio(tmp_path, by_hand):
     profile = Profile.of(antennas=4)
     graph = loopback.build(profile, Job(frames=2))
-    graph.insert("pulse", "array_tx", gain=blocks.Gain(0.5))
+    if by_hand:
+        graph.disconnect("pulse", "array_tx")
+        graph.add(gain=blocks.Gain(0.5))
+        graph.connect("pulse", "gain", "array_tx")
+    else:
+        graph.insert("pulse", "array_tx", gain=blocks.Gain(0.5))
     with recorded(graph, profile, str(tmp_path)):
         runtime.run(graph)
     assert np.abs(np.fromfile(tmp_path / "tx-0.sigmf-data", np.complex64)).max() == pytest.approx(0.5 * 4**-0.5)
