@@ -65,13 +65,13 @@ class Flowgraph:
         for link in {self._link(source, target) for source, target in pairwise(path)}:
             self.links.remove(link)
 
-    def insert(self, source: str, target: str, /, **blocks: Block) -> None:
+    def insert(self, source: str, target: str, /, *unnamed: Block, **blocks: Block) -> None:
         """Put blocks, named by keyword and in signal order, into the link from ``source`` to ``target``.
 
         They run in the same process and on the same host as ``source``. Its other links do not pass through them.
         """
         link = self._link(source, target)
-        if not blocks:
+        if unnamed or not blocks:
             raise ValueError(f'insert needs a block, named by keyword: insert("{source}", "{target}", gain=Gain(0.5))')
         place = self.links.index(link)
         asked = self._asked_transports.get((link.target, link.port))

@@ -1,5 +1,6 @@
 """Runs the blocks of one thread in turn, so that they never contend for the interpreter."""
 
+import logging
 import threading
 import traceback
 from collections.abc import Callable, Iterable
@@ -37,6 +38,7 @@ class Node:
         self._unsent: list[Queue | Outlet] = []
         self._started = False
         self._ended = False
+        self._warned_of_array = False
 
     def guarded(self, action: Callable[[], Any]) -> Any:
         """Call ``action``, and blame this block for whatever it raises."""
@@ -64,10 +66,10 @@ class Node:
             return self._flush()
         if not self._started:
             self._started = True
-            self._emit(self.block.start())
+            self._emit(self._checked(self.block.start(), "start"))
             return True
         if not self.block.inputs:
-            return not self._ended and self._emit(self.block.produce())
+            return not self._ended and self._emit(self._checked(self.block.produce(), "produce"))
         moved = False
         ports = self._open if len(self._open) < 2 else self._wanted()
         for port in ports:
@@ -101,15 +103,28 @@ class Node:
             if block.done:
                 self.items_after_done += 1
             else:
-                items += block.work(item, port)
+                items += self._checked(block.work(item, port), "work")
         if end:
             self._open = [other for other in self._open if other != port]
             if not block.done:
-                items += block.end_of(port)
+                items += self._checked(block.end_of(port), "end_of")
         if self._ended:
             self.finished = not self._open
         else:
             self._emit(items)
+
+    def _checked(self, output: Iterable[Item] | None, method: str) -> Iterable[Item]:
+        """Two slips in a block of one's own, which would otherwise fail without a hint, or in the next block."""
+        if output is None:
+            raise ValueError(f"{method}() returned None: return a list of items, or () if there are none")
+        if isinstance(output, np.ndarray) and not self._warned_of_array:
+            self._warned_of_array = True
+            logging.getLogger("ce_blocks").warning(
+                "%s: %s() returned an array, so each row is one item. To pass it on whole, return [array]",
+                self.name,
+                method,
+            )
+        return output
 
     def _emit(self, output: Iterable[Item]) -> bool:
         items = list(output)

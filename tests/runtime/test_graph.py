@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ce_blocks import blocks, runtime
+from ce_blocks.errors import BlockError
 from ce_blocks.flowgraphs import loopback
 from ce_blocks.profiles import Job, Profile
 from ce_blocks.recordings.taps import recorded
@@ -73,6 +74,7 @@ def test_a_block_can_be_cut_out():
     [
         (lambda g: g.insert("precoder", "array_tx", gain=blocks.Gain(1)), "no link from precoder .* feeds pulse$"),
         (lambda g: g.insert("pulse", "radio", gain=blocks.Gain(1)), "block must be one of .* got 'radio'"),
+        (lambda g: g.insert("pulse", "array_tx", blocks.Gain(1)), "needs a block, named by keyword"),
         (lambda g: g.insert("pulse", "array_tx"), "needs a block, named by keyword"),
         (lambda g: g.insert("pulse", "array_tx", gain=blocks.Gain(1), other=0.5), "other must be a Block"),
         (lambda g: g.insert("pulse", "array_tx", framer=blocks.Gain(1)), "framer is already in the graph"),
@@ -130,3 +132,23 @@ def test_inserted_blocks_and_their_taps_stay_on_the_host_of_their_source():
     hosts = runtime.Hosts("a", addresses={"a": "127.0.0.1", "b": "127.0.0.2"}, homes={"synchroniser": "b"})
     placed = _with_followers_placed(hosts, graph)
     assert [name for name in graph.blocks if placed.home(name) == "b"] == ["synchroniser", "first", "second", "meter"]
+
+
+def test_a_block_that_forgets_to_return_a_list_is_told(caplog):
+    class Forgetful(blocks.Block):
+        def work(self, item, port="in"):
+            pass
+
+    class Bare(blocks.Block):
+        def work(self, item, port="in"):
+            return [item] if isinstance(item, blocks.Tag) else item
+
+    graph = link()
+    graph.insert("pulse", "array_tx", mine=Forgetful())
+    with pytest.raises(BlockError, match=r"mine: work\(\) returned None"):
+        runtime.run_in_process(graph)
+    graph = link()
+    graph.insert("pulse", "array_tx", mine=Bare())
+    with pytest.raises(BlockError):
+        runtime.run_in_process(graph)
+    assert "mine: work() returned an array" in caplog.text
