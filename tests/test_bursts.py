@@ -182,6 +182,7 @@ def test_the_decode_command_reads_a_burst(start, tmp_path):
         (lambda: encode_burst(5, H), "data must be bytes"),
         (lambda: encode_burst(np.arange(3.0), H), "array of float64"),
         (lambda: encode_burst(b"", [0, 0]), "h is all zeros"),
+        (lambda: encode_burst(b"", [1, 0.25j], size=64, family="qam"), "too deep in the hole"),
         (lambda: encode_burst(b"", [[1, 1]]), r"h must have shape \(M,\)"),
         (lambda: encode_burst(b"", H, size="auto"), "size must be a power of two"),
         (lambda: encode_burst(b"", H, pulse="square"), "pulse must be one of"),

@@ -21,7 +21,8 @@ from ce_blocks.blocks.precoder import PhasePrecoder
 from ce_blocks.blocks.pulse import PulseShaper
 from ce_blocks.blocks.selector import ConstellationSelector
 from ce_blocks.blocks.tags import BurstEnd, BurstPayload, BurstStart, ChannelEstimate, Tag
-from ce_blocks.maths import checks
+from ce_blocks.maths import checks, demap
+from ce_blocks.maths.modulation import sent_points
 
 _MOST_SYMBOLS = 32768
 
@@ -73,11 +74,11 @@ class BurstTransmitter(Block):
 
     def encode(self, data: bytes | np.ndarray, h: ArrayLike) -> NDArray[np.complex64]:
         """The burst, shape (M, n), that carries ``data`` through the channel ``h``, shape (M,)."""
-        return self._send(_as_bytes(data), _live_channel(h)).samples
+        return self._send(_as_bytes(data), self._usable_channel(h)).samples
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, ChannelEstimate):
-            self._h = _live_channel(item.h)
+            self._h = self._usable_channel(item.h)
             return [item]
         if isinstance(item, BurstPayload):
             if self._h is None:
@@ -90,6 +91,22 @@ class BurstTransmitter(Block):
 
     def status(self) -> dict[str, Any]:
         return {"bursts": self._bursts}
+
+    def _usable_channel(self, h: ArrayLike) -> np.ndarray:
+        channel = checks.channel_vector(h).copy()
+        if not channel.any():
+            raise ValueError("h is all zeros, so no burst can reach the terminal")
+        selection = self._selector.select(channel)
+        constellation = selection.constellation
+        if (
+            constellation.fixed
+            and (demap(sent_points(channel, constellation), constellation) != range(self.size)).any()
+        ):
+            raise ValueError(
+                f"{selection.family} of size {self.size} has points too deep in the hole of this channel, whose r/R is "
+                f"{selection.ratio:.2f}, so no burst would decode: use a family that adapts, such as two-ring"
+            )
+        return channel
 
     def _send(self, data: bytes, h: np.ndarray) -> _Modulated:
         if len(data) > self.most_bytes:
@@ -152,10 +169,3 @@ def _as_bytes(data: object) -> bytes:
         raise ValueError(f"data must be bytes or a uint8 array, got an array of {data.dtype}: use its tobytes()")
     hint = ": use its encode()" if isinstance(data, str) else ""
     raise ValueError(f"data must be bytes or a uint8 array, got {type(data).__name__}{hint}")
-
-
-def _live_channel(h: ArrayLike) -> np.ndarray:
-    channel = checks.channel_vector(h).copy()
-    if not channel.any():
-        raise ValueError("h is all zeros, so no burst can reach the terminal")
-    return channel

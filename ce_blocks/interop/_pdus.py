@@ -144,7 +144,7 @@ class PduTransmitter(Block):
         _, outer = annulus(h, self._transmitter._selector.power)
         if outer == 0:
             raise ValueError("a channel is all zeros, so no burst can reach the terminal")
-        return h
+        return self._transmitter._usable_channel(h)
 
     def _check_choice(self, choice: Selection | translation.Points) -> None:
         """A selector's PDU is as good as a bare channel, so long as it asks for what is sent anyway."""
