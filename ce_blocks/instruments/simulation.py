@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ce_blocks.blocks import ErrorCounter
 from ce_blocks.flowgraphs import loopback
 from ce_blocks.instruments._symbol_log import SymbolLog
 from ce_blocks.instruments.loopback import LinkResult, run_link
@@ -102,13 +103,17 @@ def simulate(
     """
     if isinstance(keys.get("impairments"), str):
         keys["impairments"] = {"preset": keys["impairments"]}
+    if not isinstance(keys.get("channel", ""), str | os.PathLike):
+        raise ValueError('channel must be "rayleigh" or a file: save your own rows with numpy.save, and give that path')
     keys = {key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in keys.items()}
     profile = Profile.of(**keys)
     job = Job(frames=checks.integer("frames", frames, 1))
 
     graph = build(profile, job)
-    if not isinstance(graph, Flowgraph) or "errors" not in graph.blocks:
-        raise ValueError("build(profile, job) must return a Flowgraph that has the loopback's block named errors")
+    if not isinstance(graph, Flowgraph) or type(graph.blocks.get("errors")) is not ErrorCounter:
+        raise ValueError(
+            "build(profile, job) must return a Flowgraph whose block errors is the loopback's ErrorCounter"
+        )
     log = SymbolLog()
     graph.replace(errors=log)
     result = run_link(graph, job, in_process=True)

@@ -95,6 +95,7 @@ def test_it_plots_into_pyplot_or_a_file(run, tmp_path):
         ({"antenas": 2}, "did you mean antennas"),
         ({"snr": 2}, "did you mean snr_db"),
         ({"doppler_hz": 5}, "write impairments={'doppler_hz': 5}"),
+        ({"channel": [1, 0.25j]}, "numpy.save"),
         ({"frames": 0}, "frames must be"),
         ({"impairments": "typcal"}, "did you mean typical"),
         ({"build": lambda profile, job: None}, "must return a Flowgraph"),
