@@ -109,8 +109,9 @@ def _settings(name: str, entry: "Entry", changes: Iterable[str], config: str | N
 def _show_counts(figures: dict) -> None:
     from ce_blocks.cli.display import show_lines
 
+    block_counts = {key: value for key, value in figures["block"].items() if type(value) is int}
     lines = {}
-    for name, counts in figures["ports"].items():
+    for name, counts in (figures["ports"] | {"block": block_counts}).items():
         if counts:
             lines[name] = ", ".join(f"{count:,} {key.replace('_', ' ')}" for key, count in counts.items())
     show_lines(lines)

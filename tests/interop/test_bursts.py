@@ -118,6 +118,17 @@ def test_the_programs_stop_at_their_limit_with_nothing_left_inside(block, socket
     assert receiver.wait(60) == 0
 
 
+def test_the_receiver_program_shows_its_damaged_bursts(start, socket):
+    h = np.array([1, 0.25j])
+    samples = np.tile(h @ encode_burst(bytes(200), h), 2).astype(np.complex64)
+    samples[2000:2200] *= -1
+    place = f"ipc://{start.scratch}"
+    program = start(f"block burst-receiver --in {place}/in --out {place}/out --items {samples.size}")
+    socket(zmq.PULL, "out")
+    socket(zmq.PUSH, "in").send(samples.tobytes())
+    assert b"2 frames received, 1 frames intact" in program.communicate(timeout=120)[0]
+
+
 def test_a_channel_in_a_pdu_takes_effect_with_that_pdu():
     block = transmitter(channel="1,0.25j")
     for message in (pdu(b"a"), pdu(b"b", channel=OTHER), pdu(b"c")):
