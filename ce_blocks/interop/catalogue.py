@@ -71,7 +71,7 @@ MEANINGS = {
     "calibration": "terminal, internal, feedback or none",
     "symbol_rate_hz": "for tx_time, and the carrier search",
     "frequency_hz": "for the carrier search; by default 2.4 GHz",
-    "carrier_tolerance_ppm": "how far the carrier search goes; if it is not set, burst-receiver goes to its limit",
+    "carrier_tolerance_ppm": "how far the carrier search goes; burst-receiver goes to its own limit if it is not set",
     "silence_symbols": "zeros that end each burst, and push it through filters and the receiver",
     "patience": "frames without progress before it fails",
 }
