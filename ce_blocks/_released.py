@@ -8,7 +8,6 @@
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 from typing import Any
@@ -69,11 +68,14 @@ def _former_members(module: str, separator: str) -> dict[str, str]:
     return members
 
 
-class _Alias(Loader):
-    """Loads a module that has moved."""
+class _Alias:
+    """Loads a module that has moved. It does without ``importlib.abc``, which is slow to import."""
 
     def __init__(self, new_path: str) -> None:
         self._new_path = new_path
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Python's own empty module will do, until ``exec_module`` replaces it."""
 
     def exec_module(self, module: ModuleType) -> None:
         sys.modules[module.__name__] = import_module(self._new_path)
@@ -101,12 +103,12 @@ class _Forwarding(SourceFileLoader):
         namespace["__getattr__"] = fetch
 
 
-class _Finder(MetaPathFinder):
+class _Finder:
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
         if not name.startswith(_ROOT):
             return None
         if (new_path := _new_path(name)) is not None:
-            return ModuleSpec(name, _Alias(new_path))
+            return ModuleSpec(name, _Alias(new_path))  # type: ignore[arg-type]
         if not _former_members(name, ":") and not _former_members(name, "."):
             return None
         spec = PathFinder.find_spec(name, path)
