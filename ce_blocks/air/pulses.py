@@ -9,9 +9,17 @@ from numpy.typing import NDArray
 from ce_blocks.maths.jit import kernel, sink, source
 
 PULSES = ("hold", "glide", "shaped")
+_USUAL_SAMPLES_PER_SYMBOL = (4, 8)
+"""The default for ``hold``, and for the other pulses. A receiver that is told neither listens for both."""
+
 ROLL_OFF = 0.35
 RRC_REACH = 6
 """Symbols on each side of the root-raised-cosine filter's centre."""
+
+
+def _usual_samples_per_symbol(pulse: str) -> int:
+    for_hold, for_others = _USUAL_SAMPLES_PER_SYMBOL
+    return for_hold if pulse == "hold" else for_others
 
 
 class Filter(NamedTuple):

@@ -15,14 +15,13 @@ from ce_blocks.air.carrier import CarrierMemory
 from ce_blocks.air.control import AirVersionError
 from ce_blocks.air.equaliser import Equaliser
 from ce_blocks.air.layout import GUARD_SYMBOLS, LEAD_IN_SYMBOLS, FrameLayout
+from ce_blocks.air.pulses import _USUAL_SAMPLES_PER_SYMBOL
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.bursts import BurstCollector
 from ce_blocks.blocks.deframer import segment_of
 from ce_blocks.blocks.demapper import MLDemapper
 from ce_blocks.blocks.synchroniser import Synchroniser
 from ce_blocks.blocks.tags import BurstPayload, Tag
-
-_USUAL_SAMPLES_PER_SYMBOL = (4, 8)
 
 
 class BurstReceiver(Block):

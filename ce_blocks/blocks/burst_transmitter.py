@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from ce_blocks.air import payload, shaping
 from ce_blocks.air.control import TRANSFER_BITS
 from ce_blocks.air.layout import GUARD_SYMBOLS, LEAD_IN_SYMBOLS, FrameLayout
-from ce_blocks.air.pulses import receive_filter
+from ce_blocks.air.pulses import _usual_samples_per_symbol, receive_filter
 from ce_blocks.air.sequences import REFERENCE_POINTS
 from ce_blocks.air.waveform_figures import received_symbols
 from ce_blocks.blocks.base import Block, Item
@@ -62,7 +62,7 @@ class BurstTransmitter(Block):
     ) -> None:
         self.size = checks.constellation_size(size)
         if samples_per_symbol is None:
-            samples_per_symbol = 4 if pulse == "hold" else 8
+            samples_per_symbol = _usual_samples_per_symbol(pulse)
         self.layout = FrameLayout(payload_symbols=_MOST_SYMBOLS, samples_per_symbol=samples_per_symbol, pulse=pulse)
         self.most_bytes = self.layout.data_capacity(self.size.bit_length() - 1) - payload.DIGEST_BYTES
         self._selector = ConstellationSelector(self.size, family, power=power)

@@ -9,13 +9,13 @@ from typing import IO, Any
 from ce_blocks.air import payload
 from ce_blocks.air.acquisition import MOST_OFFSET
 from ce_blocks.air.layout import FrameLayout
+from ce_blocks.air.pulses import _USUAL_SAMPLES_PER_SYMBOL
 from ce_blocks.blocks import MLDemapper, Synchroniser, Tick
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.bursts import BurstCollector
 from ce_blocks.blocks.deframer import segment_of
 from ce_blocks.recordings.reader import Source
 
-_USUAL_STEPS = (4, 8)
 _PIECE = 1 << 20
 _MOST_LISTED = 1000
 
@@ -137,7 +137,7 @@ def _steps_to_try(source: Source, samples_per_symbol: int | None) -> tuple[int, 
     link = source.settings.get("link")
     if samples_per_symbol is None and isinstance(link, dict):
         samples_per_symbol = link.get("samples_per_symbol")
-    return _USUAL_STEPS if samples_per_symbol is None else (samples_per_symbol,)
+    return _USUAL_SAMPLES_PER_SYMBOL if samples_per_symbol is None else (samples_per_symbol,)
 
 
 def _synchronised(

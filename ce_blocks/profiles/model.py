@@ -10,7 +10,7 @@ from pydantic import model_validator
 from ce_blocks.air import shaping
 from ce_blocks.air.acquisition import MOST_OFFSET
 from ce_blocks.air.layout import ACK_DELAY_FRAMES, FrameLayout
-from ce_blocks.air.pulses import PULSES
+from ce_blocks.air.pulses import PULSES, _usual_samples_per_symbol
 from ce_blocks.blocks.calibrator import METHODS as CALIBRATIONS
 from ce_blocks.blocks.estimator import METHODS as ESTIMATORS
 from ce_blocks.maths import FAMILIES, checks, rate
@@ -46,10 +46,9 @@ class Link(Section):
     @property
     def layout(self) -> FrameLayout:
         method = self.calibration if self.antennas > 1 else "none"
-        usual_samples = 4 if self.pulse == "hold" else 8
         return FrameLayout(
             payload_symbols=self.payload_symbols,
-            samples_per_symbol=self.samples_per_symbol or usual_samples,
+            samples_per_symbol=self.samples_per_symbol or _usual_samples_per_symbol(self.pulse),
             pulse=self.pulse,
             sounded_antennas=self.antennas if method in ("terminal", "feedback") else 0,
             self_sounding=method == "internal",
