@@ -20,7 +20,7 @@ from ce_blocks.blocks.framer import _burst, _level_of
 from ce_blocks.blocks.precoder import PhasePrecoder
 from ce_blocks.blocks.pulse import PulseShaper
 from ce_blocks.blocks.selector import ConstellationSelector
-from ce_blocks.blocks.tags import BurstEnd, BurstPayload, BurstStart, ChannelEstimate, Tag
+from ce_blocks.blocks.tags import BurstEnd, BurstPayload, BurstStart, ChannelEstimate, Selection, Tag
 from ce_blocks.maths import checks, demap
 from ce_blocks.maths.modulation import sent_points
 
@@ -115,9 +115,10 @@ class BurstTransmitter(Block):
                 "split it over several bursts"
             )
         segment = _whole_transfer(data)
+        selection = self._selector.select(h)
         tries = []
         for frame in range(_SHAPING_TRIES):
-            tries.append(self._modulate(segment, h, frame))
+            tries.append(self._modulate(segment, h, selection, frame))
             if tries[-1].worst_share <= _WORST_SHARE:
                 break
         best = min(tries, key=lambda burst: burst.worst_share)
@@ -125,9 +126,8 @@ class BurstTransmitter(Block):
         self._bursts += 1
         return best
 
-    def _modulate(self, segment: payload.Segment, h: np.ndarray, frame: int) -> _Modulated:
+    def _modulate(self, segment: payload.Segment, h: np.ndarray, selection: Selection, frame: int) -> _Modulated:
         start = BurstStart(time=self._time, frame=frame, transfer=self._bursts % (1 << TRANSFER_BITS))
-        selection = self._selector.select(h)
         labels = payload.pack(segment, frame, selection._bits_per_symbol)
         framed = _burst(self.layout, selection, start, labels, level=_level_of(h, self._precoder.power))
         if self.layout.pulse == "shaped":

@@ -130,8 +130,9 @@ class Framer(Block):
     def _fill_slot(self, selection: Selection) -> list[Item]:
         if self._slot is None:
             raise ValueError("a Selection came without a Slot before it, so its burst has no time")
-        self._note_slot(self._slot.report, selection)
-        turn = self._take_turn(self._slot.report, self._capacity(selection))
+        report = self._slot.report
+        self._note_slot(report, selection)
+        turn = self._take_turn(report, self._capacity(selection))
         self.done = turn.finished
         self._end_period(turn.progress)
 
