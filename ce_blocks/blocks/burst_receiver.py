@@ -59,12 +59,15 @@ class _Listener(Synchroniser):
 
     def __init__(self, layout: FrameLayout, carrier_range: float) -> None:
         super().__init__(layout, carrier_range)
-        self.frames_received = 0
         self.frames_intact = 0
         self._warnings: set[str] = set()
         # A burst at either end of the samples may reach just past it, by a filter's delay or an error in its timing.
         self._silence = np.zeros(GUARD_SYMBOLS * self._step, np.complex64)
         self.work(self._silence)
+
+    @property
+    def frames_received(self) -> int:
+        return self._counts["bursts"]
 
     def end_of(self, port: str) -> Iterable[Item]:
         return [*self.work(self._silence), *super().end_of(port)]
@@ -95,7 +98,6 @@ class _Listener(Synchroniser):
         for item in MLDemapper().run(items):
             if (burst := collector.add(item)) is None:
                 continue
-            self.frames_received += 1
             if (segment := segment_of(burst)) is None:
                 return None
             self.frames_intact += 1

@@ -92,10 +92,10 @@ class BurstTransmitter(Block):
     def status(self) -> dict[str, Any]:
         return {"bursts": self._bursts}
 
-    def _usable_channel(self, h: ArrayLike) -> np.ndarray:
+    def _usable_channel(self, h: ArrayLike, name: str = "h") -> np.ndarray:
         channel = checks.channel_vector(h).copy()
         if not channel.any():
-            raise ValueError("h is all zeros, so no burst can reach the terminal")
+            raise ValueError(f"{name} is all zeros, so no burst can reach the terminal")
         selection = self._selector.select(channel)
         constellation = selection.constellation
         if (

@@ -19,7 +19,7 @@ from ce_blocks.blocks import (
 )
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.interop import pmt, translation
-from ce_blocks.maths import annulus, checks
+from ce_blocks.maths import checks
 
 SILENCE_SYMBOLS = 64
 """The default. The receiver looks up to 20 symbols past a burst, and the rest is for the filters on the way."""
@@ -141,10 +141,7 @@ class PduTransmitter(Block):
         h = checks.channel_vector(channel)
         if h.size != self._antennas:
             raise ValueError(f"a channel has {h.size} paths, and the transmitter's antennas is {self._antennas}")
-        _, outer = annulus(h, self._transmitter._selector.power)
-        if outer == 0:
-            raise ValueError("a channel is all zeros, so no burst can reach the terminal")
-        return self._transmitter._usable_channel(h)
+        return self._transmitter._usable_channel(h, name="a channel")
 
     def _check_choice(self, choice: Selection | translation.Points) -> None:
         """A selector's PDU is as good as a bare channel, so long as it asks for what is sent anyway."""
