@@ -20,10 +20,8 @@ class SelfTimedFramer(Block):
 
     def __init__(self, layout: FrameLayout, reliable: bool | None, patience: int) -> None:
         self._layout = layout
-        self._patience = patience
-        self._framer = self._new_framer(reliable=reliable is not False)
+        self._framer = Framer(layout, reliable=reliable is not False, patience=patience)
         self._may_drop_resending = reliable is None
-        self._estimate: ChannelEstimate | None = None
         self._has_slot = False
         self._next_time = layout.downlink_offset
 
@@ -35,7 +33,7 @@ class SelfTimedFramer(Block):
             _check(item)
             self._follow(item)
         else:
-            self._may_drop_resending = False  # a new framer would lack these bytes
+            self._may_drop_resending = False  # the mode is settled once the stream has begun
         made = self._framer.work(item, port)
         self.done = self._framer.done
         return made
@@ -48,29 +46,19 @@ class SelfTimedFramer(Block):
     def status(self) -> dict[str, Any]:
         return self._framer.status()
 
-    def _new_framer(self, reliable: bool) -> Framer:
-        return Framer(self._layout, reliable=reliable, patience=self._patience)
-
     def _follow(self, item: Item) -> None:
-        if isinstance(item, ChannelEstimate):
-            self._estimate = item
-        elif isinstance(item, Slot):
+        if isinstance(item, Slot):
             self._has_slot = True
             self._may_drop_resending = False
             self._next_time = item.time
         elif isinstance(item, Selection):
             if self._may_drop_resending:
-                self._drop_resending()
+                self._may_drop_resending = False
+                self._framer.reliable = False
             if not self._has_slot:
                 self._framer.work(Slot(self._next_time))
             self._has_slot = False
             self._next_time += self._layout.frame_samples
-
-    def _drop_resending(self) -> None:
-        self._may_drop_resending = False
-        self._framer = self._new_framer(reliable=False)
-        if self._estimate is not None:
-            self._framer.work(self._estimate)  # for the header's level; the old framer has passed it on
 
 
 def _check(item: Item) -> None:
