@@ -16,6 +16,7 @@ import zmq
 from ce_blocks.errors import LinkError
 from ce_blocks.monitor.server import Monitor
 from ce_blocks.profiles import Profile
+from ce_blocks.profiles._array_output import array_output
 from ce_blocks.runtime import Flowgraph
 from ce_blocks.runtime._system import has_ipc
 from ce_blocks.runtime.launcher import Figures
@@ -110,7 +111,7 @@ def _add_taps(graph: Flowgraph, profile: Profile) -> None:
     if "synchroniser" in graph.blocks:
         graph.tap("synchroniser", "watch_synchroniser", TerminalTap())
     if "pulse" in graph.blocks:
-        graph.tap(graph._array_output(), "watch_pulse", ArrayTap(profile.link.layout.samples_per_symbol))
+        graph.tap(array_output(graph), "watch_pulse", ArrayTap(profile.link.layout.samples_per_symbol))
 
 
 def _title(profile: Profile) -> str:

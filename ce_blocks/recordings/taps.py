@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ce_blocks.profiles import Profile
+from ce_blocks.profiles._array_output import array_output
 from ce_blocks.recordings.writer import Recorder, write_collection
 from ce_blocks.runtime import Flowgraph
 
@@ -16,8 +17,8 @@ def recorded(graph: Flowgraph, profile: Profile, folder_name: str) -> Iterator[N
     link = profile.link
     sent = {f"tx-{m}": f"What the array gave antenna {m} to send, by the array's clock" for m in range(link.antennas)}
     heard = {"rx": "What the terminal received, by the terminal's clock"}
-    array_output = graph._array_output()
-    places = {array_output: sent, "from_array": sent, "terminal_rx": heard, "terminal_hears": heard}
+    sender = array_output(graph)
+    places = {sender: sent, "from_array": sent, "terminal_rx": heard, "terminal_hears": heard}
     taps = {source: names for source, names in places.items() if source in graph.blocks}
     if not taps:
         raise ValueError("--record needs a block named pulse or terminal_rx in the flowgraph")
@@ -34,7 +35,7 @@ def recorded(graph: Flowgraph, profile: Profile, folder_name: str) -> Iterator[N
     settings = profile.model_dump(mode="json", exclude={"runtime", "limits"}, exclude_none=True)
     settings["link"]["samples_per_symbol"] = link.layout.samples_per_symbol
     for source, group in taps.items():
-        bursts = source == array_output
+        bursts = source == sender
         recorder = Recorder(folder, group, bursts, link.sample_rate_hz, link.carrier_hz, settings)
         graph.tap(source, f"record_{source}", recorder)
     try:

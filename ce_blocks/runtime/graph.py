@@ -140,11 +140,6 @@ class Flowgraph:
         followed = self.taps | self._inserted_after
         return {name: followed[name] for name in self.blocks if name in followed}
 
-    def _array_output(self) -> str:
-        """The block whose samples the array sends: the pulse shaper, or what stands between it and the radio."""
-        feeders = [link.source for link in self.links if link.target == "array_tx"]
-        return feeders[0] if feeders and "pulse" in self.blocks else "pulse"
-
     def _known(self, name: str) -> str:
         return checks.one_of("block", name, tuple(self.blocks))
 
