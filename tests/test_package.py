@@ -21,10 +21,11 @@ MODULES = [module.name for module in pkgutil.walk_packages([str(PACKAGE)], "ce_b
 LAYERS = [
     ("_released", "_text", "errors", "settings", "signals", "hw_config"),
     ("staged_output", "maths"),
+    ("coding",),
     ("air",),
     ("link",),
     ("blocks",),
-    ("bursts", "radios"),
+    ("bursts", "radios", "network"),
     ("simulator",),
     ("runtime",),
     ("profiles",),

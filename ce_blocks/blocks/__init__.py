@@ -4,6 +4,7 @@ from ce_blocks.blocks.base import Block
 from ce_blocks.blocks.burst_receiver import BurstReceiver
 from ce_blocks.blocks.burst_transmitter import BurstTransmitter
 from ce_blocks.blocks.calibrator import Calibrator
+from ce_blocks.blocks.coding_tags import LdpcOutcome, LdpcParameters, SymbolNoise
 from ce_blocks.blocks.deframer import Deframer
 from ce_blocks.blocks.demapper import MLDemapper
 from ce_blocks.blocks.envelope_meter import EnvelopeMeter
@@ -30,6 +31,7 @@ from ce_blocks.blocks.tags import (
     ExpectedRadius,
     Feedback,
     Finishing,
+    LinkDatagram,
     NoiseLevel,
     Prediction,
     Restart,
@@ -69,6 +71,9 @@ __all__ = [
     "Finishing",
     "Framer",
     "Gain",
+    "LdpcOutcome",
+    "LdpcParameters",
+    "LinkDatagram",
     "MLDemapper",
     "NoiseLevel",
     "PhasePrecoder",
@@ -82,6 +87,7 @@ __all__ = [
     "Slot",
     "Sounded",
     "Sounding",
+    "SymbolNoise",
     "Synchroniser",
     "Tag",
     "Tick",

@@ -200,6 +200,13 @@ class Verdict(Tag):
 
 
 @dataclass(frozen=True, eq=False)
+class LinkDatagram(Tag):
+    """One datagram or IP packet, which crosses the link whole or not at all: ``data``, shape (n,), uint8."""
+
+    data: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class BurstPayload(Tag):
     """The bytes of one burst that stands alone: ``data``, shape (n,), uint8. A receiver gives the ``time`` it began."""
 

@@ -24,6 +24,12 @@ class Job:
     """Deliver this many random bytes, in place of a file."""
     seconds: float | None = None
     """A limit on the time, by the radio's clock."""
+    stream: bool = False
+    """Send ``source`` as it arrives, and write ``sink`` as it is delivered."""
+    datagram_source: Block | None = None
+    """It gives the ``LinkDatagram`` tags to send. With both ends in one flowgraph, it is the array's."""
+    datagram_sink: Block | None = None
+    """It takes the ``LinkDatagram`` tags that arrive. With both ends in one flowgraph, it is the terminal's."""
 
     @property
     def reliable(self) -> bool:
