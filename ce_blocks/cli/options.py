@@ -17,6 +17,10 @@ Size = Annotated[str, Option(metavar="N|auto", help="Points: a power of two, 2 t
 Family = Annotated[str, Option(metavar="NAME", help=f"{FAMILY_NAMES}.")]
 Sizes = Annotated[str, Option(metavar="N,N,...", help="The sizes that --size auto may use.")]
 TargetSer = Annotated[float, Option(metavar="P", help="The symbol error rate that --size auto stays under.")]
+Code = Annotated[
+    str | None,
+    Option(metavar="none|auto|RATE", help="The LDPC code: a rate from 1/5 to 11/12, or auto to choose for each frame."),
+]
 Channel = Annotated[
     str,
     Option(
