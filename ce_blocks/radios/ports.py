@@ -4,9 +4,13 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.bursts import BurstCollector
 from ce_blocks.blocks.tags import SelfSounding, Tick
+from ce_blocks.maths import checks
+from ce_blocks.radios._pace import Pace
 from ce_blocks.radios._padding import padded
 from ce_blocks.radios.base import Radio
 
@@ -70,25 +74,39 @@ class RadioRelay(_Port):
 
 
 class RadioSource(_Port):
-    """Out: everything that the radio receives, (channels, n), complex64, from time 0 to ``limit`` samples."""
+    """Out: everything that the radio receives, (channels, n), complex64, from time 0 to ``limit`` samples.
+
+    With ``pace_hz``, it gives no more samples a second than that, so that a simulated radio keeps to the wall clock.
+    """
 
     inputs = ()
 
-    def __init__(self, radio: Radio, limit: int | None = None) -> None:
+    def __init__(self, radio: Radio, limit: int | None = None, pace_hz: float | None = None) -> None:
         super().__init__(radio)
         self._left = math.inf if limit is None else limit
+        self._pace = None if pace_hz is None else Pace(checks.number("pace_hz", pace_hz, 1e-3, 1e12))
+        self._early: np.ndarray | None = None  # samples that the radio gave before they were due
 
     def produce(self) -> Iterable[Item]:
+        samples = self._receive() if self._early is None else self._early
+        if samples is not None and self._pace is not None:
+            due = self._pace.take(samples.shape[1])
+            self._early = samples[:, due:] if due < samples.shape[1] else None
+            samples = np.ascontiguousarray(samples[:, :due]) if due else None
+        self.done = self._early is None and (self.radio.ended or not self._left)
+        return () if samples is None else (samples,)
+
+    def alarms(self) -> list[Any] | None:
+        # Nothing rings when early samples fall due, so the runtime must keep asking.
+        return self.radio.alarms() if self._early is None else None
+
+    def status(self) -> dict[str, Any]:
+        return self.radio.status()
+
+    def _receive(self) -> np.ndarray | None:
         samples = self.radio.receive()
         if samples is not None:
             if samples.shape[1] > self._left:
                 samples = samples[:, : int(self._left)]
             self._left -= samples.shape[1]
-        self.done = self.radio.ended or not self._left
-        return () if samples is None else (samples,)
-
-    def alarms(self) -> list[Any] | None:
-        return self.radio.alarms()
-
-    def status(self) -> dict[str, Any]:
-        return self.radio.status()
+        return samples
