@@ -20,6 +20,7 @@ from ce_blocks.blocks.pulse import PulseShaper
 from ce_blocks.blocks.random_source import RandomSource
 from ce_blocks.blocks.reciprocity_meter import ReciprocityMeter
 from ce_blocks.blocks.selector import ConstellationSelector
+from ce_blocks.blocks.soft_demapper import SoftDemapper
 from ce_blocks.blocks.stream_sink import StreamSink
 from ce_blocks.blocks.synchroniser import Synchroniser
 from ce_blocks.blocks.tags import (
@@ -86,6 +87,7 @@ __all__ = [
     "Selection",
     "SelfSounding",
     "Slot",
+    "SoftDemapper",
     "Sounded",
     "Sounding",
     "StreamSink",

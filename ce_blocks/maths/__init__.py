@@ -1,5 +1,6 @@
 """The mathematics: annulus, constellations, phase solver and detection."""
 
+from ce_blocks.maths._fast_llrs import fast_llrs
 from ce_blocks.maths.constellation import Constellation
 from ce_blocks.maths.detection import bit_llrs, demap
 from ce_blocks.maths.families import FAMILIES, design, family_spans
@@ -16,6 +17,7 @@ __all__ = [
     "demap",
     "design",
     "family_spans",
+    "fast_llrs",
     "modulate",
     "precode",
     "regions",
