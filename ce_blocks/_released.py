@@ -15,6 +15,7 @@ from typing import Any
 # Both sides count from ce_blocks. "module:name" is one name of a module that is itself still there. A package takes
 # its modules with it.
 _MOVED = {
+    "air.convolutional": "coding.convolutional",
     "air.tracking:MOST_CLOCK_ERROR": "air._tracking_kernels",
     "blocks.byte_streams": "blocks",
     "blocks.calibration_memory": "link.calibration_memory",

@@ -15,8 +15,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ce_blocks.air import convolutional
 from ce_blocks.air.sequences import bpsk, known_bits
+from ce_blocks.coding import convolutional
 
 AIR_VERSION = 2
 FRAME_MODULUS = 1 << 16

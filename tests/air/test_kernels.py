@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
-from ce_blocks.air import acquisition, convolutional, payload, pulses, tracking
+from ce_blocks.air import acquisition, payload, pulses, tracking
 from ce_blocks.air.sequences import PREAMBLE, bpsk
+from ce_blocks.coding import convolutional
 
 
 def noise(seed, *shape):
