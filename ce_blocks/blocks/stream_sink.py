@@ -1,6 +1,5 @@
 """Stream sink: bytes in, written as they arrive."""
 
-import os
 import select
 from collections.abc import Iterable
 from typing import IO, Any
@@ -20,7 +19,9 @@ class StreamSink(Block):
     waits = True
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
+        # Past any buffer: a write that waits would hold the buffer's lock, and whoever closed the file would wait too.
+        file.flush()
+        self._file = getattr(file, "raw", file)
         self._bytes_written = 0
         self._whole = False
 
@@ -40,18 +41,12 @@ class StreamSink(Block):
         return {"whole": self._whole, "bytes_written": self._bytes_written}
 
     def _write(self, data: bytes) -> None:
-        try:
-            descriptor = self._file.fileno()
-        except OSError:  # a file in memory
-            self._bytes_written += self._file.write(data)
-            return
-        # Past the file's buffer: a write that waits would hold its lock, and whoever closed the file would wait too.
         unwritten = memoryview(data)
         while unwritten:
-            try:
-                count = os.write(descriptor, unwritten)
-            except BlockingIOError:  # another program that shares the pipe has made it non-blocking
-                select.select([], [descriptor], [])
-                continue
-            self._bytes_written += count
-            unwritten = unwritten[count:]
+            count = self._file.write(unwritten)
+            if count is None:  # another program that shares the pipe has made it non-blocking
+                select.select([], [self._file], [])
+            else:
+                self._bytes_written += count
+                unwritten = unwritten[count:]
+        self._file.flush()
