@@ -59,6 +59,13 @@ def isolated(require):
     return command
 
 
+@pytest.fixture(scope="session")
+def with_tun(require, isolated):
+    """As ``isolated``, where a TUN device can be made."""
+    require([*isolated, "ip", "tuntap", "add", "ce0", "mode", "tun"], "/dev/net/tun")
+    return isolated
+
+
 @pytest.fixture
 def start(tmp_path, tmp_path_factory):
     """Starts the command in ``tmp_path``, in its own process group, with ``start.scratch`` as TMPDIR."""
