@@ -14,6 +14,8 @@ from ce_blocks.blocks.file_sink import FileSink
 from ce_blocks.blocks.file_source import FileSource
 from ce_blocks.blocks.framer import Framer
 from ce_blocks.blocks.gain import Gain
+from ce_blocks.blocks.ldpc_decoder import LdpcDecoder
+from ce_blocks.blocks.ldpc_encoder import LdpcEncoder
 from ce_blocks.blocks.precoder import PhasePrecoder
 from ce_blocks.blocks.predictor import ChannelPredictor
 from ce_blocks.blocks.pulse import PulseShaper
@@ -73,6 +75,8 @@ __all__ = [
     "Finishing",
     "Framer",
     "Gain",
+    "LdpcDecoder",
+    "LdpcEncoder",
     "LdpcOutcome",
     "LdpcParameters",
     "LinkDatagram",

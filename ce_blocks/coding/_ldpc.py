@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ce_blocks.coding._checks import bit_vector, iteration_limit, llr_array
 from ce_blocks.coding._decoder_kernels import decode_block, recover_rate
 from ce_blocks.coding._encoder_kernels import add_parity, match_rate
-from ce_blocks.coding._mother_code import LdpcMotherCode, bit_vector
+from ce_blocks.coding._mother_code import LdpcMotherCode
 from ce_blocks.coding._segmentation import Plan, plan
 from ce_blocks.maths import checks
 
-MOST_ITERATIONS = 10_000
 _MOST_CODED_BITS = 1 << 24
 
 
@@ -92,8 +92,11 @@ class LdpcCode:
 
         An LLR may be infinite. NaN says nothing about its bit, like 0.
         """
-        iterations = checks.integer("iterations", iterations, 1, MOST_ITERATIONS)
-        labels = self._as_float32(llrs).reshape(-1, self.bits_per_symbol)
+        iterations = iteration_limit(iterations)
+        llrs = llr_array(llrs)
+        if llrs.shape != (self.coded_bits,):
+            raise ValueError(f"llrs must have shape ({self.coded_bits},), got shape {llrs.shape}")
+        labels = llrs.reshape(-1, self.bits_per_symbol)
         mother, segments = self._plan()
         bits = np.empty(self.message_bits, np.uint8)
         failed_blocks = 0
@@ -107,12 +110,3 @@ class LdpcCode:
             if not decoded:
                 failed_blocks += 1
         return LdpcResult(bits, failed_blocks, all_iterations)
-
-    def _as_float32(self, llrs: ArrayLike) -> NDArray[np.float32]:
-        array = checks.numeric("llrs", llrs)
-        if array.dtype.kind not in "if":
-            raise ValueError(f"llrs must be signed real numbers, got dtype {array.dtype}")
-        if array.shape != (self.coded_bits,):
-            raise ValueError(f"llrs must have shape ({self.coded_bits},), got shape {array.shape}")
-        with np.errstate(over="ignore"):
-            return np.ascontiguousarray(array, np.float32)

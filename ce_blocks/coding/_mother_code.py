@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ce_blocks.coding._base_graphs import LIFTING_SIZES, MESSAGE_COLUMNS, ROWS, lifted
+from ce_blocks.coding._checks import bit_vector
 from ce_blocks.coding._encoder_kernels import add_parity
 from ce_blocks.maths import checks
 
@@ -64,15 +65,3 @@ class LdpcMotherCode:
         rows = edge_rows[:, np.newaxis] * size + lanes
         columns = graph.columns[:, np.newaxis] * size + (graph.shifts[:, np.newaxis] + lanes) % size
         return csr_array((np.ones(rows.size, np.uint8), (rows.ravel(), columns.ravel())))
-
-
-def bit_vector(name: str, values: ArrayLike, size: int) -> NDArray[np.uint8]:
-    array = np.asarray(values)
-    if array.dtype.kind not in "biu":
-        raise ValueError(f"{name} must be an array of whole numbers, got dtype {array.dtype}")
-    if array.shape != (size,):
-        raise ValueError(f"{name} must have shape ({size},), got shape {array.shape}")
-    if array.max() > 1 or array.min() < 0:
-        index = np.flatnonzero((array > 1) | (array < 0))[0]
-        raise ValueError(f"{name} must hold only 0 and 1, got {array[index]} at index {index}")
-    return array.astype(np.uint8, copy=False)
