@@ -22,6 +22,9 @@ class Block:
     waits: ClassVar[bool] = False
     """True if a call may wait on the outside world, as on a pipe. Such a block gets its own thread."""
 
+    endless: ClassVar[bool] = False
+    """True of a source with no end of its own, such as a socket. It ends when the blocks that it feeds have."""
+
     done = False
     """A block sets this to end its stream before its inputs end. It is how a source ends."""
 

@@ -19,6 +19,7 @@ _BATCH_BYTES = 1 << 16
 
 class DatagramSource(Block, ABC):
     inputs = ()
+    endless = True
     _datagrams_read = 0
 
     def produce(self) -> Iterable[Item]:

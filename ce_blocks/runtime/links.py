@@ -28,6 +28,8 @@ class Queue:
 
     socket = None
     refused = 0
+    abandoned = False
+    """The reader sets this when it has ended."""
 
     def __init__(self, capacity: int) -> None:
         self._batches: deque[Batch] = deque()
@@ -66,6 +68,8 @@ class _ThreadQueue(Queue):
 
 
 class Outlet:
+    abandoned = False  # nothing comes back through the socket to say so
+
     def __init__(self, socket: zmq.Socket) -> None:
         self.socket = socket
         self._sequence = 0
@@ -96,6 +100,7 @@ class Inlet:
     def __init__(self, socket: zmq.Socket, name: str) -> None:
         self.socket = socket
         self.refused = 0
+        self.abandoned = False
         self._name = name
         self._expected = 0
 

@@ -69,6 +69,8 @@ class Node:
             self._emit(self._checked(self.block.start(), "start"))
             return True
         if not self.block.inputs:
+            if self.block.endless and all(link.abandoned for link in self.outputs):
+                self.block.done = True
             return not self._ended and self._emit(self._checked(self.block.produce(), "produce"))
         moved = False
         ports = self._open if len(self._open) < 2 else self._wanted()
@@ -132,6 +134,9 @@ class Node:
         self._ended = self.block.done or inputs_ended
         if not items and not self._ended:
             return False
+        if self._ended:
+            for link in self.inputs.values():
+                link.abandoned = True
         if self.outputs:
             items = [item if isinstance(item, Tag) else wire.frozen(np.asarray(item)) for item in items]
         self._batch = (items, self._ended)
