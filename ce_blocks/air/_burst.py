@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from ce_blocks.air import payload
 from ce_blocks.air.control import Header
-from ce_blocks.air.layout import LEAD_IN_SYMBOLS
 from ce_blocks.air.sequences import PREAMBLE
 
 
@@ -13,9 +12,10 @@ def burst_labels(header: Header, payload_labels: NDArray[np.uint8]) -> NDArray[n
     """The known symbols are BPSK. Their labels are N and N + 1, which stand for the ``REFERENCE_POINTS``."""
     data_places, pilot_places = payload.positions(payload_labels.size)
     size = 1 << header.bits_per_symbol
-    burst = np.full(LEAD_IN_SYMBOLS + data_places.size + pilot_places.size, size, np.uint16)
-    burst[:LEAD_IN_SYMBOLS] += np.concatenate([PREAMBLE, header.encode()])
-    body = burst[LEAD_IN_SYMBOLS:]
+    lead_in = np.concatenate([PREAMBLE, header.encode()])
+    burst = np.full(lead_in.size + data_places.size + pilot_places.size, size, np.uint16)
+    burst[: lead_in.size] += lead_in
+    body = burst[lead_in.size :]
     body[pilot_places] += payload.PILOTS[: pilot_places.size]
     body[data_places] = payload_labels
     return burst

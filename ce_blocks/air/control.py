@@ -1,12 +1,10 @@
-"""The control words: the downlink header, and the uplink report and feedback.
+"""The control words of air format 2: the downlink header, and the uplink report and feedback.
 
-Each is a version and fixed-width fields, highest bit first, filled up to a byte, then a CRC-32, convolutionally
-coded and whitened. They survive far deeper fades than any payload, so a weak frame is still a found frame.
+They survive far deeper fades than an uncoded payload, so a weak frame is still a found frame.
 """
 
 import math
-import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import repeat
@@ -15,8 +13,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ce_blocks.air.sequences import bpsk, known_bits
-from ce_blocks.coding import convolutional
+from ce_blocks.air import _word_code
 
 AIR_VERSION = 2
 FRAME_MODULUS = 1 << 16
@@ -27,14 +24,9 @@ BOOT_BITS = 13
 
 RATIOS = np.arange(RATIO_STEPS + 1) / RATIO_STEPS
 
-_VERSION_BITS = 4
-_CRC_BYTES = 4
 _PATH_STEPS = 511
 _PATH_ZERO = 512
 """Feedback sends the I or Q of a path as a code, up to ``_PATH_STEPS`` either side of this one."""
-
-_WHITENING = known_bits("control", 512)
-_WHITENING_SIGNS = bpsk(_WHITENING)
 
 
 class AirVersionError(ValueError):
@@ -62,43 +54,14 @@ def unwrap_frame(number: int, near: int) -> int:
     return near + (number - near + FRAME_MODULUS // 2) % FRAME_MODULUS - FRAME_MODULUS // 2
 
 
-def _encode(fields: Iterable[tuple[str, int, int]], version: int) -> NDArray[np.uint8]:
-    """The coded bits of a word. Each of ``fields`` is a name, a value and a width in bits."""
-    word = version
-    length = _VERSION_BITS
-    for name, value, width in fields:
-        if not 0 <= value < 1 << width:
-            raise ValueError(f"{name} must fit in {width} bits, got {value}")
-        word = (word << width) | int(value)
-        length += width
-    fill_bits = -length % 8
-    body = (word << fill_bits).to_bytes(math.ceil(length / 8))
-    packed = body + zlib.crc32(body).to_bytes(_CRC_BYTES)
-    coded = convolutional.encode(np.unpackbits(np.frombuffer(packed, np.uint8)))
-    return coded ^ _WHITENING[: coded.size]
-
-
 def _decode(soft: NDArray[np.floating], widths: Sequence[int]) -> list[int] | None:
-    """The values of a word's fields, or None if its checksum fails."""
-    bits = convolutional.decode(soft * _WHITENING_SIGNS[: soft.size])
-    packed = np.packbits(bits).tobytes()
-    body = packed[:-_CRC_BYTES]
-    if zlib.crc32(body) != int.from_bytes(packed[-_CRC_BYTES:]):
+    """The values of the fields of a word of version 2, or None if its checksum fails."""
+    body = _word_code.checked_body(soft)
+    if body is None:
         return None
-    fill_bits = -(_VERSION_BITS + sum(widths)) % 8
-    word = int.from_bytes(body) >> fill_bits
-    values = []
-    for width in reversed(widths):
-        word, value = divmod(word, 1 << width)
-        values.append(value)
-    if word != AIR_VERSION:
-        raise AirVersionError(f"the other end sends air format {word}, and this release reads {AIR_VERSION}")
-    return values[::-1]
-
-
-def _symbols(widths: Iterable[int]) -> int:
-    body_bytes = math.ceil((_VERSION_BITS + sum(widths)) / 8)
-    return 2 * (8 * (body_bytes + _CRC_BYTES) + convolutional.TAIL_BITS)
+    if (version := _word_code.version_of(body)) != AIR_VERSION:
+        raise AirVersionError(f"the other end sends air format {version}, where {AIR_VERSION} is expected")
+    return _word_code.fields_of(body, widths)
 
 
 class _ControlWord:
@@ -107,11 +70,11 @@ class _ControlWord:
     @classmethod
     @cache
     def symbols(cls) -> int:
-        return _symbols(cls.WIDTHS.values())
+        return _word_code.symbols(cls.WIDTHS.values())
 
     def encode(self, version: int = AIR_VERSION) -> NDArray[np.uint8]:
         """The bits to send as BPSK."""
-        return _encode(zip(self.WIDTHS, vars(self).values(), self.WIDTHS.values(), strict=True), version)
+        return _word_code.encode(zip(self.WIDTHS, vars(self).values(), self.WIDTHS.values(), strict=True), version)
 
     @classmethod
     def decode(cls, soft: NDArray[np.floating]) -> Self | None:
@@ -132,7 +95,7 @@ class FeedbackFormat:
         self.paths = min(antennas, 8)
         self.parts = math.ceil(antennas / 8)
         self._widths = (8, 8, 10) + (10, 10) * self.paths
-        self.symbols = _symbols(self._widths) if antennas else 0
+        self.symbols = _word_code.symbols(self._widths) if antennas else 0
 
     def encode(self, number: int, h: NDArray[np.complex128]) -> list[NDArray[np.uint8]]:
         """One word for each part of ``h``, shape (M,)."""
@@ -141,7 +104,9 @@ class FeedbackFormat:
         steps = np.rint(iq / self._step(level)).clip(-_PATH_STEPS, _PATH_STEPS).astype(int)
         codes = steps.reshape(self.parts, -1) + _PATH_ZERO
         words = ((number, part, level, *values) for part, values in enumerate(codes.tolist()))
-        return [_encode(zip(repeat("feedback"), word, self._widths, strict=False), AIR_VERSION) for word in words]
+        return [
+            _word_code.encode(zip(repeat("feedback"), word, self._widths, strict=False), AIR_VERSION) for word in words
+        ]
 
     def decode(self, soft: NDArray[np.floating]) -> tuple[int, int, NDArray[np.complex128]] | None:
         """The sounding's number, the first antenna of this part, and the paths from that antenna on."""

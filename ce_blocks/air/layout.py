@@ -1,6 +1,7 @@
 """When things happen in a TDD frame. The parts in brackets are there only if the layout asks for them.
 
-    uplink pilot | report | [feedback] | turnaround | preamble | header | [sounding] | payload | guard | [tone | guard]
+    uplink:    pilot | report | [feedback] | [payload] | guard
+    downlink:  preamble | header | [sounding] | payload | guard | [tone | guard]
 
 The terminal keeps time: it sends an uplink burst once a frame, and the array answers each one.
 """
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ce_blocks.air import control, payload, sounding
+from ce_blocks.air._words import MOST_COPIES
 from ce_blocks.air.pulses import PULSES
 from ce_blocks.air.sequences import PREAMBLE, UPLINK_PILOT
 from ce_blocks.maths import checks
@@ -21,6 +23,11 @@ ACK_DELAY_FRAMES = 6
 
 UPLINK_SYMBOLS = UPLINK_PILOT.size + control.Report.symbols()
 LEAD_IN_SYMBOLS = PREAMBLE.size + control.Header.symbols()
+"""These two are for one copy of the report, and of the header."""
+
+
+def _lead_in_symbols(header_copies: int) -> int:
+    return PREAMBLE.size + header_copies * control.Header.symbols()
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,8 @@ class FrameLayout:
     """What both ends must agree on. ``payload_symbols`` is the most that a burst carries, pilots aside.
 
     ``sounded_antennas`` makes room for a downlink sounding of that many antennas and for its feedback, and
-    ``self_sounding`` for the array's antennas to hear one another.
+    ``self_sounding`` for the array's antennas to hear one another. Each header and report is sent ``control_copies``
+    times, and the uplink has room for a payload of ``uplink_symbols``.
     """
 
     payload_symbols: int = 2048
@@ -36,14 +44,19 @@ class FrameLayout:
     pulse: str = "hold"
     sounded_antennas: int = 0
     self_sounding: bool = False
+    control_copies: int = 1
+    uplink_symbols: int = 0
 
     def __post_init__(self) -> None:
         checks.integer("payload_symbols", self.payload_symbols, 128, 32768)
         checks.integer("samples_per_symbol", self.samples_per_symbol, 1, 64)
         checks.one_of("pulse", self.pulse, PULSES)
         checks.integer("sounded_antennas", self.sounded_antennas, 0, 1024)
-        if self.payload_symbols % 8:
-            raise ValueError(f"payload_symbols must be a multiple of 8, got {self.payload_symbols}")
+        checks.integer("control_copies", self.control_copies, 1, MOST_COPIES)
+        checks.integer("uplink_symbols", self.uplink_symbols, 0, 32768)
+        for name in ("payload_symbols", "uplink_symbols"):
+            if getattr(self, name) % 8:
+                raise ValueError(f"{name} must be a multiple of 8, got {getattr(self, name)}")
         if self.pulse != "hold" and self.samples_per_symbol < 4:
             raise ValueError(
                 f"the {self.pulse} pulse needs 4 or more samples_per_symbol, got {self.samples_per_symbol}"
@@ -57,15 +70,40 @@ class FrameLayout:
     def sounding_symbols(self) -> int:
         return sounding.length(self.sounded_antennas)
 
+    @property
+    def _needs_version_3(self) -> bool:
+        return self.control_copies > 1 or self.uplink_symbols > 0
+
+    @property
+    def _pilot_and_report_symbols(self) -> int:
+        return UPLINK_PILOT.size + self.control_copies * control.Report.symbols()
+
+    @property
+    def _feedback_copies(self) -> int:
+        """One fewer than of a report, as a lost sounding costs only the wait for the next."""
+        return max(self.control_copies - 1, 1)
+
+    @property
+    def _feedback_symbols(self) -> int:
+        return self._feedback_copies * self.feedback.symbols
+
+    @cached_property
+    def _uplink_burst_symbols(self) -> int:
+        return self._pilot_and_report_symbols + self._feedback_symbols + payload.length_with_pilots(self.uplink_symbols)
+
+    @property
+    def _lead_in_symbols(self) -> int:
+        return _lead_in_symbols(self.control_copies)
+
     @cached_property
     def downlink_offset(self) -> int:
         """Samples from the start of the uplink burst, as the array hears it, to the start of the answer."""
-        return (UPLINK_SYMBOLS + self.feedback.symbols + GUARD_SYMBOLS) * self.samples_per_symbol
+        return (self._uplink_burst_symbols + GUARD_SYMBOLS) * self.samples_per_symbol
 
     @cached_property
     def tone_offset(self) -> int:
         """Samples from the start of the uplink burst to the end of the guard after the longest answer."""
-        burst = LEAD_IN_SYMBOLS + self.sounding_symbols + payload.length_with_pilots(self.payload_symbols)
+        burst = self._lead_in_symbols + self.sounding_symbols + payload.length_with_pilots(self.payload_symbols)
         return self.downlink_offset + (burst + GUARD_SYMBOLS) * self.samples_per_symbol
 
     @cached_property
@@ -77,12 +115,13 @@ class FrameLayout:
     @property
     def sounding_lag(self) -> float:
         """Frames from the middle of the uplink pilot to the middle of the same frame's sounding."""
-        return self._lag(LEAD_IN_SYMBOLS + self.sounding_symbols / 2)
+        return self._lag(self._lead_in_symbols + self.sounding_symbols / 2)
 
     @property
     def payload_lag(self) -> float:
         """Frames from the middle of the uplink pilot to the middle of a full payload."""
-        return self._lag(LEAD_IN_SYMBOLS + self.sounding_symbols + payload.length_with_pilots(self.payload_symbols) / 2)
+        before = self._lead_in_symbols + self.sounding_symbols
+        return self._lag(before + payload.length_with_pilots(self.payload_symbols) / 2)
 
     def _lag(self, burst_symbols: float) -> float:
         samples = self.downlink_offset + (burst_symbols - UPLINK_PILOT.size / 2) * self.samples_per_symbol

@@ -35,17 +35,20 @@ PILOTS = known_bits("payload pilots", 2048)
 
 @dataclass(frozen=True)
 class Segment:
+    """``data_only`` says that no byte up to its end is part of the digest, so that all can be passed on at once."""
+
     offset: int
     data: bytes
     last: bool = False
+    data_only: bool = False
 
     @property
     def end(self) -> int:
         return self.offset + len(self.data)
 
     def split(self, length: int) -> tuple["Segment", "Segment"]:
-        head = Segment(offset=self.offset, data=self.data[:length])
-        tail = Segment(offset=self.offset + length, data=self.data[length:], last=self.last)
+        head = Segment(offset=self.offset, data=self.data[:length], data_only=self.data_only)
+        tail = Segment(offset=self.offset + length, data=self.data[length:], last=self.last, data_only=self.data_only)
         return head, tail
 
 

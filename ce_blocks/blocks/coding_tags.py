@@ -1,7 +1,10 @@
-"""The tags of a coded link."""
+"""The tags of air format 3: of a coded link, and of a payload on the uplink."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from ce_blocks.air.control import Report, _ReportFields
 from ce_blocks.blocks.tags import Tag
 
 
@@ -27,3 +30,38 @@ class SymbolNoise(Tag):
     """The variance of the complex noise on the symbols that follow, in units of R^2."""
 
     variance: float
+
+
+@dataclass(frozen=True)
+class LdpcRate(Tag):
+    """The code rate for the ``Selection`` that follows. They need an R^2 of ``threshold_db`` over the noise."""
+
+    numerator: int
+    denominator: int
+    threshold_db: float = 0.0
+
+
+@dataclass(frozen=True)
+class PayloadFormat(Tag):
+    """The burst that follows is of air format 3. These are the header's fields ``rate_code`` and ``copies``."""
+
+    rate_code: int
+    header_copies: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class UplinkPayload(Tag):
+    """The ``symbols``, shape (n,), of one uplink payload, with the report's ``step``. A receiver adds their noise."""
+
+    step: int
+    symbols: np.ndarray
+    noise_variance: float = 0.0
+
+
+@dataclass(frozen=True)
+class UplinkReport(_ReportFields, Tag):
+    """The array's acknowledgements of the uplink's payloads, in the fields of a ``Report``."""
+
+    @property
+    def report(self) -> Report:
+        return Report(**vars(self))

@@ -1,0 +1,85 @@
+"""How a payload of air format 3 carries its message: the code, and the cutting of bits into labels."""
+
+from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.air import payload
+from ce_blocks.air._message import Message, unpack
+from ce_blocks.air._words import UNCODED
+from ce_blocks.air.code_rates import message_bytes
+from ce_blocks.coding import LdpcCode
+from ce_blocks.maths import Constellation, design
+
+UPLINK_STEPS = (
+    (2, Fraction(1, 3)),
+    (4, Fraction(1, 3)),
+    (4, Fraction(1, 2)),
+    (4, Fraction(3, 4)),
+    (8, Fraction(2, 3)),
+    (8, Fraction(5, 6)),
+    (16, Fraction(5, 6)),
+)
+"""The PSK size and the code rate of an uplink payload, for each ``uplink_step`` from 1."""
+
+_HARD_LLR = 3.0
+"""What a hard decision is worth: about one in twenty is wrong where a code needs it most."""
+
+
+class Carriage(NamedTuple):
+    """A payload of so many ``symbols``, at a code ``rate`` that may be ``UNCODED``."""
+
+    symbols: int
+    bits_per_symbol: int
+    rate: Fraction
+
+    @classmethod
+    def of_uplink(cls, symbols: int, step: int) -> "Carriage":
+        size, rate = UPLINK_STEPS[step - 1]
+        return cls(symbols, bits_per_symbol=size.bit_length() - 1, rate=rate)
+
+    @property
+    def size(self) -> int:
+        """The bytes of its message."""
+        return message_bytes(self.symbols, self.bits_per_symbol, self.rate)
+
+    @property
+    def coded(self) -> bool:
+        return self.rate != UNCODED
+
+    @property
+    def code(self) -> LdpcCode:
+        return LdpcCode(8 * self.size, self.symbols * self.bits_per_symbol, self.bits_per_symbol)
+
+    def labels(self, message: Message, frame: int) -> NDArray[np.uint8]:
+        packet = message.pack(self.size, frame)
+        if self.coded:
+            packet = np.packbits(self.code.encode(np.unpackbits(packet)))
+        return regrouped(packet, width=8, new_width=self.bits_per_symbol)
+
+    def read_labels(self, labels: NDArray[np.uint8], frame: int) -> Message | None:
+        """From hard decisions. A code gains about 2 dB less from these than from LLRs."""
+        packet = regrouped(labels, width=self.bits_per_symbol, new_width=8)
+        if not self.coded:
+            return unpack(packet, frame)
+        llrs = np.where(np.unpackbits(packet), np.float32(-_HARD_LLR), np.float32(_HARD_LLR))
+        return self.read_llrs(llrs, frame)
+
+    def read_llrs(self, llrs: NDArray[np.floating], frame: int) -> Message | None:
+        return unpack(np.packbits(self.code.decode(llrs.reshape(-1)).bits), frame)
+
+
+@cache
+def uplink_constellation(step: int) -> Constellation:
+    """PSK, so that the terminal's envelope is constant too."""
+    size, _ = UPLINK_STEPS[step - 1]
+    return design(size, 1.0, "psk")
+
+
+def regrouped(words: NDArray[np.uint8], width: int, new_width: int) -> NDArray[np.uint8]:
+    out = np.empty(words.size * width // new_width, np.uint8)
+    payload._regroup(np.ascontiguousarray(words, np.uint8), width, new_width, out)
+    return out

@@ -1,0 +1,68 @@
+"""How a control word is coded.
+
+It is a version and fixed-width fields, highest bit first, filled up to a byte, then a CRC-32, convolutionally coded and
+whitened.
+"""
+
+import math
+import zlib
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.air.sequences import bpsk, known_bits
+from ce_blocks.coding import convolutional
+
+_VERSION_BITS = 4
+_CRC_BYTES = 4
+_WHITENING = known_bits("control", 512)
+_WHITENING_SIGNS = bpsk(_WHITENING)
+
+
+def encode(fields: Iterable[tuple[str, int, int]], version: int) -> NDArray[np.uint8]:
+    """The coded bits of a word. Each of ``fields`` is a name, a value and a width in bits."""
+    word = version
+    length = _VERSION_BITS
+    for name, value, width in fields:
+        if not 0 <= value < 1 << width:
+            raise ValueError(f"{name} must fit in {width} bits, got {value}")
+        word = (word << width) | int(value)
+        length += width
+    fill_bits = -length % 8
+    body = (word << fill_bits).to_bytes(math.ceil(length / 8))
+    packed = body + zlib.crc32(body).to_bytes(_CRC_BYTES)
+    coded = convolutional.encode(np.unpackbits(np.frombuffer(packed, np.uint8)))
+    return coded ^ _WHITENING[: coded.size]
+
+
+def checked_body(soft: NDArray[np.floating]) -> bytes | None:
+    """A word's version and fields, or None if its checksum fails."""
+    bits = convolutional.decode(soft * _WHITENING_SIGNS[: soft.size])
+    packed = np.packbits(bits).tobytes()
+    body = packed[:-_CRC_BYTES]
+    return body if zlib.crc32(body) == int.from_bytes(packed[-_CRC_BYTES:]) else None
+
+
+def version_of(body: bytes) -> int:
+    return body[0] >> (8 - _VERSION_BITS)
+
+
+def fields_of(body: bytes, widths: Sequence[int]) -> list[int]:
+    fill_bits = -(_VERSION_BITS + sum(widths)) % 8
+    word = int.from_bytes(body) >> fill_bits
+    values = []
+    for width in reversed(widths):
+        word, value = divmod(word, 1 << width)
+        values.append(value)
+    return values[::-1]
+
+
+def symbols(widths: Iterable[int]) -> int:
+    body_bytes = math.ceil((_VERSION_BITS + sum(widths)) / 8)
+    return 2 * (8 * (body_bytes + _CRC_BYTES) + convolutional.TAIL_BITS)
+
+
+def added_copies(soft: NDArray[np.floating], word_symbols: int) -> NDArray[np.floating]:
+    """The received values of one word, from those of several copies in a row."""
+    return soft if soft.size == word_symbols else soft.reshape(-1, word_symbols).sum(axis=0)

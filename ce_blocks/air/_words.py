@@ -1,0 +1,116 @@
+"""The control words of air format 3, and the reading of a word of either version.
+
+A word of version 3 is as long as its twin of version 2, so a receiver need not know which will come. It may be sent
+several times in a row, so that it holds at the SNR of the lowest code rate.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import ClassVar, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.air import _word_code
+from ce_blocks.air.code_rates import CODE_RATES
+from ce_blocks.air.control import AIR_VERSION, REPORT_SPAN, AirVersionError, Header, Report
+
+VERSION = 3
+MOST_COPIES = 4
+TRANSFER_BITS = 9
+BOOT_BITS = 12
+UNCODED = Fraction(1)
+RATES = (UNCODED, *CODE_RATES)
+"""What each ``rate_code`` stands for."""
+
+_LENGTH_STEP = 8
+
+Word = TypeVar("Word", Header, Report)
+
+
+@dataclass(frozen=True)
+class HeaderV3(Header):
+    """The burst's payload is a ``Message`` at the code rate ``RATES[rate_code]``. The header goes ``copies`` times."""
+
+    WIDTHS: ClassVar = {
+        "frame": 16,
+        "family": 3,
+        "bits_per_symbol": 3,
+        "ratio_code": 10,
+        "length": 12,
+        "level": 10,
+        "sounding": 8,
+        "sounding_scale": 3,
+        "pulse": 2,
+        "transfer": TRANSFER_BITS,
+        "rate_code": 6,
+        "copies": 2,
+    }
+
+    rate_code: int = 0
+    copies: int = 1
+
+    def encode(self, version: int = VERSION) -> NDArray[np.uint8]:
+        """Three fields count from 1, and so fit in fewer bits. A beacon has 0 in the first two."""
+        fields = vars(self) | {
+            "bits_per_symbol": max(self.bits_per_symbol - 1, 0),
+            "length": max(self.length // _LENGTH_STEP - 1, 0),
+            "copies": self.copies - 1,
+        }
+        return np.tile(_encode(fields, self.WIDTHS, version), self.copies)
+
+    @classmethod
+    def of(cls, fields: dict[str, int]) -> Self:
+        if fields["length"]:
+            fields["bits_per_symbol"] += 1
+            fields["length"] = (fields["length"] + 1) * _LENGTH_STEP
+        fields["copies"] += 1
+        return cls(**fields)
+
+
+@dataclass(frozen=True)
+class ReportV3(Report):
+    """If ``uplink_step`` is not 0, the burst ends with a payload, and that is its modulation and code rate."""
+
+    WIDTHS: ClassVar = {
+        "heard": 1,
+        "newest": 16,
+        "intact": REPORT_SPAN,
+        "noise": 10,
+        "feedback": 1,
+        "transfer": TRANSFER_BITS,
+        "boot": BOOT_BITS,
+        "uplink_step": 3,
+    }
+
+    uplink_step: int = 0
+
+    def encode(self, version: int = VERSION) -> NDArray[np.uint8]:
+        # A transfer that is too wide is that of an array of version 2.
+        narrowed = {"boot": self.boot % (1 << BOOT_BITS), "transfer": self.transfer % (1 << TRANSFER_BITS)}
+        return _encode(vars(self) | narrowed, self.WIDTHS, version)
+
+    @classmethod
+    def of(cls, fields: dict[str, int]) -> Self:
+        return cls(**fields)
+
+
+def read_word(kind: type[Word], soft: NDArray[np.floating]) -> Word | None:
+    """The header or report in the received BPSK values of one or more copies, or None if its checksum fails."""
+    body = _word_code.checked_body(_word_code.added_copies(soft, kind.symbols()))
+    if body is None:
+        return None
+    version = _word_code.version_of(body)
+    if version == AIR_VERSION:
+        return kind(*_word_code.fields_of(body, tuple(kind.WIDTHS.values())))
+    if version != VERSION:
+        raise AirVersionError(
+            f"the other end sends air format {version}, and this release reads {AIR_VERSION} and {VERSION}"
+        )
+    twin = HeaderV3 if kind is Header else ReportV3
+    values = _word_code.fields_of(body, tuple(twin.WIDTHS.values()))
+    return twin.of(dict(zip(twin.WIDTHS, values, strict=True)))  # type: ignore[return-value]
+
+
+def _encode(fields: dict[str, int], widths: dict[str, int], version: int) -> NDArray[np.uint8]:
+    return _word_code.encode(((name, fields[name], width) for name, width in widths.items()), version)
