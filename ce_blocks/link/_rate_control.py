@@ -1,0 +1,97 @@
+"""Rate control: what the acknowledgements say of the rates that were chosen, and how the next choice allows for it."""
+
+from typing import NamedTuple
+
+from ce_blocks.air.control import FRAME_MODULUS, REPORT_SPAN, Report
+
+_LOSS_TARGET = 0.02
+"""The share of frames lost at which a correction stands still."""
+
+_LOSS_DB = 0.3
+_LEAST_MARGIN_DB = -0.5
+_MOST_MARGIN_DB = 30.0
+_FIRST_MARGIN_DB = 0.5
+_MOST_LOSSES_AT_ONCE = 2
+"""A report that brings a long run of losses follows an outage, which says little about the rate."""
+
+_CALM_FRAMES = 100
+"""A run of this many intact frames is unlikely at the target, so the margin then falls ever faster."""
+
+_UPLINK_LOSS_STEPS = 0.4
+_UPLINK_FIRST_CLIMB = 0.25
+
+
+class Verdicts(NamedTuple):
+    intact: int
+    lost: int
+
+
+class VerdictCounter:
+    """Counts each frame once, although every report repeats the last ones.
+
+    >>> counter = VerdictCounter()
+    >>> report = Report().after(0, intact=True)
+    >>> counter.hear(report), counter.hear(report.after(3, intact=True))
+    (Verdicts(intact=0, lost=0), Verdicts(intact=1, lost=2))
+    """
+
+    def __init__(self) -> None:
+        self._last: Report | None = None
+
+    def hear(self, report: Report | None) -> Verdicts:
+        """The frames that are new in ``report``. The first of a stream may be of old frames, and adds none."""
+        if report is None or not report.heard:
+            return Verdicts(intact=0, lost=0)
+        last = self._last
+        self._last = report
+        if last is None or (last.transfer, last.boot) != (report.transfer, report.boot):
+            return Verdicts(intact=0, lost=0)
+        frames = min((report.newest - last.newest) % FRAME_MODULUS, REPORT_SPAN)
+        intact = (report.intact % (1 << frames)).bit_count()
+        return Verdicts(intact, lost=frames - intact)
+
+
+class Margin:
+    """How far under the expected SNR the downlink's rate is chosen, in dB.
+
+    The terminal measures its noise on the outer circle, where a stale channel or a wrong calibration does not show. The
+    frames that these cost raise the margin, until they cost rate in their place.
+    """
+
+    def __init__(self) -> None:
+        self.db = _FIRST_MARGIN_DB
+        self._verdicts = VerdictCounter()
+        self._intact_run = 0
+
+    def hear(self, report: Report | None) -> None:
+        intact, lost = self._verdicts.hear(report)
+        self._intact_run = 0 if lost else self._intact_run + intact
+        haste = max(self._intact_run / _CALM_FRAMES, 1) ** 3
+        change = _LOSS_DB * (min(lost, _MOST_LOSSES_AT_ONCE) - haste * intact * _LOSS_TARGET / (1 - _LOSS_TARGET))
+        self.db = min(max(self.db + change, _LEAST_MARGIN_DB), _MOST_MARGIN_DB)
+
+
+class UplinkStep:
+    """Which of the steps ``lowest`` to ``highest`` the uplink uses.
+
+    The terminal cannot know the channel of a burst that it makes frames ahead, so it goes by acknowledgements alone. It
+    climbs quickly until its first loss.
+    """
+
+    def __init__(self, lowest: int, highest: int) -> None:
+        self._lowest = lowest
+        self._highest = highest
+        self._height = float(lowest)
+        self._climb = _UPLINK_FIRST_CLIMB
+        self._verdicts = VerdictCounter()
+
+    @property
+    def step(self) -> int:
+        return int(self._height)
+
+    def hear(self, report: Report | None) -> None:
+        intact, lost = self._verdicts.hear(report)
+        if lost:
+            self._climb = _UPLINK_LOSS_STEPS * _LOSS_TARGET
+        change = intact * self._climb - min(lost, _MOST_LOSSES_AT_ONCE) * _UPLINK_LOSS_STEPS
+        self._height = min(max(self._height + change, self._lowest), self._highest + 0.99)
