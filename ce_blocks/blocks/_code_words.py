@@ -21,13 +21,13 @@ class CodeWords:
         self._usual_code = code
         self._length = length
         self._unit = unit
-        self._in_burst = False
+        self.in_burst = False
         self._pieces: list[NDArray[Any]] = []
         self._held = 0
 
     @property
     def in_uncoded_burst(self) -> bool:
-        return self._in_burst and self.code is None
+        return self.in_burst and self.code is None
 
     def follow(self, tag: Tag) -> None:
         if isinstance(tag, LdpcParameters):
@@ -37,10 +37,10 @@ class CodeWords:
             self.code = code
         elif isinstance(tag, BurstStart):
             self.require_whole("a burst started")
-            self._in_burst = True
+            self.in_burst = True
         elif isinstance(tag, BurstEnd):
             self.require_whole("a burst ended")
-            self._in_burst = False
+            self.in_burst = False
             self.code = self._usual_code
 
     def require_whole(self, event: str) -> None:

@@ -18,7 +18,8 @@ class LdpcDecoder(Block):
     """In: LLRs (n,) or (n, bits_per_symbol). Out: each word's message bits (n,), uint8, then an ``LdpcOutcome``.
 
     An ``LdpcParameters`` changes the code, until the next one or a ``BurstEnd``. A burst with no code gives the hard
-    decisions of its LLRs, then ``LdpcOutcome(0, 0)``.
+    decisions of its LLRs, then ``LdpcOutcome(0, 0)``. A burst of a hard demapper's labels, uint8, passes through for
+    the deframer to read, so that such a demapper can stand in for the soft one.
 
     >>> bits, outcome = LdpcDecoder(LdpcCode(100, 300)).run([np.full(300, 4.0)])
     >>> bits.shape, outcome
@@ -31,12 +32,14 @@ class LdpcDecoder(Block):
         self._blocks = 0
         self._failed_blocks = 0
         self._iterations = 0
+        self._passing_labels = False
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, Tag):
-            ends_uncoded_burst = isinstance(item, BurstEnd) and self._words.in_uncoded_burst
-            self._words.follow(item)
-            return [LdpcOutcome(0, 0), item] if ends_uncoded_burst else [item]
+            return self._follow(item)
+        if self._words.in_burst and getattr(item, "dtype", None) == np.uint8:
+            self._passing_labels = True
+            return [item]
         llrs = llr_array(item)
         if llrs.ndim not in (1, 2):
             raise ValueError(f"llrs must have shape (n,) or (n, bits_per_symbol), got shape {llrs.shape}")
@@ -50,6 +53,14 @@ class LdpcDecoder(Block):
             self._iterations += result.iterations
             out += [result.bits, LdpcOutcome(code.blocks, result.failed_blocks)]
         return out
+
+    def _follow(self, tag: Tag) -> list[Item]:
+        gave_hard_decisions = self._words.in_uncoded_burst and not self._passing_labels
+        self._words.follow(tag)
+        if not isinstance(tag, BurstEnd):
+            return [tag]
+        self._passing_labels = False
+        return [LdpcOutcome(0, 0), tag] if gave_hard_decisions else [tag]
 
     def end_of(self, port: str) -> Iterable[Item]:
         self._words.require_whole("the stream ended")
