@@ -4,7 +4,15 @@ from ce_blocks.blocks.base import Block
 from ce_blocks.blocks.burst_receiver import BurstReceiver
 from ce_blocks.blocks.burst_transmitter import BurstTransmitter
 from ce_blocks.blocks.calibrator import Calibrator
-from ce_blocks.blocks.coding_tags import LdpcOutcome, LdpcParameters, SymbolNoise
+from ce_blocks.blocks.coding_tags import (
+    LdpcOutcome,
+    LdpcParameters,
+    LdpcRate,
+    PayloadFormat,
+    SymbolNoise,
+    UplinkPayload,
+    UplinkReport,
+)
 from ce_blocks.blocks.deframer import Deframer
 from ce_blocks.blocks.demapper import MLDemapper
 from ce_blocks.blocks.envelope_meter import EnvelopeMeter
@@ -16,10 +24,12 @@ from ce_blocks.blocks.framer import Framer
 from ce_blocks.blocks.gain import Gain
 from ce_blocks.blocks.ldpc_decoder import LdpcDecoder
 from ce_blocks.blocks.ldpc_encoder import LdpcEncoder
+from ce_blocks.blocks.live_framer import LiveFramer
 from ce_blocks.blocks.precoder import PhasePrecoder
 from ce_blocks.blocks.predictor import ChannelPredictor
 from ce_blocks.blocks.pulse import PulseShaper
 from ce_blocks.blocks.random_source import RandomSource
+from ce_blocks.blocks.rate_selector import RateSelector
 from ce_blocks.blocks.reciprocity_meter import ReciprocityMeter
 from ce_blocks.blocks.selector import ConstellationSelector
 from ce_blocks.blocks.soft_demapper import SoftDemapper
@@ -48,6 +58,8 @@ from ce_blocks.blocks.tags import (
     Tick,
     Verdict,
 )
+from ce_blocks.blocks.uplink_deframer import UplinkDeframer
+from ce_blocks.blocks.uplink_framer import UplinkFramer
 from ce_blocks.blocks.uplink_receiver import UplinkReceiver
 from ce_blocks.blocks.uplink_sender import UplinkSender
 
@@ -79,13 +91,17 @@ __all__ = [
     "LdpcEncoder",
     "LdpcOutcome",
     "LdpcParameters",
+    "LdpcRate",
     "LinkDatagram",
+    "LiveFramer",
     "MLDemapper",
     "NoiseLevel",
+    "PayloadFormat",
     "PhasePrecoder",
     "Prediction",
     "PulseShaper",
     "RandomSource",
+    "RateSelector",
     "ReciprocityMeter",
     "Restart",
     "Selection",
@@ -99,7 +115,11 @@ __all__ = [
     "Synchroniser",
     "Tag",
     "Tick",
+    "UplinkDeframer",
+    "UplinkFramer",
+    "UplinkPayload",
     "UplinkReceiver",
+    "UplinkReport",
     "UplinkSender",
     "Verdict",
 ]

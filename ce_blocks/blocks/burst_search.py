@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air import tracking
+from ce_blocks.air._words import read_word
 from ce_blocks.air.acquisition import MOST_OFFSET, Fit, PatternSearch
 from ce_blocks.air.carrier import CarrierMemory, blind_offset
 from ce_blocks.air.control import AirVersionError, Header, Report
@@ -135,11 +136,11 @@ class BurstSearch(Block):
         best = int(fit.explained.argmax())  # the first start again, if the hunt has nothing better
         return first + best, float(fit.offsets[best])
 
-    def _read_word(self, kind: type[Word], tracker: tracking.Tracker) -> Word | None:
+    def _read_word(self, kind: type[Word], tracker: tracking.Tracker, copies: int) -> Word | None:
         """The word after the pattern. It leaves ``tracker`` at the offset that read it, or else at the likeliest."""
         rough = tracker.offset
         known = self._carrier.offset
-        count = self._pattern.size + kind.symbols()
+        count = self._pattern.size + copies * kind.symbols()
         reach = self._finder.spacing
         if known is not None and abs(known - rough) < reach:
             rough = known
@@ -156,7 +157,7 @@ class BurstSearch(Block):
         with np.errstate(all="ignore"):
             gain = (symbols[: self._pattern.size] * self._pattern).sum()
             try:
-                return kind.decode((symbols[self._pattern.size :] / gain).real)
+                return read_word(kind, (symbols[self._pattern.size :] / gain).real)
             except AirVersionError as error:
                 self._refuse(error)
                 return None

@@ -15,8 +15,8 @@ from ce_blocks.air.layout import GUARD_SYMBOLS, LEAD_IN_SYMBOLS, FrameLayout
 from ce_blocks.air.pulses import _usual_samples_per_symbol, receive_filter
 from ce_blocks.air.sequences import REFERENCE_POINTS
 from ce_blocks.air.waveform_figures import received_symbols
+from ce_blocks.blocks._burst_items import burst_items, level_of
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.framer import _burst, _level_of
 from ce_blocks.blocks.precoder import PhasePrecoder
 from ce_blocks.blocks.pulse import PulseShaper
 from ce_blocks.blocks.selector import ConstellationSelector
@@ -129,7 +129,7 @@ class BurstTransmitter(Block):
     def _modulate(self, segment: payload.Segment, h: np.ndarray, selection: Selection, frame: int) -> _Modulated:
         start = BurstStart(time=self._time, frame=frame, transfer=self._bursts % (1 << TRANSFER_BITS))
         labels = payload.pack(segment, frame, selection._bits_per_symbol)
-        framed = _burst(self.layout, selection, start, labels, level=_level_of(h, self._precoder.power))
+        framed = burst_items(self.layout, selection, start, labels, level=level_of(h, self._precoder.power))
         if self.layout.pulse == "shaped":
             framed.insert(-1, np.full(_SHAPED_TAIL_SYMBOLS, self.size, np.uint16))
         precoded = self._precoder.run([ChannelEstimate(h), *framed])

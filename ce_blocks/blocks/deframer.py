@@ -6,16 +6,24 @@ from typing import Any
 import numpy as np
 
 from ce_blocks.air import payload
+from ce_blocks.air._message import Message
+from ce_blocks.air._words import UNCODED
 from ce_blocks.air.control import FRAME_MODULUS
+from ce_blocks.blocks._payload_reader import PayloadReader, Reading
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.bursts import Burst, BurstCollector
-from ce_blocks.blocks.tags import Finishing, NoiseLevel, Restart, Sounded, Tick, Verdict
+from ce_blocks.blocks.bursts import Burst
+from ce_blocks.blocks.coding_tags import UplinkReport
+from ce_blocks.blocks.tags import Finishing, LinkDatagram, NoiseLevel, Restart, Sounded, Tick, Verdict
 from ce_blocks.errors import LinkError
-from ce_blocks.link.retransmission import DigestTrimmer, Reassembler
+from ce_blocks.link._reception import Arrival, Reception
+from ce_blocks.link._statistics import AirTime, RateCounts
+from ce_blocks.maths import checks
+
+_KINDS = ("any", "file", "stream", "datagrams")
 
 
 def segment_of(burst: Burst) -> payload.Segment | None:
-    """What a burst of labels carries, or None if its checksum fails."""
+    """What a burst of labels of air format 2 carries, or None if its checksum fails."""
     return payload.unpack(burst.values, burst.frame % FRAME_MODULUS, burst.choice.constellation.bits_per_symbol)
 
 
@@ -24,61 +32,98 @@ class Deframer(Block):
 
     With ``reliable``, a stream that ends with bytes missing is a failure, and a new transfer brings a ``Restart``.
     Without, the data of each intact burst comes out in order of arrival, with no regard to gaps. Tags for the uplink
-    pass through.
+    pass through. A burst may also hold the bits from an ``LdpcDecoder``. Datagrams come out as ``LinkDatagram`` tags.
+
+    ``expects`` is what the block after it can take. A "file" or a "stream" is bytes, and a "stream" cannot start again
+    once some are out. "datagrams" have no end, and so none is missed. With the ``boot`` that the terminal reports, live
+    data for an earlier terminal is refused. With the frame period ``frame_s``, the status has the goodput.
     """
 
-    def __init__(self, reliable: bool = True) -> None:
+    def __init__(
+        self, reliable: bool = True, expects: str = "any", boot: int | None = None, frame_s: float | None = None
+    ) -> None:
         self.reliable = reliable
-        self._bursts = BurstCollector()
-        self._stream = Reassembler()
-        self._unchecked = DigestTrimmer()
+        self._expects = checks.one_of("expects", expects, _KINDS)
+        self._reader = PayloadReader()
+        self._reception = Reception(reliable, boot)
         self._counts = {"frames_received": 0, "frames_intact": 0, "bytes_delivered": 0, "restarts": 0}
-        self._transfer: int | None = None
+        self._datagrams: int | None = 0 if expects == "datagrams" else None
+        self._rates = RateCounts()
+        self._air_time = AirTime(frame_s)
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
-        burst = self._bursts.add(item)
-        if burst is None:
-            return [item] if isinstance(item, Tick | NoiseLevel | Sounded) else []
-        segment = segment_of(burst)
-        self._counts["frames_received"] += 1
-        items: list[Item] = []
-        if segment is not None and burst.transfer != self._transfer and not self._stream.complete:
-            items += self._begin(burst.transfer)
-        if segment is None or not self._belongs(burst, segment):
-            return [*items, Verdict(burst.frame, intact=False, transfer=burst.transfer)]
-        was_complete = self._stream.complete
-        data = self._stream.add(segment) if self.reliable else self._unchecked.add(segment)
-        self._counts["frames_intact"] += 1
-        self._counts["bytes_delivered"] += len(data)
-        items += [Verdict(burst.frame, intact=True, transfer=burst.transfer), np.frombuffer(data, np.uint8)]
-        if self._stream.complete and not was_complete:
-            items.append(Finishing(whole=True))
-        return items
-
-    def _belongs(self, burst: Burst, segment: payload.Segment) -> bool:
-        if self.reliable and self._stream.out_of_reach(segment):
-            return False
-        return burst.transfer == self._transfer
-
-    def _begin(self, transfer: int) -> list[Item]:
-        first = self._transfer is None
-        self._transfer = transfer
-        if first:
-            return [] if self.reliable else [Finishing(whole=False)]
-        if not self.reliable:
-            return []
-        self._stream = Reassembler()
-        self._counts["bytes_delivered"] = 0
-        self._counts["restarts"] += 1
-        return [Restart()]
+        if not isinstance(item, Tick):
+            self._air_time.note_other_end()
+        elif not self._reception.complete:
+            self._air_time.note_period()
+        reading = self._reader.add(item)
+        if reading is not None:
+            return self._take(reading)
+        return [item] if isinstance(item, Tick | NoiseLevel | Sounded) else []
 
     def end_of(self, port: str) -> Iterable[Item]:
-        self._bursts.close()
-        if self.reliable and not self._stream.complete:
+        self._reader.close()
+        if self.reliable and not self._reception.complete and self._datagrams is None:
             raise LinkError(f"the signal ended after {self._counts['bytes_delivered']} bytes, before the data did")
-        data = self._unchecked.flush()
+        data = self._reception.flush()
         self._counts["bytes_delivered"] += len(data)
         return [np.frombuffer(data, np.uint8)] if data else []
 
     def status(self) -> dict[str, Any]:
-        return dict(self._counts)
+        datagrams = {} if self._datagrams is None else {"datagrams_delivered": self._datagrams}
+        return self._counts | datagrams | self._rates.status() | self._air_time.status(self._counts["bytes_delivered"])
+
+    def _take(self, reading: Reading) -> list[Item]:
+        burst, message, rate = reading
+        self._counts["frames_received"] += 1
+        if rate != UNCODED:
+            self._rates.note(burst.choice.size, rate)
+        if message is None:
+            return [Verdict(burst.frame, intact=False, transfer=burst.transfer)]
+        self._check_kind(message)
+        arrival = self._reception.add(message, burst.transfer)
+        items = self._beginning(arrival, message)
+        items.append(Verdict(burst.frame, intact=arrival.accepted, transfer=burst.transfer))
+        if not arrival.accepted:
+            return items
+        self._counts["frames_intact"] += 1
+        if message.report is not None:
+            items.append(UplinkReport(**vars(message.report)))
+        items += self._delivered(arrival, message)
+        if arrival.completes:
+            self._air_time.note_period()  # this one, whose Tick is still to come
+            items.append(Finishing(whole=True))
+        return items
+
+    def _check_kind(self, message: Message) -> None:
+        if message.datagrams and self._expects in ("file", "stream"):
+            raise LinkError("the array sends datagrams: give the terminal --udp-out or --tun, in place of --output")
+        if not message.datagrams and self._expects == "datagrams":
+            raise LinkError(
+                "the array sends bytes, and not datagrams: give the terminal --output, or the array --udp-in"
+            )
+
+    def _beginning(self, arrival: Arrival, message: Message) -> list[Item]:
+        """What marks the start of a stream."""
+        if arrival.opens and not self.reliable:
+            return [Finishing(whole=False)]
+        if not arrival.restarts:
+            return []
+        self._counts["restarts"] += 1
+        if message.datagrams:
+            return []
+        delivered = self._counts["bytes_delivered"]
+        if self._expects == "stream" and delivered:
+            raise LinkError(
+                f"the array was restarted after {delivered:,} bytes of the stream, and its new one does not follow on "
+                "from them: start the stream again. Datagrams go on after a restart"
+            )
+        self._counts["bytes_delivered"] = 0
+        return [Restart()]
+
+    def _delivered(self, arrival: Arrival, message: Message) -> list[Item]:
+        self._counts["bytes_delivered"] += len(arrival.data) + sum(map(len, arrival.datagrams))
+        if not message.datagrams:
+            return [np.frombuffer(arrival.data, np.uint8)]
+        self._datagrams = (self._datagrams or 0) + len(arrival.datagrams)
+        return [LinkDatagram(np.frombuffer(datagram, np.uint8)) for datagram in arrival.datagrams]

@@ -10,11 +10,13 @@ import numpy as np
 
 from ce_blocks.air import payload
 from ce_blocks.air.control import unwrap_frame
-from ce_blocks.air.layout import LEAD_IN_SYMBOLS
+from ce_blocks.air.layout import _lead_in_symbols
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.bursts import Burst, BurstCollector
+from ce_blocks.blocks.coding_tags import PayloadFormat
 from ce_blocks.blocks.tags import Tick
 from ce_blocks.errors import LinkError
+from ce_blocks.maths import demap
 from ce_blocks.maths.jit import kernel, source
 
 _SAMPLES_PER_FRAME = 96
@@ -40,7 +42,8 @@ class _Use:
 class ErrorCounter(Block):
     """In: the framer's output on ``sent``, the synchroniser's on ``symbols``, the demapper's on ``labels``.
 
-    It counts payload symbols. Every symbol and bit of a frame that never arrives is an error.
+    It counts payload symbols. Every symbol and bit of a frame that never arrives is an error. The errors are those
+    before any decoding: where ``labels`` has a soft demapper's LLRs, it takes the nearest point to each symbol.
     """
 
     inputs = ("sent", "symbols", "labels")
@@ -50,6 +53,7 @@ class ErrorCounter(Block):
         self._queues: dict[str, deque[Burst]] = {port: deque() for port in self.inputs}
         self._open = set(self.inputs)
         self._uses: dict[str, _Use] = {}
+        self._header_copies = 1
         self._frames_lost = 0
         self._bits = 0
         self._bit_errors = 0
@@ -57,7 +61,11 @@ class ErrorCounter(Block):
         self._signal_energy = 0.0
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
-        if not isinstance(item, Tick) and (burst := self._collectors[port].add(item)) is not None:
+        if isinstance(item, PayloadFormat) and port == "sent":
+            self._header_copies = item.header_copies
+        elif not isinstance(item, Tick) and (burst := self._collectors[port].add(_flattened(item))) is not None:
+            if port == "sent":
+                burst = burst._replace(values=_payload_labels(burst.values, self._header_copies))
             if not burst.choice.silent:
                 self._queues[port].append(burst)
             self._match()
@@ -104,7 +112,8 @@ class ErrorCounter(Block):
                 if frame < sent[0].frame or symbols[0].frame != labels[0].frame:
                     raise LinkError(f"the terminal reported frame {frame}, which is not one that was on its way")
                 if frame == sent[0].frame:
-                    self._count(sent.popleft(), symbols.popleft().values, labels.popleft().values)
+                    received = symbols.popleft()
+                    self._count(sent.popleft(), received.values, _decisions(received, labels.popleft().values))
                     continue
             elif self._open and len(sent) < _SURELY_LOST_FRAMES:
                 return
@@ -113,7 +122,7 @@ class ErrorCounter(Block):
     def _count(self, sent: Burst, symbols: np.ndarray | None, labels: np.ndarray | None) -> None:
         constellation = sent.choice.constellation
         ratio = sent.choice.ratio
-        truth = _payload_labels(sent)
+        truth = sent.values
         if constellation.name not in self._uses:
             self._uses[constellation.name] = _Use(constellation.size)
         use = self._uses[constellation.name]
@@ -144,8 +153,19 @@ class ErrorCounter(Block):
             use.ideal[round(constellation.inner_radius, 9)] = constellation.points
 
 
-def _payload_labels(sent: Burst) -> np.ndarray:
-    body = sent.values[LEAD_IN_SYMBOLS:]
+def _flattened(item: Item) -> Item:
+    """LLRs have a row for each symbol, and a burst's chunks are joined along their last axis."""
+    return item.reshape(-1) if isinstance(item, np.ndarray) and item.ndim > 1 else item
+
+
+def _decisions(received: Burst, demapped: np.ndarray) -> np.ndarray:
+    if demapped.dtype.kind == "f":
+        return demap(received.values, received.choice.constellation)
+    return demapped
+
+
+def _payload_labels(burst_labels: np.ndarray, header_copies: int) -> np.ndarray:
+    body = burst_labels[_lead_in_symbols(header_copies) :]
     pilots = body.size // (payload.PILOT_SPACING + 1)
     data_places, _ = payload.positions(body.size - pilots)
     return body[data_places]

@@ -2,23 +2,25 @@
 
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ce_blocks.air import payload, sounding
-from ce_blocks.air._burst import burst_labels
-from ce_blocks.air.control import FRAME_MODULUS, Header, Report, quantise_power
-from ce_blocks.air.layout import LEAD_IN_SYMBOLS, FrameLayout
-from ce_blocks.air.pulses import PULSES
+from ce_blocks.air._message import Message
+from ce_blocks.air.control import AIR_VERSION, Report
+from ce_blocks.air.layout import FrameLayout
+from ce_blocks.blocks._burst_items import burst_items, level_of
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.tags import BurstEnd, BurstStart, ChannelEstimate, Selection, Slot, Sounding, Tick
+from ce_blocks.blocks.coding_tags import LdpcRate, PayloadFormat
+from ce_blocks.blocks.tags import BurstStart, ChannelEstimate, Selection, Slot, Sounding, Tick
 from ce_blocks.errors import LinkError
 from ce_blocks.link._beacons import BeaconPolicy
 from ce_blocks.link._delivery import Delivery, Turn
 from ce_blocks.link._diagnosis import StallDiagnosis
-from ce_blocks.link._statistics import PeriodCounts
-from ce_blocks.maths import FAMILIES, annulus, checks
+from ce_blocks.link._packing import Packer
+from ce_blocks.link._statistics import AirTime, PeriodCounts
+from ce_blocks.maths import checks
 
 
 class Framer(Block):
@@ -34,9 +36,14 @@ class Framer(Block):
     for the data, so twice ``answer_delay_frames`` come on top.
 
     An array that runs ``alone`` waits for the terminal without limit, and sends the stream anew if that is restarted.
+
+    ``code`` is "none", a code rate such as "3/4", or "auto". An ``LdpcRate`` before a selection gives that frame's
+    rate, and with "auto" a frame that has none is not coded. With the frame period ``frame_s``, the status has the
+    goodput.
     """
 
     inputs = ("in", "data")
+    _live = False
 
     def __init__(
         self,
@@ -46,6 +53,8 @@ class Framer(Block):
         patience: int = 1000,
         answer_delay_frames: int = 0,
         alone: bool = False,
+        code: str = "none",
+        frame_s: float | None = None,
     ) -> None:
         self.layout = layout
         self.reliable = reliable
@@ -54,15 +63,18 @@ class Framer(Block):
         self.alone = alone
         self._delay_allowance = 2 * answer_delay_frames
 
-        self._delivery = Delivery(reliable, answer_delay_frames, alone)
+        self._packer = Packer(layout, code, live=self._live)
+        self._delivery = Delivery(reliable, answer_delay_frames, alone, version=self._packer.version)
         self._beacons = BeaconPolicy()
-        self._stall = StallDiagnosis()
+        self._stall = StallDiagnosis(coded=self._packer.coded)
         self._counts = PeriodCounts()
+        self._air_time = AirTime(frame_s)
 
         self._waiting: deque[Item] = deque()  # tags that cannot be answered until more data has come
         self._slot: Slot | None = None
         self._sounding = 0
         self._level = 0
+        self._threshold_db: float | None = None
 
     def wanted(self) -> tuple[str, ...]:
         return ("data",) if self._waiting else ("in",)
@@ -70,31 +82,34 @@ class Framer(Block):
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if port == "in":
             self._waiting.append(item)
-        elif isinstance(item, np.ndarray) and item.dtype == np.uint8:
-            self._delivery.sender.write(item.tobytes())
         else:
-            raise ValueError(f"data must come as uint8 arrays, got {getattr(item, 'dtype', type(item).__name__)}")
+            self._delivery.write(self._bytes_of(item))
         return self._advance()
 
     def end_of(self, port: str) -> Iterable[Item]:
         if port == "data":
-            self._delivery.sender.close()
+            self._delivery.close()
         elif self.reliable and not self._waiting and not self.done:
             raise LinkError("the uplink ended before all data was acknowledged")
         return self._advance()
 
     def status(self) -> dict[str, Any]:
-        return {
+        counts = {
             "frames_sent": self._delivery.frames,
             "frame_periods": self._counts.periods,
             "periods_without_uplink": self._counts.without_uplink,
             "silent_periods": self._counts.silent,
             "calibration_periods": self._counts.calibrating,
-            "restarts": self._delivery.restarts,
             "beacons": self._counts.beacons,
             "bits_per_symbol": self._counts.mean_bits_per_symbol,
-            "retransmissions": self._delivery.sender.retransmissions,
         }
+        goodput = self._air_time.status(self._delivery.acknowledged_bytes) if self.reliable else {}
+        return counts | self._delivery.status() | self._packer.rates.status() | goodput
+
+    def _bytes_of(self, item: Item) -> bytes:
+        if not (isinstance(item, np.ndarray) and item.dtype == np.uint8):
+            raise ValueError(f"data must come as uint8 arrays, got {getattr(item, 'dtype', type(item).__name__)}")
+        return item.tobytes()
 
     def _advance(self) -> list[Item]:
         items: list[Item] = []
@@ -103,16 +118,23 @@ class Framer(Block):
         return items
 
     def _lacks_data(self, item: Item) -> bool:
-        return isinstance(item, Selection) and not self._delivery.sender.can_fill(self._capacity(item))
+        return isinstance(item, Selection) and self._delivery.waits_for_data(self._capacity(item))
 
     def _capacity(self, selection: Selection) -> int:
-        return 0 if selection.silent else self.layout.data_capacity(selection.constellation.bits_per_symbol)
+        if selection.silent:
+            return 0
+        return self._packer.capacity(selection.constellation.bits_per_symbol, self._opening())
+
+    def _opening(self) -> Message:
+        return self._delivery.opening()
 
     def _answer(self, item: Item) -> list[Item]:
         if isinstance(item, Selection):
             items = self._fill_slot(item)
             self._slot = None
             self._sounding = 0
+            self._threshold_db = None
+            self._packer.use_own_rate()
             return items
         if isinstance(item, Slot):
             self._slot = item
@@ -120,11 +142,15 @@ class Framer(Block):
         if isinstance(item, Sounding):
             self._sounding = item.number
             return []
+        if isinstance(item, LdpcRate):
+            self._packer.use_rate(item.numerator, item.denominator)
+            self._threshold_db = item.threshold_db
+            return []
         if isinstance(item, Tick):
             self._counts.note_missing_uplink()
             self._end_period(progress=self.alone)
         elif isinstance(item, ChannelEstimate):
-            self._level = _level_of(item.h) if item.usable else 0
+            self._level = level_of(item.h) if item.usable else 0
         return [item]
 
     def _fill_slot(self, selection: Selection) -> list[Item]:
@@ -136,22 +162,45 @@ class Framer(Block):
         self.done = turn.finished
         self._end_period(turn.progress)
 
-        if turn.segment is not None:
-            labels = payload.pack(turn.segment, turn.frame % FRAME_MODULUS, selection._bits_per_symbol)
-            self._stall.note_payload(selection.constellation, symbols=labels.size, level=self._level)
-        elif selection.silent and not self.done and self._beacons.wants_beacon(sounding_due=self._sounding > 0):
+        if self._delivery.frames > turn.frame:
+            message = replace(self._opening(), segments=turn.segments)
+            labels = self._packer.labels(message, turn.frame, selection._bits_per_symbol)
+            self._stall.note_payload(selection.constellation, labels.size, self._level, self._threshold_db)
+        elif not self.done and self._wants_beacon(selection):
+            selection = replace(selection, size=1)
             labels = np.empty(0, np.uint8)
             self._counts.beacons += 1
         else:
             return [Tick(self._slot.time + self.layout.frame_samples - self.layout.downlink_offset)]
-        start = BurstStart(time=self._slot.time, frame=turn.frame, transfer=self._delivery.transfer)
-        return _burst(self.layout, selection, start, labels, level=self._level, sounding_number=self._sounding)
+        return burst_items(
+            self.layout,
+            selection,
+            start=BurstStart(time=self._slot.time, frame=turn.frame, transfer=self._delivery.transfer),
+            payload_labels=labels,
+            level=self._level,
+            sounding_number=self._sounding,
+            payload_format=self._payload_format(beacon=selection.silent),
+        )
+
+    def _wants_beacon(self, selection: Selection) -> bool:
+        """In air format 3, every slot without a payload has one. That keeps a weak or an idle link locked."""
+        if self._packer.version > AIR_VERSION:
+            return True
+        return selection.silent and self._beacons.wants_beacon(sounding_due=self._sounding > 0)
+
+    def _payload_format(self, beacon: bool) -> PayloadFormat | None:
+        if self._packer.version == AIR_VERSION:
+            return None
+        rate_code = 0 if beacon else self._packer.rate_code
+        return PayloadFormat(rate_code, header_copies=self.layout.control_copies)
 
     def _note_slot(self, report: Report | None, selection: Selection) -> None:
         calibrating = selection.silent and not self._level
+        self._air_time.note_other_end()
         self._beacons.note_slot(report, selection.silent)
         self._stall.note_slot(report, selection.silent, calibrating, self._delivery.transfer)
-        self._counts.note_slot(selection._bits_per_symbol, calibrating, self._beacons.noise_reported)
+        bits_per_symbol = selection._bits_per_symbol * float(self._packer.rate)
+        self._counts.note_slot(bits_per_symbol, calibrating, self._beacons.noise_reported)
 
     def _take_turn(self, report: Report | None, capacity: int) -> Turn:
         if self.reliable:
@@ -159,42 +208,9 @@ class Framer(Block):
         return self._delivery.take_once(capacity, self.max_frames)
 
     def _end_period(self, progress: bool) -> None:
+        self._air_time.note_period()
         if progress:
-            self._stall = StallDiagnosis()
+            self._stall = StallDiagnosis(coded=self._packer.coded)
             self._beacons.note_progress()
         else:
             self._stall.count_period(patience=self.patience + self._delay_allowance)
-
-
-def _level_of(h: np.ndarray, power: float = 1.0) -> int:
-    """The header's code for R^2."""
-    _, outer = annulus(h, power)
-    return quantise_power(min(outer, 1e20) ** 2)
-
-
-def _burst(
-    layout: FrameLayout,
-    selection: Selection,
-    start: BurstStart,
-    payload_labels: np.ndarray,
-    level: int,
-    sounding_number: int = 0,
-) -> list[Item]:
-    """The items of one burst. With no payload, it is a beacon."""
-    header = Header(
-        frame=start.frame % FRAME_MODULUS,
-        family=FAMILIES.index(selection.family),
-        bits_per_symbol=selection._bits_per_symbol,
-        ratio_code=selection.ratio_code,
-        length=payload_labels.size,
-        level=level,
-        sounding=sounding_number,
-        sounding_scale=sounding.scale(layout.sounded_antennas),
-        pulse=PULSES.index(layout.pulse),
-        transfer=start.transfer,
-    )
-    labels = burst_labels(header, payload_labels)
-    if not sounding_number:
-        return [selection, start, labels, BurstEnd()]
-    lead_in, body = np.split(labels, [LEAD_IN_SYMBOLS])
-    return [selection, start, lead_in, Sounding(sounding_number), body, BurstEnd()]

@@ -9,20 +9,22 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Generator, Iterator
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ce_blocks.air import payload, sounding, tracking
+from ce_blocks.air._carriage import Carriage
+from ce_blocks.air._demodulation import Demodulated, demodulate, usable_noise
+from ce_blocks.air._words import RATES, HeaderV3
 from ce_blocks.air.control import Header, power_of, unwrap_frame
 from ce_blocks.air.equaliser import Equaliser
-from ce_blocks.air.gain import remove_gain
-from ce_blocks.air.layout import LEAD_IN_SYMBOLS, FrameLayout
+from ce_blocks.air.layout import FrameLayout, _lead_in_symbols
 from ce_blocks.air.pulses import PULSES
-from ce_blocks.air.sequences import PREAMBLE, bpsk
+from ce_blocks.air.sequences import PREAMBLE
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.burst_search import CARRIER_RANGE, BurstSearch
+from ce_blocks.blocks.coding_tags import LdpcParameters, PayloadFormat, SymbolNoise
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, NoiseLevel, Selection, Sounded, Tag, Tick
 from ce_blocks.maths import FAMILIES, checks
 
@@ -36,7 +38,9 @@ class Synchroniser(BurstSearch):
     """In: samples (n,). Out, for each burst: ``Selection``, ``BurstStart``, symbols (n,), ``BurstEnd``.
 
     Before those come a ``NoiseLevel``, and a ``Sounded`` if the burst had a sounding; a beacon gives only these.
-    The header gives the pulse and the lengths, so of the layout only ``samples_per_symbol`` must be right.
+    In air format 3, the selection is followed by a ``PayloadFormat``, a ``SymbolNoise`` and any ``LdpcParameters``.
+    The header gives the pulse and the lengths, so of the layout only ``samples_per_symbol`` must be right. Up to its
+    ``control_copies`` of a header are added, if fewer cannot be read.
     A ``Tick`` marks the end of each frame period, burst or no burst.
     """
 
@@ -78,57 +82,59 @@ class Synchroniser(BurstSearch):
         return end
 
     def _read(self, start: int, offset: float) -> Generator[None, None, tuple[list[Item], int]]:
-        tracker = yield from self._tracker(start, LEAD_IN_SYMBOLS, offset)
-        header = self._read_word(Header, tracker)
+        header, offset = yield from self._read_header(start, offset)
         if header is None or not _usable(header):
             self._counts["bad_headers" if header is None else "unusable_bursts"] += 1
             return [], start + self._step
 
         self._locked_until = start + self._lock_frames * self.layout.frame_samples
-        body = LEAD_IN_SYMBOLS + (sounding.LEAST_SYMBOLS << header.sounding_scale if header.sounding else 0)
+        lead_in = np.concatenate([PREAMBLE, header.encode()])
+        body = lead_in.size + (sounding.LEAST_SYMBOLS << header.sounding_scale if header.sounding else 0)
         count = body + payload.length_with_pilots(header.length)
         end = start + (count - 1) * self._step
         self._counts["unusable_bursts"] += 1  # stays counted if the samples end first, or are not finite
-        tracker = yield from self._tracker(start, count, tracker.offset)
-        with np.errstate(all="ignore"):
-            symbols, noise = self._demodulate(tracker, header, body, count)
-        if not np.isfinite(symbols.view(np.float32)).all():
+        tracker = yield from self._tracker(start, count, offset)
+        heard = demodulate(tracker, self._banks[header.pulse], self._equaliser, lead_in, body, header.length)
+        self._carrier.update(tracker.offset, heard.offset_variance)
+        if not heard.finite:
             return [], end
         self._counts["unusable_bursts"] -= 1
         self._counts["bursts" if header.length else "beacons"] += 1
-        items: list[Item] = [*self._measurements(tracker, header, body, noise)]
+        items: list[Item] = [*self._measurements(tracker, header, range(lead_in.size, body), heard.noise)]
         if header.length:
-            items += self._payload(start, header, symbols[body:])
+            items += self._payload(start, header, heard)
         return items, end
+
+    def _read_header(self, start: int, offset: float) -> Generator[None, None, tuple[Header | None, float]]:
+        """The header, and the carrier offset that read it."""
+        for copies in range(1, self.layout.control_copies + 1):
+            try:
+                tracker = yield from self._tracker(start, _lead_in_symbols(copies), offset)
+            except EOFError:
+                if copies == 1:
+                    raise
+                break  # a shorter burst may still follow
+            if (header := self._read_word(Header, tracker, copies)) is not None:
+                return header, tracker.offset
+        return None, offset
 
     def _tracker(self, start: int, symbols: int, offset: float) -> Generator[None, None, tracking.Tracker]:
         window = yield from self._window(start, symbols)
         return tracking.Tracker(window, weights=_ONE, start=self._margin, offset=offset, samples_per_symbol=self._step)
 
-    def _payload(self, start: int, header: Header, with_pilots: np.ndarray) -> list[Item]:
+    def _payload(self, start: int, header: Header, heard: Demodulated) -> list[Item]:
         same_transfer = header.transfer == self._transfer
         self._frame = unwrap_frame(header.frame, near=self._frame) if same_transfer else header.frame
         self._transfer = header.transfer
-        data_places, _ = payload.positions(header.length)
         return [
             Selection(family=FAMILIES[header.family], size=1 << header.bits_per_symbol, ratio_code=header.ratio_code),
+            *_format_tags(header, heard.noise),
             BurstStart(time=start, frame=self._frame, transfer=header.transfer),
-            with_pilots.take(data_places),
+            heard.payload,
             BurstEnd(),
         ]
 
-    def _demodulate(self, tracker: tracking.Tracker, header: Header, body: int, count: int) -> tuple[np.ndarray, float]:
-        """All of the burst's symbols, and the noise on them."""
-        places = _known_places(body, header.length)
-        known = bpsk(np.concatenate([PREAMBLE, header.encode(), payload.PILOTS[: places.size - LEAD_IN_SYMBOLS]]))
-        variance = tracker.fit(self._banks[header.pulse], places, known, LEAD_IN_SYMBOLS)
-        self._carrier.update(tracker.offset, variance)
-        symbols = self._equaliser.apply(tracker.symbols(self._banks[header.pulse], 0, count), known[:LEAD_IN_SYMBOLS])
-        remove_gain(symbols, places, known, LEAD_IN_SYMBOLS)
-        errors = symbols[places] - known
-        return symbols, float(np.vdot(errors, errors).real) / (places.size - 1)
-
-    def _measurements(self, tracker: tracking.Tracker, header: Header, body: int, noise: float) -> Iterator[Tag]:
+    def _measurements(self, tracker: tracking.Tracker, header: Header, sounded: range, noise: float) -> Iterator[Tag]:
         self._scatters.append(noise)
         if level := power_of(header.level):
             self._noises.append(noise * level)
@@ -136,7 +142,7 @@ class Synchroniser(BurstSearch):
         if header.sounding:
             # The shaped pulse leaves a sounding as the glide pulse has it.
             bank = self._banks[min(header.pulse, PULSES.index("glide"))]
-            yield Sounded(header.sounding, tracker.symbols(bank, LEAD_IN_SYMBOLS, body - LEAD_IN_SYMBOLS))
+            yield Sounded(header.sounding, tracker.symbols(bank, sounded.start, len(sounded)))
 
 
 def _usable(header: Header) -> bool:
@@ -144,9 +150,21 @@ def _usable(header: Header) -> bool:
         return False
     if header.length == 0:  # a beacon
         return header.bits_per_symbol == 0
+    if isinstance(header, HeaderV3):
+        return header.rate_code < len(RATES) and _carriage(header).size > 0
     return 1 << header.bits_per_symbol in checks.SIZES
 
 
-@lru_cache(maxsize=32)
-def _known_places(body: int, length: int) -> np.ndarray:
-    return np.concatenate([np.arange(LEAD_IN_SYMBOLS, dtype=np.int64), body + payload.positions(length)[1]])
+def _carriage(header: HeaderV3) -> Carriage:
+    return Carriage(header.length, header.bits_per_symbol, RATES[header.rate_code])
+
+
+def _format_tags(header: Header, noise: float) -> Iterator[Tag]:
+    if not isinstance(header, HeaderV3):
+        return
+    yield PayloadFormat(header.rate_code, header_copies=header.copies)
+    yield SymbolNoise(usable_noise(noise))
+    carriage = _carriage(header)
+    if carriage.coded:
+        code = carriage.code
+        yield LdpcParameters(code.message_bits, code.coded_bits, code.bits_per_symbol)

@@ -41,7 +41,9 @@ class Slot(_ReportFields, _SlotFields, Tag):  # a dataclass takes its fields fro
 
     @classmethod
     def _carrying(cls, time: int, report: Report | None) -> Self:
-        return cls(time) if report is None else cls(time, has_report=True, **vars(report))
+        if report is None:
+            return cls(time)
+        return cls(time, has_report=True, **{name: getattr(report, name) for name in Report.WIDTHS})
 
     @property
     def report(self) -> Report | None:
@@ -204,6 +206,12 @@ class LinkDatagram(Tag):
     """One datagram or IP packet, which crosses the link whole or not at all: ``data``, shape (n,), uint8."""
 
     data: np.ndarray
+
+    @staticmethod
+    def _bytes_in(item: Any) -> bytes:
+        if not (isinstance(item, LinkDatagram) and getattr(item.data, "dtype", None) == np.uint8):
+            raise ValueError(f"datagrams must come as LinkDatagram tags of uint8 arrays, got {item!r:.80}")
+        return item.data.tobytes()
 
 
 @dataclass(frozen=True, eq=False)

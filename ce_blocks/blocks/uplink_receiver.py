@@ -11,12 +11,17 @@ from typing import Any
 import numpy as np
 
 from ce_blocks.air import sounding, tracking
+from ce_blocks.air._demodulation import demodulate, usable_noise
+from ce_blocks.air._word_code import added_copies
+from ce_blocks.air._words import ReportV3
 from ce_blocks.air.control import Report
-from ce_blocks.air.layout import ACK_DELAY_FRAMES, UPLINK_SYMBOLS, FrameLayout
+from ce_blocks.air.equaliser import Equaliser
+from ce_blocks.air.layout import ACK_DELAY_FRAMES, FrameLayout
 from ce_blocks.air.sequences import UPLINK_PILOT, bpsk
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.burst_search import CARRIER_RANGE, BurstSearch
-from ce_blocks.blocks.tags import Coupling, Feedback, SelfSounding, Slot, Tick
+from ce_blocks.blocks.coding_tags import UplinkPayload
+from ce_blocks.blocks.tags import Coupling, Feedback, SelfSounding, Slot, Tag, Tick
 from ce_blocks.maths import checks
 
 _TRACKING_SYMBOLS = 2
@@ -27,11 +32,11 @@ _COAST_FRAMES = 32
 _TONE_LEAD_FRAMES = ACK_DELAY_FRAMES + 2
 """A tone is ordered this far ahead, which is further than any radio has received."""
 
-_PLACES = np.arange(UPLINK_SYMBOLS, dtype=np.int64)
-
 
 class UplinkReceiver(BurstSearch):
     """In: samples (M, n). Out, for each frame: a ``Slot``, any ``Feedback``, and the pilot symbols (M, L).
+
+    If the burst has a payload, an ``UplinkPayload`` comes before the pilot.
 
     The slot lies ``answer_delay_frames`` after the pilot's own frame, to give a host time to fill it.
     While it hunts, it gives a ``Tick`` a frame. If the layout has ``self_sounding``, it also orders one antenna's
@@ -44,6 +49,8 @@ class UplinkReceiver(BurstSearch):
         super().__init__(antennas=antennas, pattern_bits=UPLINK_PILOT, layout=layout, carrier_range=carrier_range)
         self._tone = sounding.tone(self._step) * np.float32(antennas**-0.5)
         self._tones_ordered = 0
+        self._places = np.arange(layout._pilot_and_report_symbols, dtype=np.int64)
+        self._equaliser = Equaliser()
         self._delay = checks.integer("answer_delay_frames", answer_delay_frames, 0) * layout.frame_samples
         self._counts = {"locks": 0, "reports": 0, "missed_reports": 0, "missed_feedback": 0}
 
@@ -74,7 +81,7 @@ class UplinkReceiver(BurstSearch):
         misses = 0
         tones: deque[SelfSounding] = deque()
         while misses < _COAST_FRAMES:
-            pilot, report, feedback = yield from self._read(position, self._carrier.offset or 0.0)
+            pilot, report, extras = yield from self._read(position, self._carrier.offset or 0.0)
             misses = misses + 1 if report is None else 0
             self._counts["missed_reports" if report is None else "reports"] += 1
             if self.layout.self_sounding and not misses:
@@ -82,7 +89,7 @@ class UplinkReceiver(BurstSearch):
                 yield tones[-1]
             time = position + self._delay + self.layout.downlink_offset
             yield Slot._carrying(time, report)
-            yield from (*feedback, pilot)
+            yield from (*extras, pilot)
             position += self.layout.frame_samples
             while tones and tones[0].time < position:
                 coupling = yield from self._hear_tone(tones.popleft())
@@ -107,11 +114,9 @@ class UplinkReceiver(BurstSearch):
         self._tones_ordered += 1
         return SelfSounding(time, antenna=(self._tones_ordered - 1) % self.antennas, samples=self._tone)
 
-    def _read(
-        self, start: int, offset: float
-    ) -> Generator[None, None, tuple[np.ndarray, Report | None, list[Feedback]]]:
-        """The pilot at each antenna, and the words that follow it, for which the antennas are combined."""
-        window = yield from self._window(start, UPLINK_SYMBOLS + self.layout.feedback.symbols)
+    def _read(self, start: int, offset: float) -> Generator[None, None, tuple[np.ndarray, Report | None, list[Tag]]]:
+        """The pilot at each antenna, and all that follows it, for which the antennas are combined."""
+        window = yield from self._window(start, self.layout._uplink_burst_symbols)
         state = np.array([self._margin, 0.0, 0.0])
         pilot = tracking.symbols_by_antenna(
             window, self._bank, state, offset, samples_per_symbol=self._step, count=UPLINK_PILOT.size
@@ -124,25 +129,35 @@ class UplinkReceiver(BurstSearch):
         tracker = tracking.Tracker(
             samples=window, weights=weights, start=self._margin, offset=offset, samples_per_symbol=self._step
         )
-        if (report := self._read_word(Report, tracker)) is None:
+        if (report := self._read_word(Report, tracker, self.layout.control_copies)) is None:
             return pilot, None, []
-        known = bpsk(np.concatenate([UPLINK_PILOT, report.encode()]))
-        variance = tracker.fit(self._bank, _PLACES, known, UPLINK_SYMBOLS)
+        lead_in = np.concatenate([UPLINK_PILOT, *[report.encode()] * self.layout.control_copies])
+        known = bpsk(lead_in)
+        variance = tracker.fit(self._bank, self._places, known, known.size)
         self._carrier.update(tracker.offset, variance)
         tracker.offset = self._carrier.offset or 0.0
         timed = tracker.symbols_by_antenna(self._bank, UPLINK_PILOT.size)
         if np.isfinite(timed.view(np.float32)).all():
             pilot = timed
         feedback = self._read_feedback(tracker, known) if report.feedback else []
-        return pilot, report, feedback
+        return pilot, report, [*feedback, *self._read_payload(tracker, report, lead_in)]
+
+    def _read_payload(self, tracker: tracking.Tracker, report: Report, lead_in: np.ndarray) -> list[UplinkPayload]:
+        if not (isinstance(report, ReportV3) and report.uplink_step and self.layout.uplink_symbols):
+            return []
+        body = lead_in.size + (self.layout._feedback_symbols if report.feedback else 0)
+        heard = demodulate(tracker, self._bank, self._equaliser, lead_in, body, self.layout.uplink_symbols)
+        symbols = heard.payload if heard.finite else np.zeros_like(heard.payload)
+        return [UplinkPayload(report.uplink_step, symbols, noise_variance=usable_noise(heard.noise))]
 
     def _read_feedback(self, tracker: tracking.Tracker, known: np.ndarray) -> list[Feedback]:
         word = None
         if self.layout.feedback.symbols:
-            symbols = tracker.symbols(self._bank, 0, known.size + self.layout.feedback.symbols)
+            symbols = tracker.symbols(self._bank, 0, known.size + self.layout._feedback_symbols)
             with np.errstate(all="ignore"):
                 gain = symbols[: known.size] @ known
-                word = self.layout.feedback.decode((symbols[known.size :] / gain).real)
+                soft = added_copies((symbols[known.size :] / gain).real, self.layout.feedback.symbols)
+                word = self.layout.feedback.decode(soft)
         if word is None:
             self._counts["missed_feedback"] += 1
             return []

@@ -1,19 +1,23 @@
 """Uplink sender: the terminal's pilot and acknowledgements, once a frame."""
 
 import math
-import secrets
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ce_blocks.air import pulses, sounding
-from ce_blocks.air.control import BOOT_BITS, Report, quantise_power
+from ce_blocks.air._words import ReportV3
+from ce_blocks.air.control import Report, quantise_power
 from ce_blocks.air.layout import ACK_DELAY_FRAMES, FrameLayout
+from ce_blocks.air.payload import PILOTS, positions
 from ce_blocks.air.sequences import UPLINK_PILOT, bpsk
 from ce_blocks.blocks.base import Block, Item
+from ce_blocks.blocks.coding_tags import UplinkPayload
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, Finishing, NoiseLevel, Sounded, Tick, Verdict
+from ce_blocks.link._reception import new_boot
 from ce_blocks.maths import checks
 
 LINGER_FRAMES = 80
@@ -25,7 +29,8 @@ class UplinkSender(Block):
 
     With a ``patience``, it stops by itself: soon after the stream is whole, or after that many frames without a burst.
     A terminal that runs ``alone`` waits for the array for as long as it still needs data. It also draws a number by
-    which the array can tell that it has been restarted.
+    which the array can tell that it has been restarted, unless it is given that ``boot``. An ``UplinkPayload`` goes out
+    in the next burst.
 
     With ``last_frames`` it has a second input, ``stop``. When that ends, it stops after that many quiet frames.
 
@@ -41,6 +46,7 @@ class UplinkSender(Block):
         last_frames: int | None = None,
         lead_frames: int = ACK_DELAY_FRAMES,
         answer_delay_frames: int = 0,
+        boot: int | None = None,
     ) -> None:
         self.layout = layout
         self.inputs = ("in",) if last_frames is None else ("in", "stop")
@@ -51,7 +57,8 @@ class UplinkSender(Block):
         # Until its first answer, and between an answer and its resend, the array is quiet for a round trip.
         self._extra_wait = max(self._lead - ACK_DELAY_FRAMES, 0) + answer_delay_frames
         self._quiet_limit = math.inf if alone else self._patience
-        self._report = Report(boot=secrets.randbits(BOOT_BITS) if alone else 0)
+        self._report = Report(boot=new_boot(alone) if boot is None else boot)
+        self._payload: UplinkPayload | None = None
         self._frame = 0
         self._heard_at = 0
         self._feedback: deque[np.ndarray] = deque()
@@ -70,6 +77,8 @@ class UplinkSender(Block):
             self._report = self._report.after(item.frame, item.intact, item.transfer)
         elif isinstance(item, NoiseLevel):
             self._report = replace(self._report, noise=quantise_power(item.variance))
+        elif isinstance(item, UplinkPayload):
+            self._payload = item
         elif isinstance(item, Sounded) and item.symbols.size == self.layout.sounding_symbols and not self._feedback:
             # A large array's sounding takes several frames to return, and any that come meanwhile are passed over.
             antennas = self.layout.sounded_antennas
@@ -87,11 +96,27 @@ class UplinkSender(Block):
         items: list[Item] = []
         period = self.layout.frame_samples
         while self._frame < now // period + self._lead:
-            feedback = [self._feedback.popleft()] if self._feedback else []
-            report = replace(self._report, feedback=len(feedback))
-            symbols = bpsk(np.concatenate([UPLINK_PILOT, report.encode(), *feedback])).astype(np.complex64)
-            samples = pulses.hold(symbols[np.newaxis], self.layout.samples_per_symbol)
+            samples = pulses.hold(self._next_symbols()[np.newaxis], self.layout.samples_per_symbol)
             items += [BurstStart(time=self._frame * period, frame=self._frame), samples, BurstEnd()]
             self._frame += 1
             items.append(Tick(self._frame * period))
         return items
+
+    def _next_symbols(self) -> NDArray[np.complex64]:
+        feedback = [self._feedback.popleft()] * self.layout._feedback_copies if self._feedback else []
+        payload = self._payload
+        self._payload = None
+        report = replace(self._report, feedback=1 if feedback else 0)
+        if self.layout._needs_version_3:
+            report = ReportV3(**vars(report), uplink_step=0 if payload is None else payload.step)
+        reports = [report.encode()] * self.layout.control_copies
+        words = bpsk(np.concatenate([UPLINK_PILOT, *reports, *feedback])).astype(np.complex64)
+        return words if payload is None else np.concatenate([words, _with_pilots(payload.symbols)])
+
+
+def _with_pilots(symbols: np.ndarray) -> NDArray[np.complex64]:
+    data_places, pilot_places = positions(symbols.size)
+    body = np.empty(data_places.size + pilot_places.size, np.complex64)
+    body[data_places] = symbols
+    body[pilot_places] = bpsk(PILOTS[: pilot_places.size])
+    return body

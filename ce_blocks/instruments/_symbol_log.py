@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.blocks.bursts import Burst
-from ce_blocks.blocks.error_counter import ErrorCounter, _payload_labels
+from ce_blocks.blocks.error_counter import ErrorCounter
 
 
 class Symbols(NamedTuple):
@@ -36,7 +36,7 @@ class SymbolLog(ErrorCounter):
 
     def _count(self, sent: Burst, symbols: np.ndarray | None, labels: np.ndarray | None) -> None:
         super()._count(sent, symbols, labels)
-        truth = _payload_labels(sent)
+        truth = sent.values
         if symbols is None or labels is None:
             received = np.full(truth.size, complex(np.nan, np.nan), np.complex64)
             wrong = np.ones(truth.size, np.bool_)

@@ -12,6 +12,8 @@ from ce_blocks.errors import LinkError
 from ce_blocks.maths import Constellation
 from ce_blocks.maths.rate import required_snr
 
+CODE_HINT = "Without a code, one wrong symbol loses a frame: try --code auto"
+
 _KEPT_BURSTS = 1000
 _STRONG_SHARE = 0.25
 """If this share of the bursts had the SNR that they needed, and all of them failed, noise is not the cause."""
@@ -21,10 +23,13 @@ class _Payload(NamedTuple):
     constellation: Constellation
     symbols: int
     snr: float
+    threshold_db: float | None
 
     @property
-    def snr_for_half_intact(self) -> float:
-        """By the union bound, which errs on the high side."""
+    def needed_snr(self) -> float:
+        """A code's threshold. Without one, the SNR for half the frames intact by the union bound, which errs high."""
+        if self.threshold_db is not None:
+            return 10 ** (self.threshold_db / 10)
         distance = np.array(self.constellation.min_distance)
         return float(required_snr(self.constellation.size, distance, 0.5 / (self.symbols + 1)))
 
@@ -32,7 +37,8 @@ class _Payload(NamedTuple):
 class StallDiagnosis:
     """What the array has sent and heard since the link last made progress. Start a new one whenever it does."""
 
-    def __init__(self) -> None:
+    def __init__(self, coded: bool = False) -> None:
+        self._coded = coded
         self.periods = 0
         self._slots = 0
         self._reports = 0
@@ -60,11 +66,13 @@ class StallDiagnosis:
         elif report.heard:
             self._note_verdicts(report)
 
-    def note_payload(self, constellation: Constellation, symbols: int, level: int) -> None:
+    def note_payload(
+        self, constellation: Constellation, symbols: int, level: int, threshold_db: float | None = None
+    ) -> None:
         """A payload of this many symbols has gone out, with ``level`` in its header."""
         power = power_of(level)
         if self._noise is not None and power is not None:
-            self._payloads.append(_Payload(constellation, symbols, snr=power / self._noise))
+            self._payloads.append(_Payload(constellation, symbols, snr=power / self._noise, threshold_db=threshold_db))
 
     def count_period(self, patience: int) -> None:
         """One more frame period has passed without progress. It raises ``LinkError`` once ``patience`` have."""
@@ -86,7 +94,12 @@ class StallDiagnosis:
                 "Check the path and gains of the downlink, and that link.patience leaves time for a calibration"
             )
         if not self._size_chosen and self._noise is not None:
-            return "no size meets the target SER; it needs a higher SNR, a higher target or smaller sizes"
+            if self._coded:
+                return (
+                    "by the terminal's measurement, the SNR is under the threshold of every size and code rate that is "
+                    "allowed. It needs more gain, a smaller size or rate, or a lower link.least_bits_per_symbol"
+                )
+            return f"no size meets the target SER; it needs a higher SNR, a higher target or smaller sizes. {CODE_HINT}"
         if self._other_transfers and not self._headers_read:
             return (
                 "the terminal reports only frames of an earlier transfer. If it has finished that one, start it again"
@@ -98,7 +111,8 @@ class StallDiagnosis:
             )
         if self._intact:
             return f"the terminal reported {self._intact} frames intact, but each held only bytes that it already had"
-        return f"bursts arrive, but every payload fails its checksum. {self._noise_or_not()}"
+        failure = f"bursts arrive, but every payload fails its checksum. {self._noise_or_not()}"
+        return failure if self._coded else f"{failure}. {CODE_HINT}"
 
     def _note_verdicts(self, report: Report) -> None:
         """The first report may be of frames from before the stall, so only what later ones add is counted."""
@@ -112,7 +126,7 @@ class StallDiagnosis:
         if not self._payloads:
             return "The terminal has reported no noise level, so the cause is not known"
         measured = [payload.snr for payload in self._payloads]
-        needed = [payload.snr_for_half_intact for payload in self._payloads]
+        needed = [payload.needed_snr for payload in self._payloads]
         strong = np.mean(np.greater(measured, needed))
         if strong >= _STRONG_SHARE:
             return (
@@ -120,9 +134,10 @@ class StallDiagnosis:
                 "explain it. The array may be precoding for the wrong channel: "
                 "`ce-blocks run reciprocity` measures its calibration and how fast the room moves"
             )
+        remedy = "a lower code rate" if self._coded else "a shorter payload"
         return (
             f"The terminal measures a peak SNR of {_median_db(measured):.0f} dB, distortion included, and these bursts "
-            f"need about {_median_db(needed):.0f} dB. Try more gain, a smaller constellation or a shorter payload. "
+            f"need about {_median_db(needed):.0f} dB. Try more gain, a smaller constellation or {remedy}. "
             "If more gain does not raise that SNR, the limit is phase noise, clipping or a moving room"
         )
 

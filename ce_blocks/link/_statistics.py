@@ -1,6 +1,9 @@
-"""What the array's frame periods were spent on."""
+"""What the frame periods were spent on, and what they carried."""
 
+from collections import Counter
 from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
 
 
 @dataclass
@@ -13,9 +16,9 @@ class PeriodCounts:
     silent: int = 0
     beacons: int = 0
     _choices: int = 0
-    _chosen_bits: int = 0
+    _chosen_bits: float = 0
 
-    def note_slot(self, bits_per_symbol: int, calibrating: bool, noise_reported: bool) -> None:
+    def note_slot(self, bits_per_symbol: float, calibrating: bool, noise_reported: bool) -> None:
         """A silent slot has 0 ``bits_per_symbol``. It lowers the mean rate only if silence was a choice.
 
         It is none while the array is ``calibrating``, or before the terminal has reported its noise.
@@ -37,3 +40,41 @@ class PeriodCounts:
     @property
     def mean_bits_per_symbol(self) -> float | None:
         return self._chosen_bits / self._choices if self._choices else None
+
+
+class RateCounts:
+    """The frames of each constellation size and code rate."""
+
+    def __init__(self) -> None:
+        self._frames: Counter[tuple[int, Fraction]] = Counter()
+
+    def note(self, size: int, rate: Fraction) -> None:
+        self._frames[size, rate] += 1
+
+    def status(self) -> dict[str, Any]:
+        """It is empty until a coded frame has been noted."""
+        uses = sorted(self._frames.items())
+        rates = [{"size": size, "code_rate": str(rate), "frames": frames} for (size, rate), frames in uses]
+        return {"rates": rates} if rates else {}
+
+
+class AirTime:
+    """The frame periods from the first in which the other end is heard. Each lasts ``frame_s``, if that is known."""
+
+    def __init__(self, frame_s: float | None) -> None:
+        self._frame_s = frame_s
+        self._periods = 0
+        self._heard = False
+
+    def note_other_end(self) -> None:
+        self._heard = True
+
+    def note_period(self) -> None:
+        if self._heard:
+            self._periods += 1
+
+    def status(self, delivered_bytes: int) -> dict[str, Any]:
+        if self._frame_s is None or not self._periods:
+            return {}
+        seconds = self._periods * self._frame_s
+        return {"air_seconds": seconds, "goodput_bits_per_s": 8 * delivered_bytes / seconds}

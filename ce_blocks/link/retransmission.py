@@ -58,10 +58,12 @@ class Sender:
     A frame is lost when a report has passed it without acknowledging it, however late that report comes. No report
     ever passes the last frames if they are lost, so a sender with nothing else to send repeats those that are overdue.
 
-    ``delay_frames`` is how long a burst waits to go out. Only a ``rewindable`` sender can start again.
+    ``delay_frames`` is how long a burst waits to go out. Only a ``rewindable`` sender can start again. A ``live`` one
+    marks the segments that the receiver may pass on to the last byte.
     """
 
-    def __init__(self, delay_frames: int = 0, rewindable: bool = False) -> None:
+    def __init__(self, delay_frames: int = 0, rewindable: bool = False, live: bool = False) -> None:
+        self._live = live
         self.closed = False
         self.acknowledged_bytes = 0
         self.retransmissions = 0
@@ -78,7 +80,12 @@ class Sender:
 
     @property
     def complete(self) -> bool:
-        return self.closed and not self._unsent and self._delivered.first_gap >= self._awaited_bytes
+        return self.closed and self._idle
+
+    @property
+    def _idle(self) -> bool:
+        """Whether all that has been written is acknowledged."""
+        return not self._unsent and self._delivered.first_gap >= self._awaited_bytes
 
     def write(self, data: bytes) -> None:
         self._digest.update(data)
@@ -120,10 +127,11 @@ class Sender:
             return None
         offset = self._unsent.taken
         data = self._unsent.take(capacity)
-        return Segment(offset, data, last=self.closed and not self._unsent)
+        return Segment(offset, data, last=self.closed and not self._unsent, data_only=self._live and not self.closed)
 
     def take(self, frame: int, capacity: int) -> Segment | None:
         """Lost bytes first, then new ones; None while only acknowledgements are awaited."""
+        self._last_frame = frame
         segment = self._take_lost(capacity)
         if segment is None and self._unsent.taken - self._delivered.first_gap <= payload.WINDOW_BYTES:
             segment = self.take_new(capacity)
@@ -135,7 +143,6 @@ class Sender:
             segment = self._take_lost(capacity)
         if segment is not None:
             self._in_flight.append(_Sent(frame, self._slot, segment))
-            self._last_frame = frame
             self._awaited_bytes = max(self._awaited_bytes, segment.end)
         return segment
 
@@ -163,6 +170,7 @@ class Reassembler:
         self._offset = 0
         self._early: dict[int, Segment] = {}
         self._tail = b""  # the newest bytes may turn out to be the digest
+        self._data_until = 0  # those before this offset will not
         self._digest = payload.new_digest()
 
     def out_of_reach(self, segment: Segment) -> bool:
@@ -175,6 +183,8 @@ class Reassembler:
             raise LinkError(f"a frame starts at byte {segment.offset}, but bytes from {self._offset} on never came")
         if segment.end > self._early.get(segment.offset, Segment(self._offset, b"")).end:
             self._early[segment.offset] = segment
+        if segment.data_only:
+            self._data_until = max(self._data_until, segment.end)
         data = self._tail
         ended = False
         while self._early and (offset := min(self._early)) <= self._offset:
@@ -182,8 +192,9 @@ class Reassembler:
             data += ready.data[self._offset - offset :]
             self._offset = max(self._offset, ready.end)
             ended = ended or ready.last
-        self._tail = data[-payload.DIGEST_BYTES :]
-        data = data[: -payload.DIGEST_BYTES]
+        doubtful = min(max(self._offset - self._data_until, 0), payload.DIGEST_BYTES, len(data))
+        self._tail = data[len(data) - doubtful :]
+        data = data[: len(data) - doubtful]
         self._digest.update(data)
         if ended:
             if self._tail != self._digest.digest():
@@ -207,6 +218,9 @@ class DigestTrimmer:
         before_gap = self.flush() if segment.offset != self._offset else b""
         data = self._tail + segment.data
         self._offset = segment.end
+        if segment.data_only:
+            self._tail = b""
+            return before_gap + data
         self._tail = b"" if segment.last else data[-payload.DIGEST_BYTES :]
         return before_gap + data[: -payload.DIGEST_BYTES]
 

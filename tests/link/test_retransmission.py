@@ -51,9 +51,9 @@ def test_a_lost_frame_goes_again_and_the_last_acknowledgement_finishes():
     first, _ = (delivery.take_reliably(None, capacity=10) for _ in range(2))
     report = Report().after(0, intact=False).after(1, intact=True)
     again = delivery.take_reliably(report, capacity=10)
-    assert again == (2, first.segment, True, False)
+    assert again == (2, first.segments, True, False)
     last = delivery.take_reliably(report.after(2, intact=True), capacity=10)
-    assert (last.segment, last.finished) == (None, True)
+    assert (last.segments, last.finished) == ((), True)
 
 
 def test_a_report_of_another_transfer_acknowledges_nothing():
@@ -68,7 +68,7 @@ def test_only_an_array_that_runs_alone_starts_again_for_a_new_terminal(alone, of
     delivery = delivery_of(bytes(range(100)), alone=alone)
     transfer = delivery.transfer
     delivery.take_reliably(Report(boot=1), capacity=10)
-    segment = delivery.take_reliably(Report(boot=2), capacity=10).segment
+    (segment,) = delivery.take_reliably(Report(boot=2), capacity=10).segments
     assert (segment.offset, segment.data[0], delivery.restarts) == (offset, offset, restarts)
     assert (delivery.transfer != transfer) == alone
 

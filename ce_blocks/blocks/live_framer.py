@@ -1,0 +1,98 @@
+"""Live framer: a framer for data that goes out as soon as it comes, as a byte stream or as datagrams."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+
+from ce_blocks.air._message import Message
+from ce_blocks.air.control import Report
+from ce_blocks.air.layout import FrameLayout
+from ce_blocks.blocks.base import Item
+from ce_blocks.blocks.coding_tags import UplinkReport
+from ce_blocks.blocks.framer import Framer
+from ce_blocks.blocks.tags import LinkDatagram
+from ce_blocks.errors import LinkError
+from ce_blocks.link._datagrams import QUEUE_BYTES
+from ce_blocks.link._delivery import Turn
+from ce_blocks.link._live_delivery import DatagramDelivery, LiveDelivery
+from ce_blocks.maths import checks
+
+
+class LiveFramer(Framer):
+    """As ``Framer``, but it never waits for data: a part-filled frame goes out at once, and an idle slot has a beacon.
+
+    It holds ``queue_bytes`` that have not been sent. Beyond that, it puts back-pressure on a byte stream. With
+    ``datagrams`` it takes ``LinkDatagram`` tags on ``data``, and drops and counts those that find no room. A link of
+    datagrams never gives up: after ``patience`` frames without progress it logs why, and goes on.
+
+    Once an ``UplinkReport`` has come, every slot has a payload, which carries the latest one to the terminal.
+    """
+
+    _live = True
+    _delivery: LiveDelivery
+
+    def __init__(
+        self,
+        layout: FrameLayout,
+        datagrams: bool = False,
+        queue_bytes: int = QUEUE_BYTES,
+        max_frames: int | None = None,
+        patience: int = 1000,
+        answer_delay_frames: int = 0,
+        alone: bool = False,
+        code: str = "none",
+        frame_s: float | None = None,
+    ) -> None:
+        super().__init__(
+            layout,
+            max_frames=max_frames,
+            patience=patience,
+            answer_delay_frames=answer_delay_frames,
+            alone=alone,
+            code=code,
+            frame_s=frame_s,
+        )
+        self.datagrams = datagrams
+        kind = DatagramDelivery if datagrams else LiveDelivery
+        self._delivery = kind(checks.integer("queue_bytes", queue_bytes, 1), answer_delay_frames, alone)
+        self._uplink_report: Report | None = None
+        self._stalled = False
+
+    def wanted(self) -> tuple[str, ...]:
+        return ("data", "in") if self._delivery.wants_data else ("in",)
+
+    def end_of(self, port: str) -> Iterable[Item]:
+        if port == "in" and self.datagrams:  # they have no end of their own
+            self.done = True
+        return super().end_of(port)
+
+    def _bytes_of(self, item: Item) -> bytes:
+        return LinkDatagram._bytes_in(item) if self.datagrams else super()._bytes_of(item)
+
+    def _opening(self) -> Message:
+        return replace(super()._opening(), report=self._uplink_report)
+
+    def _answer(self, item: Item) -> list[Item]:
+        if isinstance(item, UplinkReport):
+            self._uplink_report = item.report
+            return []
+        return [] if isinstance(item, LinkDatagram) else super()._answer(item)  # that one came up the link
+
+    def _take_turn(self, report: Report | None, capacity: int) -> Turn:
+        turn = super()._take_turn(report, capacity)
+        if capacity and not turn.segments and not turn.finished and self._uplink_report is not None:
+            self._delivery.spend_frame()
+        return turn
+
+    def _end_period(self, progress: bool) -> None:
+        progress = progress or self._delivery.idle
+        if progress:
+            self._stalled = False
+        try:
+            super()._end_period(progress)
+        except LinkError as error:
+            if not self.datagrams:
+                raise
+            if not self._stalled:
+                logging.getLogger("ce_blocks").warning("%s. Still trying", error)
+            self._stalled = True

@@ -1,0 +1,63 @@
+"""Uplink deframer: the payload of each uplink burst in, the terminal's datagrams out."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ce_blocks.air._carriage import UPLINK_STEPS, Carriage, uplink_constellation
+from ce_blocks.air._message import Message
+from ce_blocks.air.control import Report
+from ce_blocks.blocks.base import Block, Item
+from ce_blocks.blocks.coding_tags import UplinkPayload, UplinkReport
+from ce_blocks.blocks.tags import LinkDatagram
+from ce_blocks.link._reception import Reception, new_boot
+from ce_blocks.maths import checks, fast_llrs
+
+
+class UplinkDeframer(Block):
+    """In: the uplink receiver's output. Out: the same, with each ``UplinkPayload`` read.
+
+    In its place come an ``UplinkReport`` for the ``LiveFramer`` to return, and a ``LinkDatagram`` for each datagram
+    that it completes. An array that runs ``alone`` draws a number by which the terminal can tell that it has been
+    restarted.
+    """
+
+    def __init__(self, alone: bool = False) -> None:
+        self._report = Report(boot=new_boot(alone))
+        self._reception = Reception(reliable=True, boot=self._report.boot)
+        self._counts = {"uplink_frames_received": 0, "uplink_frames_intact": 0, "datagrams_delivered": 0}
+
+    def start(self) -> Iterable[Item]:
+        return [UplinkReport(**vars(self._report))]
+
+    def work(self, item: Item, port: str = "in") -> Iterable[Item]:
+        if not isinstance(item, UplinkPayload):
+            return [item]
+        self._counts["uplink_frames_received"] += 1
+        datagrams = self._take(_message_in(item))
+        self._counts["datagrams_delivered"] += len(datagrams)
+        tags = [LinkDatagram(np.frombuffer(datagram, np.uint8)) for datagram in datagrams]
+        return [UplinkReport(**vars(self._report)), *tags]
+
+    def status(self) -> dict[str, Any]:
+        return dict(self._counts)
+
+    def _take(self, message: Message | None) -> tuple[bytes, ...]:
+        if message is None or message.frame is None or message.address is None or not message.datagrams:
+            # Its number is lost with it, but is at least the next. A run of losses must show, to lower the rate.
+            if self._report.heard:
+                self._report = self._report.after(self._report.newest + 1, intact=False, transfer=self._report.transfer)
+            return ()
+        transfer = message.address.transfer
+        arrival = self._reception.add(message, transfer)
+        self._report = self._report.after(message.frame, intact=arrival.accepted, transfer=transfer)
+        if arrival.accepted:
+            self._counts["uplink_frames_intact"] += 1
+        return arrival.datagrams
+
+
+def _message_in(payload: UplinkPayload) -> Message | None:
+    step = checks.integer("an UplinkPayload's step", payload.step, 1, len(UPLINK_STEPS))
+    llrs = fast_llrs(payload.symbols, uplink_constellation(step), payload.noise_variance)
+    return Carriage.of_uplink(payload.symbols.size, step).read_llrs(llrs, frame=0)
