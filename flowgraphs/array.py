@@ -1,9 +1,13 @@
 """The array: it hears the terminal's pilot, and answers with constant-envelope bursts of data.
 
-array_rx -> uplink_receiver -> estimator -> [predictor] -> calibrator -> selector
-                                                                            |
-                                                              source -> framer -> precoder -> pulse -> array_tx
+array_rx -> uplink_receiver -> [uplink_deframer] -> estimator -> [predictor] -> calibrator -> selector
+                                      |                                                          |
+                                   [sink]                                           source -> framer
+                                                                                                 |
+                                                                        array_tx <- pulse <- precoder
 """
+
+from typing import Any
 
 from ce_blocks import blocks
 from ce_blocks.air.layout import FrameLayout
@@ -11,6 +15,7 @@ from ce_blocks.air.sequences import REFERENCE_POINTS
 from ce_blocks.profiles import Job, Profile
 from ce_blocks.profiles.calibration_file import read_coefficients
 from ce_blocks.profiles.radios import one_radio
+from ce_blocks.profiles.refusals import check_uplink_payload
 from ce_blocks.radios import Radio, RadioSink, RadioSource
 from ce_blocks.runtime import Flowgraph
 
@@ -23,6 +28,11 @@ def build(profile: Profile, job: Job) -> Flowgraph:
         raise ValueError("the array sends: --output belongs to the terminal")
     graph = Flowgraph()
     wire_array(graph, one_radio(profile, "array"), profile, job, profile.link.layout, alone=True)
+    if job.datagram_sink is not None:
+        check_uplink_payload(profile)
+        graph.insert("uplink_receiver", "estimator", uplink_deframer=blocks.UplinkDeframer(alone=True))
+        graph.add("array", sink=job.datagram_sink)
+        graph.connect("uplink_deframer", "sink")
     return graph
 
 
@@ -33,24 +43,15 @@ def wire_array(
     delay = profile.answer_delay_frames
     graph.add(
         "array",
-        array_rx=RadioSource(radio, limit=job.samples(profile)),
+        array_rx=RadioSource(radio, limit=job.samples(profile), pace_hz=job.pace_hz(profile, "array")),
         uplink_receiver=blocks.UplinkReceiver(
             antennas=link.antennas, layout=layout, carrier_range=link.carrier_range, answer_delay_frames=delay
         ),
         estimator=blocks.ChannelEstimator(antennas=link.antennas, method=link.estimator),
         calibrator=make_calibrator(profile, layout),
-        selector=blocks.ConstellationSelector(
-            size=link.size, family=link.family, sizes=link.sizes, target_ser=link.target_ser
-        ),
+        selector=_selector(profile, layout),
         source=job.data(profile),
-        framer=blocks.Framer(
-            layout=layout,
-            reliable=job.reliable,
-            max_frames=job.frame_limit,
-            patience=link.patience,
-            answer_delay_frames=delay,
-            alone=alone,
-        ),
+        framer=_framer(profile, job, layout, alone),
         precoder=blocks.PhasePrecoder(extra_points=REFERENCE_POINTS),
         pulse=blocks.PulseShaper(layout=layout, shaping_loss_db=link.shaping_loss_db),
         array_tx=RadioSink(radio),
@@ -75,3 +76,34 @@ def make_calibrator(profile: Profile, layout: FrameLayout, sound_always: bool = 
         answer_delay_frames=profile.answer_delay_frames,
         sounding_lag=layout.sounding_lag,
     )
+
+
+def _selector(profile: Profile, layout: FrameLayout) -> blocks.Block:
+    link = profile.link
+    if link.code == "none":
+        return blocks.ConstellationSelector(
+            size=link.size, family=link.family, sizes=link.sizes, target_ser=link.target_ser
+        )
+    return blocks.RateSelector(
+        layout=layout,
+        size=link.size,
+        family=link.family,
+        sizes=link.sizes,
+        code=link.code,
+        least_bits_per_symbol=link.least_bits_per_symbol,
+    )
+
+
+def _framer(profile: Profile, job: Job, layout: FrameLayout, alone: bool) -> blocks.Framer:
+    link = profile.link
+    settings: dict[str, Any] = {
+        "max_frames": job.frame_limit,
+        "patience": link.patience,
+        "answer_delay_frames": profile.answer_delay_frames,
+        "alone": alone,
+        "code": link.code,
+        "frame_s": layout.frame_samples / link.sample_rate_hz,
+    }
+    if job.live:
+        return blocks.LiveFramer(layout, datagrams=job.datagrams, queue_bytes=link.queue_bytes, **settings)
+    return blocks.Framer(layout, reliable=job.reliable, **settings)

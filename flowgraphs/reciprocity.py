@@ -20,6 +20,7 @@ ENDS = loopback.ENDS
 def build(profile: Profile, job: Job) -> Flowgraph:
     if profile.link.antennas < 2:
         raise ValueError("the reciprocity test compares antennas, so it needs two or more")
+    profile = profile.with_link(code="none", uplink_share=None)  # a test must send, however bad the link is
     layout = _layout(profile)
     profile = profile.with_link(pulse=layout.pulse, samples_per_symbol=layout.samples_per_symbol)
 

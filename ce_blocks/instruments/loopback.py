@@ -11,7 +11,20 @@ from ce_blocks.profiles import Job, Profile
 
 Progress = Callable[[dict[str, Any]], None]
 
-_SUMMED_UP = ("synchroniser", "predictor", "calibrator", "framer", "deframer", "errors", "envelope")
+_SUMMED_UP = (
+    "synchroniser",
+    "predictor",
+    "calibrator",
+    "selector",
+    "uplink_framer",
+    "uplink_deframer",
+    "framer",
+    "decoder",
+    "deframer",
+    "errors",
+    "envelope",
+)
+"""Where two of these give the same figure, the later one's stands."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +79,8 @@ def _summary(figures: dict[str, dict[str, Any]], job: Job) -> dict[str, Any]:
     summary: dict[str, Any] = {}
     for block in _SUMMED_UP:
         summary |= figures.get(block, {})
+    for block in ("source", "sink"):
+        summary |= {key: count for key, count in figures.get(block, {}).items() if key.startswith("datagrams_")}
     summary.pop("runtime", None)
     radios = {end: figures.get(f"{end}_rx", {}) for end in loopback.ENDS}
     summary["frames_requested"] = job.frame_limit

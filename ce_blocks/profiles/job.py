@@ -1,13 +1,28 @@
 """A job says what a flowgraph is to send, and for how long. The profile says how."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import IO
+from typing import IO, Any
 
 from ce_blocks.blocks import Block, FileSource, RandomSource
+from ce_blocks.blocks.base import Item
 from ce_blocks.profiles.model import Profile
 
 DEFAULT_FRAMES = 1000
+
+
+class _Nothing(Block):
+    """The source of an array that only receives datagrams."""
+
+    inputs = ()
+    endless = True
+
+    def produce(self) -> Iterable[Item]:
+        return ()
+
+    def alarms(self) -> list[Any]:
+        return []
 
 
 @dataclass(frozen=True)
@@ -34,7 +49,20 @@ class Job:
     @property
     def reliable(self) -> bool:
         """Whether every byte must arrive, so that lost frames are sent again."""
-        return self.source is not None or self.sink is not None or self.random_bytes is not None
+        return self.source is not None or self.sink is not None or self.random_bytes is not None or self.datagrams
+
+    @property
+    def datagrams(self) -> bool:
+        return self.datagram_source is not None or self.datagram_sink is not None
+
+    @property
+    def live(self) -> bool:
+        """Whether the data comes and goes in real time."""
+        return self.stream or self.datagrams
+
+    def pace_hz(self, profile: Profile, end: str) -> float | None:
+        """The sample rate that this end must be held to. A real radio keeps its own time."""
+        return profile.link.sample_rate_hz if self.live and not profile.radiates((end,)) else None
 
     @property
     def frame_limit(self) -> int | None:
@@ -48,7 +76,9 @@ class Job:
         return None if self.seconds is None else math.ceil(self.seconds * profile.link.sample_rate_hz)
 
     def data(self, profile: Profile) -> Block:
-        """The block that gives the bytes to send."""
+        """The block that gives the bytes or the datagrams to send."""
+        if self.datagrams:
+            return self.datagram_source or _Nothing()
         if self.source is not None:
             return FileSource(self.source)
         if self.random_bytes is not None:

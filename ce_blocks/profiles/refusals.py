@@ -24,6 +24,14 @@ def refusals(profile: Profile, ends: tuple[str, ...]) -> Iterator[str]:
     yield from _of_both_ends(profile, ends)
 
 
+def check_uplink_payload(profile: Profile) -> None:
+    if not profile.link.layout.uplink_symbols:
+        raise ValueError(
+            "datagrams from the terminal to the array need a payload on the uplink: "
+            "give both ends the same link.uplink_share, such as 0.25"
+        )
+
+
 def _of_end(profile: Profile, end: str) -> Iterator[str]:
     link = profile.link
     radio = getattr(profile, end)
