@@ -28,7 +28,7 @@ def publish(
 ) -> bool:
     """Returns False if the run was a test, and failed. ``extras`` join the summary; an ``error`` marks an interrupt."""
     interrupted = "error" in extras
-    if interrupted and "--output" in outputs:
+    if interrupted and "--output" in outputs and not job.stream:
         extras = extras | {"output_kept": _keep_if_whole(result, outputs)}
     report = _link(result, profile, job)
     if "reciprocity" in result.blocks:

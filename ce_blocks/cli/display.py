@@ -42,7 +42,10 @@ def _progress_text(status: dict[str, Any], frames: int | None) -> str | None:
     if not periods and not frames:
         return None
     text = f"frame {frames or 0:,}"
-    if status.get("bytes_delivered"):
+    datagrams = {"datagrams_read": "in", "datagrams_written": "out", "datagrams_dropped": "dropped"}
+    if counts := [f"{status[key]:,} {word}" for key, word in datagrams.items() if key in status]:
+        text += f", datagrams: {', '.join(counts)}"
+    elif status.get("bytes_delivered"):
         text += f", {status['bytes_delivered']:,} bytes delivered"
     if status.get("symbols"):
         text += f", SER {status['ser']:.2e}"

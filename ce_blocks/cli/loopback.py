@@ -48,10 +48,16 @@ def loopback(
         float, Option(metavar="S", help="The array answers a pilot this late, as a real one does. Try 0.01.")
     ] = 0.0,
     prediction: Annotated[bool, Option(help="Predict the channel over that latency.")] = True,
+    code: options.Code = "none",
+    stream: options.Stream = False,
+    udp_in: options.UdpIn = None,
+    udp_out: options.UdpOut = None,
+    seconds: options.Seconds = None,
 ) -> None:
-    """Send random data or a file across the whole link, through simulated RF, and count the errors."""
+    """Send random data, a file or live data across the whole link, through simulated RF, and count the errors."""
     with reported(as_json):
-        from ce_blocks.cli.link import Request, execute
+        from ce_blocks.cli._request import Request
+        from ce_blocks.cli.link import execute
         from ce_blocks.flowgraphs.loopback import build
         from ce_blocks.profiles import Profile
 
@@ -80,6 +86,7 @@ def loopback(
             processes=processes,
             latency_s=latency_s,
             prediction=prediction,
+            code=code,
         )
         request = Request(
             config=impairments,
@@ -90,6 +97,10 @@ def loopback(
             record=record,
             monitor=monitor,
             as_json=as_json,
+            seconds=seconds,
+            stream=stream,
+            udp_in=udp_in,
+            udp_out=udp_out,
         )
         execute(build, profile, request)
 

@@ -38,6 +38,16 @@ Input = Annotated[str | None, Option("--input", metavar="FILE|-", help="Deliver 
 Output = Annotated[
     str | None, Option("--output", metavar="FILE|-", help="Write the received file, once it is complete.")
 ]
+Seconds = Annotated[float | None, Option(metavar="S", help="Stop after this long, by the radio's clock.")]
+Stream = Annotated[
+    bool,
+    Option("--stream", help="Send --input as it arrives, and write --output as it is delivered. Both default to -."),
+]
+UdpIn = Annotated[
+    str | None,
+    Option(metavar="HOST:PORT", help="Send the datagrams that come to this address. PORT alone is loopback."),
+]
+UdpOut = Annotated[str | None, Option(metavar="HOST:PORT", help="Pass the datagrams that arrive on to this address.")]
 LinkPlot = Annotated[str | None, Option("--plot", metavar="FILE", help="Draw the result (.png, .svg, .pdf).")]
 Record = Annotated[str | None, Option(metavar="DIR", help="Write SigMF recordings of the samples to this folder.")]
 Monitor = Annotated[bool, Option("--monitor", help="Serve a live view of the run on a local page.")]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 
+from ce_blocks.cli._streamed_output import StreamedOutput
 from ce_blocks.cli.options import refuse_overwrites
 from ce_blocks.staged_output import StagedOutput
 
@@ -27,12 +28,20 @@ class Outputs(dict[str, StagedOutput]):
 
 
 @contextmanager
-def staged(paths: dict[str, str | None], inputs: dict[str, str | None], as_json: bool) -> Iterator[Outputs]:
-    """``paths`` and ``inputs`` map an option to its path, or to None if it was not given."""
+def staged(
+    paths: dict[str, str | None], inputs: dict[str, str | None], as_json: bool, stream: bool = False
+) -> Iterator[Outputs]:
+    """``paths`` and ``inputs`` map an option to its path, or to None if it was not given.
+
+    With ``stream``, ``--output`` is not staged: it is written as the work goes on.
+    """
     refuse_overwrites(inputs, paths)
     with ExitStack() as stack:
-        given = {option: path for option, path in paths.items() if path is not None}
-        outputs = Outputs({option: stack.enter_context(StagedOutput(path)) for option, path in given.items()})
+        outputs = Outputs()
+        for option, path in paths.items():
+            if path is not None:
+                kind = StreamedOutput if stream and option == "--output" else StagedOutput
+                outputs[option] = stack.enter_context(kind(path))
         writers = ["--json"] if as_json else []
         writers += [option for option, output in outputs.items() if output.is_stdout]
         if len(writers) > 1:

@@ -12,6 +12,7 @@ from ce_blocks.cli import options
 from ce_blocks.cli.outcome import print_json, reported
 
 FLOWGRAPHS = ("loopback", "array", "terminal", "reciprocity", "air")
+_IP_UPLINK_SHARE = 0.25
 
 
 def run(
@@ -24,7 +25,7 @@ def run(
         bool, Option("--dry-run", help="Print the plan and the frame timing, and touch no radio.")
     ] = False,
     frames: options.Frames = None,
-    seconds: Annotated[float | None, Option(metavar="S", help="Stop after this long, by the radio's clock.")] = None,
+    seconds: options.Seconds = None,
     input_path: options.Input = None,
     output_path: options.Output = None,
     plot_path: options.LinkPlot = None,
@@ -38,10 +39,18 @@ def run(
     channel: Annotated[
         str | None, Option(metavar="NAME|FILE", help="The simulator's channel, such as a file from --save-channels.")
     ] = None,
+    code: options.Code = None,
+    stream: options.Stream = False,
+    udp_in: options.UdpIn = None,
+    udp_out: options.UdpOut = None,
+    tun: Annotated[
+        str | None, Option(metavar="NAME", help="Carry IP through this TUN device, at the array or the terminal.")
+    ] = None,
 ) -> None:
     """Run a flowgraph on the radios, real or simulated, that a profile describes. loopback is both ends on one host."""
     with reported(as_json):
-        from ce_blocks.cli.link import Request, execute
+        from ce_blocks.cli._request import Request, check_mixture, datagram_options
+        from ce_blocks.cli.link import execute
         from ce_blocks.cli.summaries import show_plan
         from ce_blocks.profiles import load_profile
         from ce_blocks.profiles.calibration_file import read_coefficients
@@ -54,16 +63,11 @@ def run(
             if profile.radiates(("array", "terminal")):
                 raise ValueError(f"--channel is for the simulator, and {config} has real radios")
             profile = profile.parse(dict(profile) | {"simulator": dict(profile.simulator) | {"channel": channel}})
-        if dry_run:
-            ends = module.get("ENDS", ("array", "terminal"))
-            check(profile, ends)
-            if "array" in ends:
-                read_coefficients(profile)
-            if as_json:
-                print_json(plan(profile, ends))
-            else:
-                show_plan(plan(profile, ends))
-            return
+        if code is not None:
+            profile = profile.with_link(code=code)
+        if tun is not None and profile.link.uplink_share is None:
+            profile = profile.with_link(uplink_share=_IP_UPLINK_SHARE)
+        ends = module.get("ENDS", ("array", "terminal"))
         request = Request(
             config=config,
             frames=frames,
@@ -76,7 +80,24 @@ def run(
             seconds=seconds,
             host=host,
             save_channels=save_channels,
+            stream=stream,
+            udp_in=udp_in,
+            udp_out=udp_out,
+            tun=tun,
+            ends=ends,
         )
+        if flowgraph == "air" and (stream or datagram_options(request)):
+            raise ValueError("the air carries only samples: give --stream, --udp-in, --udp-out or --tun to the ends")
+        if dry_run:
+            check_mixture(request)
+            check(profile, ends)
+            if "array" in ends:
+                read_coefficients(profile)
+            if as_json:
+                print_json(plan(profile, ends))
+            else:
+                show_plan(plan(profile, ends))
+            return
         execute(module["build"], profile, request)
 
 

@@ -1,0 +1,32 @@
+import json
+import sys
+
+import pytest
+
+from .programs import Program, listener
+
+
+@pytest.fixture
+def program(start):
+    def program(line, prefix=()):
+        return Program(start(line, python=(*prefix, sys.executable)))
+
+    return program
+
+
+@pytest.fixture
+def virtual(start):
+    """The options for the profile ``virtual``, over ipc sockets, which also cross network namespaces."""
+    antennas = {"array": 2, "terminal": 1}
+    options = "--config virtual"
+    for end, count in antennas.items():
+        for side in ("tx", "rx"):
+            endpoints = [f"ipc://{start.scratch}/{end[0]}{side}{antenna}" for antenna in range(count)]
+            options += f" --set {end}.{side}_endpoints={json.dumps(endpoints, separators=(',', ':'))}"
+    return options
+
+
+@pytest.fixture
+def udp():
+    with listener() as opened:
+        yield opened
