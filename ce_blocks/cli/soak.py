@@ -9,10 +9,17 @@ from ce_blocks.cli.outcome import _exit_interrupted, _until_interrupted, print_j
 
 
 def soak(
-    symbols: Annotated[str, Option(metavar="K", help="Payload symbols to deliver.")] = "1e9",
+    symbols: Annotated[str, Option(metavar="K", help="Payload symbols to deliver; auto takes more.")] = "1e9",
     payload_symbols: Annotated[int, Option(help="Symbols in a frame. The frame counter wraps at 65536.")] = 8192,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
+    code: options.Code = "none",
+    size: options.Size = "16",
+    family: options.Family = "two-ring",
+    sizes: options.Sizes = options.SIZES,
+    snr_db: Annotated[
+        float, Option(metavar="DB", help="Total transmit power times mean path gain, over noise per symbol.")
+    ] = 20.0,
 ) -> None:
     """Run the simulated link for a long time, and check that every frame is accounted for and memory stays flat."""
     with reported(as_json):
@@ -24,7 +31,15 @@ def soak(
 
         require_processes("soak, which measures the memory of each end,")
         count = checks.integer("--symbols", options.count("--symbols", symbols), 1, 10**14)
-        profile = Profile.of(payload_symbols=payload_symbols, seed=seed)
+        profile = Profile.of(
+            payload_symbols=payload_symbols,
+            seed=seed,
+            code=code,
+            size=options.size_or_auto(size),
+            family=family,
+            sizes=options.counts("--sizes", sizes),
+            snr_db=snr_db,
+        )
         with show_share() as progress:
             result, interruption = _until_interrupted(lambda: experiment.soak(profile, count, progress))
         if as_json:
@@ -45,6 +60,10 @@ def _show(result: dict[str, Any]) -> None:
     lines = {
         "Symbols": "{symbols:,} in {seconds:.0f} s".format_map(result),
         "Frames": frames.format_map(result),
+    }
+    if result.get("code_blocks"):
+        lines["Code blocks"] = "{code_blocks:,} decoded, {code_block_errors:,} failed".format_map(result)
+    lines |= {
         "Time": figure(result.get("time_over_first_tenth"), ".1f", " times that of the first tenth"),
         "Memory": figure(result.get("memory_growth"), ".3f", " times that of the first tenth"),
         "Checks": "\n".join(verdicts) or "not made",

@@ -17,6 +17,7 @@ _MOST_GROWTH = 1.1
 def soak(profile: Profile, symbols: int, progress: Callable[[str, float], None]) -> dict[str, Any]:
     """Deliver ``symbols`` worth of random bytes, resending lost frames, and check them by their digest.
 
+    The bytes are those that the largest size and the highest code rate would carry, so "auto" takes more symbols.
     After each tenth of the bytes, the time and the memory in use are noted as a mark.
 
     Ctrl-C raises a ``KeyboardInterrupt`` whose ``partial`` has the figures so far, and no checks.
@@ -62,7 +63,7 @@ def _resident_bytes(graph: Flowgraph, status: dict[str, dict[str, Any]]) -> int:
 
 
 def _figures(summary: dict[str, Any], marks: list[dict[str, float]]) -> dict[str, Any]:
-    prefixes = ("frames_", "symbols", "retr", "seconds", "bytes")
+    prefixes = ("frames_", "symbols", "retr", "seconds", "bytes", "code_block", "rates")
     figures = {key: value for key, value in summary.items() if key.startswith(prefixes)}
     if len(marks) > 1:
         figures["memory_growth"] = max(mark["resident_bytes"] for mark in marks) / marks[0]["resident_bytes"]

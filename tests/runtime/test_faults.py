@@ -103,17 +103,28 @@ def test_a_dead_channel_is_refused_and_dead_frames_are_lost(start, tmp_path):
     assert (summary["frames_lost"], summary["ser"]) == (20, pytest.approx(0.2))
 
 
-def test_a_soak_passes_the_wrap_of_the_frame_counter():
+def soak_from_frame_65000(options):
     """The counter starts near its wrap, which the full soak takes minutes to reach."""
     code = (
         "from ce_blocks.blocks import Framer; from ce_blocks.cli import main; plain = Framer.__init__\n"
         "def late(self, *given, **named): plain(self, *given, **named); self._delivery.frames = 65_000\n"
         "Framer.__init__ = late; main()"
     )
-    arguments = ["soak", "--symbols", "256000", "--payload-symbols", "128", "--json"]
-    result = json.loads(
-        subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, timeout=300).stdout
-    )
+    command = [sys.executable, "-c", code, "soak", *options.split(), "--json"]
+    return json.loads(subprocess.run(command, capture_output=True, timeout=300).stdout)
+
+
+def test_a_soak_passes_the_wrap_of_the_frame_counter():
+    result = soak_from_frame_65000("--symbols 256000 --payload-symbols 128")
     assert result["counter_wraps"] == 1
     assert result["frames_sent"] - 65_000 == result["frames_received"] + result["frames_lost"] > 2000
     assert result["bytes_delivered"] == 2000 * 53
+
+
+def test_a_coded_soak_passes_it_too_at_many_rates():
+    result = soak_from_frame_65000("--symbols 1e5 --payload-symbols 256 --code auto --size auto --snr-db 10")
+    assert result["counter_wraps"] == 1
+    assert result["checks"]["every byte arrived, and the digest matches"]
+    assert result["frames_sent"] - 65_000 == result["frames_received"] + result["frames_lost"]
+    assert result["code_blocks"] == result["frames_received"]
+    assert len({use["size"] for use in result["rates"]}) > 2
