@@ -12,13 +12,14 @@ from ce_blocks.cli.outcome import print_json, reported
 if TYPE_CHECKING:
     from ce_blocks.experiments.bench import Row
 
-_GROUPS_THAT_FORK = ("hop", "ends", "loopback", "latency")
+_GROUPS_THAT_FORK = ("hop", "ends", "coded", "loopback", "latency")
 _MET = {True: "yes", False: "no", None: "unknown"}
 
 
 def bench(
     only: Annotated[
-        str | None, Option(metavar="NAME,...", help="demap, modulate, channel, hop, ends, loopback, latency or start.")
+        str | None,
+        Option(metavar="NAME,...", help="demap, modulate, channel, hop, ends, coded, loopback, latency or start."),
     ] = None,
     repeats: Annotated[int, Option(min=1, help="Runs of each; the median counts.")] = 5,
     scale: Annotated[float, Option(help="Lengthen or shorten every run.")] = 1.0,

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from ce_blocks import design
-from ce_blocks.experiments.bench import GROUPS, Effort, peers, rows
+from ce_blocks.errors import LinkError
+from ce_blocks.experiments.bench import GROUPS, Effort, _coded_terminal, peers, rows
 
 BRIEF = Effort(repeats=1, scale=0.005)
 
@@ -26,6 +27,12 @@ def test_the_real_gnuradio_must_decode_the_same_symbols(gnuradio_python, monkeyp
     monkeypatch.setattr(peers, "demap", lambda *_: np.zeros(symbols.size))
     with pytest.raises(peers.NoPeerError, match="agreed"):
         peers.gnuradio_rates(gnuradio_python, c, symbols, BRIEF)
+
+
+def test_a_coded_terminal_that_loses_its_frames_gets_no_figure(monkeypatch):
+    monkeypatch.setattr(_coded_terminal, "_MARGIN_DB", -2.0)
+    with pytest.raises(LinkError, match="had 0 intact frames of 8"):
+        list(GROUPS["coded"](BRIEF))
 
 
 @pytest.mark.parametrize(("theirs", "met"), [([2.0], True), ([2.1], False), ([], None)])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from ce_blocks.experiments.bench import flowgraphs, kernels
+from ce_blocks.experiments.bench import _coded_terminal, flowgraphs, kernels
 from ce_blocks.experiments.bench.rows import Effort, Row
 
 GROUPS: dict[str, Callable[[Effort], Iterator[Row]]] = {
@@ -11,6 +11,7 @@ GROUPS: dict[str, Callable[[Effort], Iterator[Row]]] = {
     "channel": kernels.channel_rows,
     "hop": flowgraphs.hop_rows,
     "ends": flowgraphs.end_rows,
+    "coded": _coded_terminal.coded_terminal_rows,
     "loopback": flowgraphs.loopback_rows,
     "latency": flowgraphs.latency_rows,
     "start": flowgraphs.start_rows,

@@ -5,29 +5,21 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 import zmq
-from numpy.typing import NDArray
 
 from ce_blocks import blocks, runtime
+from ce_blocks.experiments.bench._replay import Replay, end_alone, received
 from ce_blocks.experiments.bench.rows import RATE, Effort, Row, against_limit, against_peer
-from ce_blocks.flowgraphs import loopback
-from ce_blocks.flowgraphs.array import wire_array
-from ce_blocks.flowgraphs.terminal import wire_terminal
 from ce_blocks.instruments.loopback import run_loopback
 from ce_blocks.profiles import Job, Profile
-from ce_blocks.radios import Radio
-from ce_blocks.recordings.writer import Recorder
 
 _MESSAGE_SAMPLES = 65536
 _PAYLOADS = {32768: True, 2048: False}
 """Whether the targets apply. At 10 million symbols a second, the long frame lasts as long as the default does at 1."""
-
-_LOOP_FRAMES = 8
 
 
 class _Repeater(blocks.Block):
@@ -58,46 +50,6 @@ class _Timer(blocks.Block):
         return {"seconds": self._last - self._first}
 
 
-class _Replay(Radio):
-    """Receives the same ``samples`` over and over, in pieces that start at ``cuts``, and discards what it is to send.
-
-    With ``timed``, its status has the delay from each piece to the burst that answers it.
-    """
-
-    def __init__(self, samples: NDArray[np.complex64], cuts: list[int], rounds: int, timed: bool = False) -> None:
-        self.channels = len(samples)
-        self.rounds = rounds
-        self._pieces = [np.ascontiguousarray(piece) for piece in np.split(samples, cuts, axis=1)]
-        self._given = 0
-        self._count = rounds * len(self._pieces)
-        self._timed = timed
-        self._given_at = 0.0
-        self._delays: list[float] = []
-
-    def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
-        self._delays.append(perf_counter() - self._given_at)
-
-    def silent_until(self, time: int) -> None:
-        pass
-
-    def end_transmit(self) -> None:
-        self._count = 0
-
-    def receive(self) -> NDArray[np.complex64] | None:
-        if self.ended:
-            return None
-        self._given += 1
-        self._given_at = perf_counter()
-        return self._pieces[(self._given - 1) % len(self._pieces)]
-
-    @property
-    def ended(self) -> bool:
-        return self._given >= self._count
-
-    def status(self) -> dict[str, Any]:
-        return {"delays": self._delays} if self._timed and self.ended else {}
-
-
 def hop_rows(effort: Effort) -> Iterator[Row]:
     """Between two processes over ipc, in messages of 65536 complex64 samples."""
     count = effort.count(2000, 3)
@@ -117,13 +69,12 @@ def end_rows(effort: Effort) -> Iterator[Row]:
     """Each end alone in one process, on a loop of what it received in a simulated link."""
     for payload_symbols, judged in _PAYLOADS.items():
         profile = Profile.of(payload_symbols=payload_symbols)
-        period = profile.link.layout.frame_samples
         rounds = effort.count(2**19 // payload_symbols)
-        for end, samples in _received(profile).items():
+        for end, samples in received(profile).items():
             rates = []
             for _ in range(effort.repeats):
-                radio = _Replay(samples, cuts=list(range(period, samples.shape[1], period)), rounds=rounds)
-                run = _run_alone(profile, end, radio)
+                radio = Replay.frame_by_frame(samples, rounds)
+                run = runtime.run(end_alone(profile, end, radio))
                 if end == "array":
                     frames = run.results["framer"]["frames_sent"]
                 else:
@@ -149,7 +100,7 @@ def latency_rows(effort: Effort) -> Iterator[Row]:
     for payload_symbols in sorted(_PAYLOADS):
         profile = Profile.of(payload_symbols=payload_symbols)
         layout = profile.link.layout
-        samples = _received(profile)["array"]
+        samples = received(profile)["array"]
         heard = blocks.UplinkReceiver(antennas=4, layout=layout).run([samples])
         first = next(item.time for item in heard if isinstance(item, blocks.Slot))
         ends = range(first, samples.shape[1], layout.frame_samples)
@@ -157,8 +108,8 @@ def latency_rows(effort: Effort) -> Iterator[Row]:
         cuts = sorted({*starts, *ends})
         delays = []
         for _ in range(effort.repeats):
-            radio = _Replay(samples, cuts, rounds=effort.count(60, 2), timed=True)
-            delays.append(_run_alone(profile, "array", radio).results["array_rx"]["delays"])
+            radio = Replay(samples, cuts, rounds=effort.count(60, 2), timed=True)
+            delays.append(runtime.run(end_alone(profile, "array", radio)).results["array_rx"]["delays"])
         tails = [1e3 * float(np.percentile(run[1:], 99)) for run in delays]
         note = f"the median is {1e3 * np.median(np.concatenate(delays)):.2f} ms"
         yield against_limit(
@@ -178,38 +129,6 @@ def start_rows(effort: Effort) -> Iterator[Row]:
             subprocess.run([sys.executable, "-m", "ce_blocks", *arguments], capture_output=True, check=True)
             seconds.append(perf_counter() - start)
         yield against_limit(name, values=seconds, unit="s", limit=limit)
-
-
-def _received(profile: Profile) -> dict[str, NDArray[np.complex64]]:
-    """Whole frames of each end's input, from after the calibration."""
-    graph = loopback.build(profile, Job(frames=2 * _LOOP_FRAMES))
-    link = profile.link
-    period = link.layout.frame_samples
-    names = {"array": [f"array-{m}" for m in range(link.antennas)], "terminal": ["terminal"]}
-    with tempfile.TemporaryDirectory(prefix="ce-blocks-bench-") as folder:
-        for end in names:
-            bursts = False
-            descriptions = dict.fromkeys(names[end], "")
-            recorder = Recorder(Path(folder), descriptions, bursts, link.sample_rate_hz, link.carrier_hz, {})
-            graph.tap(f"{end}_rx", f"keep_{end}", recorder)
-        first = (runtime.run(graph).results["framer"]["calibration_periods"] + 2) * period
-        wanted = slice(first, first + _LOOP_FRAMES * period)
-        return {
-            end: np.array([np.fromfile(f"{folder}/{name}.sigmf-data", "<c8")[wanted] for name in rows])
-            for end, rows in names.items()
-        }
-
-
-def _run_alone(profile: Profile, end: str, radio: _Replay) -> runtime.Run:
-    graph = runtime.Flowgraph()
-    job = Job(frames=radio.rounds * _LOOP_FRAMES)
-    if end == "terminal":
-        wire_terminal(graph, radio, profile, job, profile.link.layout)
-    else:
-        wire_array(graph, radio, profile, job, profile.link.layout)
-        # Replayed feedback answers no sounding of this run, so the array starts calibrated.
-        graph.replace(calibrator=blocks.Calibrator(antennas=4, method="terminal", coefficients=np.ones(4)))
-    return runtime.run(graph)
 
 
 def _bare_hop_seconds(count: int, queue_messages: int) -> float:
