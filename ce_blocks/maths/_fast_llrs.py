@@ -17,19 +17,17 @@ from ce_blocks.maths.jit import helper, kernel, sink, source
 LIMIT = 64.0
 """No LLR is larger than this. Single precision cannot hold the ratio of two likelihoods much further apart."""
 
-_BLOCK = 64
+_BLOCK = 128
 _GROUP = 8
 _GROUP_BITS = 3
 """Symbols are taken ``_BLOCK`` at a time, and points ``_GROUP`` at a time."""
 
-# The working memory is one array of rows of _BLOCK numbers, so the compiler can see that the rows do not overlap.
+# The working memory is in flat arrays with rows of _BLOCK numbers, so the compiler can see that rows do not overlap.
 _REAL = 0
 _IMAG = _BLOCK
 _TOP = 2 * _BLOCK
 _SUMS = 3 * _BLOCK
-"""Two rows for each bit, lowest first: the likelihood of a 0, and of a 1."""
-_SCORES = _SUMS + 16 * _BLOCK
-"""One row for each point."""
+"""From here on, each bit has two rows, lowest bit first: the likelihood of a 0, and of a 1."""
 
 _RANGE = 1e9
 """Single precision serves for amplitudes under this, and for constellations whose peak is over its inverse."""
@@ -74,17 +72,23 @@ def _logarithm(value: np.float32) -> np.float32:
 
 
 @helper
-def _score_group(work: np.ndarray, scores: np.ndarray, group: np.ndarray) -> None:
-    """Fill in a row of ``scores`` for each point of the group, and keep each symbol's top score."""
+def _aligned_zeros(size: int) -> np.ndarray:
+    """A vector that straddles two cache lines takes twice as long to store."""
+    spare = np.zeros(size + 16, np.float32)
+    start = -(np.int64(spare.ctypes.data) // 4) % 16
+    return spare[start : start + size]
+
+
+@helper
+def _score_point(work: np.ndarray, scores: np.ndarray, point: np.ndarray) -> None:
+    """Fill in a point's row of ``scores``, and keep each symbol's top score."""
+    real = point[0]
+    imag = point[1]
+    at_origin = point[2]
     for i in range(_BLOCK):
-        real = work[_REAL + i]
-        imag = work[_IMAG + i]
-        top = work[_TOP + i]
-        for k in range(_GROUP):
-            score = real * group[3 * k] + (imag * group[3 * k + 1] + group[3 * k + 2])
-            scores[k * _BLOCK + i] = score
-            top = score if score > top else top
-        work[_TOP + i] = top
+        score = work[_REAL + i] * real + (work[_IMAG + i] * imag + at_origin)
+        scores[i] = score
+        work[_TOP + i] = score if score > work[_TOP + i] else work[_TOP + i]
 
 
 @helper
@@ -136,9 +140,8 @@ def _fill(parts: np.ndarray, points: np.ndarray, scale: float, llrs: np.ndarray)
 
     gain = np.float32(scale / math.log(2))
     width = llrs.shape[1]
-    work = np.empty(_SCORES + rows * _BLOCK, np.float32)
-    for i in range(_TOP):
-        work[i] = 0
+    work = _aligned_zeros(_SUMS + 16 * _BLOCK)
+    all_scores = _aligned_zeros(rows * _BLOCK)
     for start in range(0, llrs.shape[0], _BLOCK):
         block = parts[2 * start : 2 * (start + _BLOCK)]
         out = llrs[start : start + _BLOCK]
@@ -149,10 +152,10 @@ def _fill(parts: np.ndarray, points: np.ndarray, scale: float, llrs: np.ndarray)
             work[_TOP + i] = -np.inf
         for i in range(2 * max(width, _GROUP_BITS) * _BLOCK):
             work[_SUMS + i] = 0
+        for k in range(rows):
+            _score_point(work, all_scores[k * _BLOCK :], table[3 * k :])
         for first in range(0, rows, _GROUP):
-            _score_group(work, work[_SCORES + first * _BLOCK :], table[3 * first :])
-        for first in range(0, rows, _GROUP):
-            scores = work[_SCORES + first * _BLOCK :]
+            scores = all_scores[first * _BLOCK :]
             _weigh_group(work, scores, gain)
             # The points of a group agree in all the higher bits.
             for bit in range(_GROUP_BITS, width):
