@@ -19,7 +19,9 @@ _MET = {True: "yes", False: "no", None: "unknown"}
 def bench(
     only: Annotated[
         str | None,
-        Option(metavar="NAME,...", help="demap, modulate, channel, hop, ends, coded, loopback, latency or start."),
+        Option(
+            metavar="NAME,...", help="demap, llrs, modulate, channel, hop, ends, coded, loopback, latency or start."
+        ),
     ] = None,
     repeats: Annotated[int, Option(min=1, help="Runs of each; the median counts.")] = 5,
     scale: Annotated[float, Option(help="Lengthen or shorten every run.")] = 1.0,

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator
 
-from ce_blocks.experiments.bench import _coded_terminal, flowgraphs, kernels
+from ce_blocks.experiments.bench import _coded_terminal, _llrs, flowgraphs, kernels
 from ce_blocks.experiments.bench.rows import Effort, Row
 
 GROUPS: dict[str, Callable[[Effort], Iterator[Row]]] = {
     "demap": kernels.demap_rows,
+    "llrs": _llrs.llr_rows,
     "modulate": kernels.modulate_rows,
     "channel": kernels.channel_rows,
     "hop": flowgraphs.hop_rows,
