@@ -1,9 +1,11 @@
-"""The LDPC decoder's inner loops: layered belief propagation on int16, with a row's Z checks in the vector lanes.
+"""The LDPC decoder's inner loops: layered sum-product on int16, with a row's Z checks in the vector lanes.
 
 A belief is a bit's LLR plus all that its checks say of it. Each column of beliefs is kept in the rotation of the row
-that last wrote it, and twice in succession, so that the next row reads its own rotation as one unbroken run.
-Lanes beyond Z hold rubbish, which never reaches the others.
+that last wrote it, with its first vector repeated after its end, so that a vector can be read from any place in it.
+Lanes beyond Z hold rubbish, which never reaches the others. Unsigned indices let Numba vectorise the plain loops.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,36 +15,14 @@ from ce_blocks.maths.jit import helper, kernel, sink, source
 _STEPS_PER_NAT = 44
 # A column has 30 checks at most, so no belief overflows. A check can overrule the surest LLR.
 _MOST_MESSAGE = 1000
-_MOST_LLR = 800
+_MOST_LLR = np.float32(800)
 _MOST_ROW_EDGES = 19
 # The Jacobian logarithm's term log(1 + exp(-x)) is taken as (reach - x)^2 / (4 reach) up to this reach, and 0 beyond.
 _REACH = 128
 _LOG2_OF_4_REACH = 9
-
-
-@kernel((source("float32", 2), "int64", "int64", "int64", sink("int16")))
-def recover_rate(llrs: np.ndarray, punctured: int, message_bits: int, first_parity: int, word: np.ndarray) -> None:
-    """Undo ``match_rate``: sum the LLRs of each bit of ``word``, in whole steps. ``word`` must start at zero."""
-    symbols, bits_per_symbol = llrs.shape
-    sent_message = message_bits - punctured
-    ring = np.zeros(sent_message + word.size - first_parity, np.float32)
-    most = np.float32(_MOST_LLR / _STEPS_PER_NAT)
-    position = 0
-    for bit in range(bits_per_symbol):
-        symbol = 0
-        while symbol < symbols:
-            run = min(symbols - symbol, ring.size - position)
-            sums = ring[position : position + run]
-            heard = llrs[symbol : symbol + run]
-            for i in range(run):
-                llr = heard[i, bit]
-                sums[i] += np.float32(0) if np.isnan(llr) else min(max(llr, -most), most)
-            symbol += run
-            position = (position + run) % ring.size
-    for sums, steps in ((ring[:sent_message], word[punctured:]), (ring[sent_message:], word[first_parity:])):
-        for i in range(sums.size):
-            steps[i] = np.int32(np.rint(min(max(sums[i], -most), most) * np.float32(_STEPS_PER_NAT)))
-    word[message_bits:first_parity] = _MOST_MESSAGE
+# A block is given up while its progress, in nats, is below this and has stopped growing by this factor.
+_HOPELESS_NATS = 1.5
+_LEAST_GROWTH = 1.02
 
 
 @helper
@@ -60,102 +40,172 @@ def _sureness(lanes: np.ndarray) -> np.ndarray:
     return minimum(with_sign(lanes, lanes), filled(_MOST_MESSAGE))
 
 
+class _State(NamedTuple):
+    """A block's working memory. ``width`` is Z (``size``) rounded up to whole vectors. The last three are one row's."""
+
+    size: int
+    width: int
+    beliefs: np.ndarray
+    rotations: np.ndarray
+    messages: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+    signs: np.ndarray
+
+
 @helper
-def _aligned_zeros(size: int) -> np.ndarray:
-    """Lanes that straddle two cache lines take twice as long to store."""
-    spare = np.zeros(size + LANES, np.int16)
+def _aligned(size: int) -> np.ndarray:
+    """An empty array whose vectors do not straddle two cache lines."""
+    spare = np.empty(size + LANES, np.int16)
     start = -(np.int64(spare.ctypes.data) // 2) % LANES
     return spare[start : start + size]
 
 
 @helper
-def _start(column: int, shift: int, rotations: np.ndarray, size: int, width: int) -> int:
-    """Where the beliefs of a column begin, for an edge with this shift."""
-    ahead = shift - rotations[column]
-    return 2 * width * column + (ahead + size if ahead < 0 else ahead)
+def _first_state(word: np.ndarray, edges: int) -> _State:
+    columns, size = word.shape
+    width = -(-size // LANES) * LANES
+    beliefs = _aligned(columns * (width + LANES))
+    for column in range(columns):
+        start = column * (width + LANES)
+        for i in range(np.uint64(size)):
+            steps = np.rint(word[column, i] * np.float32(_STEPS_PER_NAT))
+            beliefs[np.uint64(start) + i] = np.int32(min(max(steps, -_MOST_LLR), _MOST_LLR))
+        store(beliefs, start + size, load(beliefs, start))
+    messages = _aligned(edges * width)
+    messages[:] = 0
+    before = _aligned((_MOST_ROW_EDGES + 1) * width)
+    return _State(size, width, beliefs, np.zeros(columns, np.int64), messages, before, _aligned(width), _aligned(width))
 
 
-@kernel((source("int64"), source("int64"), source("int64"), source("int16", 2), "int64", sink("uint8")))
+@helper
+def _locate(state: _State, column: int, shift: int) -> tuple[int, int]:
+    """For an edge with this shift: where the column's belief for lane 0 is, and the lane at which it wraps round."""
+    ahead = shift - state.rotations[column]
+    if ahead < 0:
+        ahead += state.size
+    return column * (state.width + LANES) + ahead, state.size - ahead
+
+
+@helper
+def _beliefs(state: _State, location: tuple[int, int], lane: int) -> np.ndarray:
+    start, wrap = location
+    return load(state.beliefs, lane + (start if lane < wrap else start - state.size))
+
+
+@helper
+def _listen(state: _State, columns: np.ndarray, shifts: np.ndarray, first: int, stop: int) -> None:
+    """Replace a row's last messages with what it hears: the beliefs without those messages.
+
+    ``before`` gets, for each edge, how sure the sum of the edges before it is. ``signs`` gets the whole sum's sign.
+    """
+    width = state.width
+    for edge in range(first, stop):
+        location = _locate(state, columns[edge], shifts[edge])
+        place = (edge - first) * width
+        for lane in range(0, width, LANES):
+            heard = _beliefs(state, location, lane) - load(state.messages, edge * width + lane)
+            store(state.messages, edge * width + lane, heard)
+            sureness = _sureness(heard)
+            signs = heard
+            if edge > first:
+                signs = signs ^ load(state.signs, lane)
+                sureness = _box_plus(sureness, load(state.before, place + lane))
+            store(state.signs, lane, signs)
+            store(state.before, place + width + lane, sureness)
+
+
+@helper
+def _answer(state: _State, columns: np.ndarray, shifts: np.ndarray, first: int, stop: int) -> None:
+    """Tell each bit of a row what the row's other bits say of it."""
+    width = state.width
+    for edge in range(stop - 1, first - 1, -1):
+        start = columns[edge] * (width + LANES)
+        place = (edge - first) * width
+        for lane in range(0, width, LANES):
+            heard = load(state.messages, edge * width + lane)
+            if edge == stop - 1:
+                others = load(state.before, place + lane)
+                store(state.after, lane, _sureness(heard))
+            elif edge == first:
+                others = load(state.after, lane)
+            else:
+                after = load(state.after, lane)
+                others = _box_plus(load(state.before, place + lane), after)
+                store(state.after, lane, _box_plus(after, _sureness(heard)))
+            message = with_sign(others, load(state.signs, lane) ^ heard)
+            store(state.messages, edge * width + lane, message)
+            store(state.beliefs, start + lane, heard + message)
+        store(state.beliefs, start + state.size, load(state.beliefs, start))
+        state.rotations[columns[edge]] = shifts[edge]
+
+
+@helper
+def _breaks_a_check(state: _State, row_starts: np.ndarray, columns: np.ndarray, shifts: np.ndarray) -> bool:
+    """A check on a bit of which nothing is known is not broken. Above rate 22/23, some parity stays unknown."""
+    for row in range(row_starts.size - 1):
+        for lane in range(0, state.width, LANES):
+            signs = filled(0)
+            known = filled(1)
+            for edge in range(row_starts[row], row_starts[row + 1]):
+                beliefs = _beliefs(state, _locate(state, columns[edge], shifts[edge]), lane)
+                signs = signs ^ beliefs
+                known = minimum(known, with_sign(beliefs, beliefs))
+            store(state.signs, lane, with_sign(known, signs))
+        either = np.int16(0)
+        for i in range(state.size):
+            either |= state.signs[i]
+        if either < 0:
+            return True
+    return False
+
+
+@helper
+def _decide(state: _State, bits: np.ndarray) -> bool:
+    """Fill in ``bits``, and tell whether something is known of each."""
+    known = True
+    for column in range(-(-bits.size // state.size)):
+        for lane in range(0, state.width, LANES):
+            store(state.signs, lane, _beliefs(state, _locate(state, column, 0), lane))
+        start = column * state.size
+        for i in range(np.uint64(min(state.size, bits.size - start))):
+            bits[np.uint64(start) + i] = state.signs[i] < 0
+            known &= state.signs[i] != 0
+    return known
+
+
+@helper
+def _progress(state: _State) -> float:
+    """The mean size of the beliefs of the two punctured columns, in nats. They have the most checks."""
+    total = 0
+    for column in range(2):
+        start = np.uint64(column * (state.width + LANES))
+        for i in range(np.uint64(state.size)):
+            total += abs(state.beliefs[start + i])
+    return total / (2 * state.size * _STEPS_PER_NAT)
+
+
+@kernel((source("int64"), source("int64"), source("int64"), source("float32", 2), "int64", sink("uint8")))
 def decode_block(
     row_starts: np.ndarray, columns: np.ndarray, shifts: np.ndarray, word: np.ndarray, iterations: int, bits: np.ndarray
 ) -> tuple[bool, int]:
-    """Decode ``word``, of shape (columns, Z), into its first ``bits``. Gives success, and the iterations it took."""
-    size = word.shape[1]
-    width = -(-size // LANES) * LANES
-    beliefs = _aligned_zeros(word.shape[0] * 2 * width)
-    rotations = np.zeros(word.shape[0], np.int64)
-    messages = _aligned_zeros(row_starts[-1] * width)
-    inputs = _aligned_zeros(_MOST_ROW_EDGES * width)
-    before = _aligned_zeros(_MOST_ROW_EDGES * LANES)
-    for column in range(word.shape[0]):
-        twice = beliefs[2 * width * column :]
-        again = twice[size:]
-        for i in range(size):
-            twice[i] = word[column, i]
-        for i in range(size):
-            again[i] = word[column, i]
-
-    met = False
-    used = 0
-    while used < iterations and not met:
-        used += 1
+    """Decode ``word``, LLRs of shape (columns, Z), into its first ``bits``. Gives success, and the iterations used."""
+    state = _first_state(word, row_starts[-1])
+    # The shorter a block, the more its progress wanders before it converges.
+    patience = 3 + 128 // state.size
+    best = 0.0
+    best_iteration = 0
+    for iteration in range(1, iterations + 1):
         for row in range(row_starts.size - 1):
-            first = row_starts[row]
-            degree = row_starts[row + 1] - first
-            for k in range(degree):
-                start = _start(columns[first + k], shifts[first + k], rotations, size, width)
-                rotations[columns[first + k]] = shifts[first + k]
-                for lane in range(0, width, LANES):
-                    own = load(messages, (first + k) * width + lane)
-                    store(inputs, k * width + lane, load(beliefs, start + lane) - own)
-            # Backwards, so that the second copy of a column overwrites the rubbish after the first.
-            for lane in range(width - LANES, -1, -LANES):
-                signs = load(inputs, lane)
-                others = _sureness(signs)
-                for k in range(1, degree):
-                    store(before, k * LANES, others)
-                    heard = load(inputs, k * width + lane)
-                    signs = signs ^ heard
-                    if k < degree - 1:
-                        others = _box_plus(others, _sureness(heard))
-                after = others
-                for k in range(degree - 1, -1, -1):
-                    heard = load(inputs, k * width + lane)
-                    if k == degree - 1:
-                        after = _sureness(heard)
-                    elif k == 0:
-                        others = after
-                    else:
-                        others = _box_plus(load(before, k * LANES), after)
-                        after = _box_plus(after, _sureness(heard))
-                    message = with_sign(others, signs ^ heard)
-                    store(messages, (first + k) * width + lane, message)
-                    start = 2 * width * columns[first + k] + lane
-                    store(beliefs, start, heard + message)
-                    store(beliefs, start + size, heard + message)
-
-        met = True
-        for row in range(row_starts.size - 1):
-            for lane in range(0, width, LANES):
-                signs = filled(0)
-                least = filled(1)
-                for edge in range(row_starts[row], row_starts[row + 1]):
-                    belief = load(beliefs, _start(columns[edge], shifts[edge], rotations, size, width) + lane)
-                    signs = signs ^ belief
-                    least = minimum(least, with_sign(belief, belief))
-                store(inputs, lane, with_sign(least, signs))
-            worst = np.int16(0)
-            for i in range(size):
-                worst = min(worst, inputs[i])
-            if worst < 0:
-                met = False
-                break
-
-        if met or used == iterations:
-            for column in range(-(-bits.size // size)):
-                decided = bits[column * size : (column + 1) * size]
-                final = beliefs[_start(column, 0, rotations, size, width) :]
-                for i in range(decided.size):
-                    decided[i] = final[i] < 0
-                    met &= final[i] != 0
-    return met, used
+            _listen(state, columns, shifts, row_starts[row], row_starts[row + 1])
+            _answer(state, columns, shifts, row_starts[row], row_starts[row + 1])
+        if not _breaks_a_check(state, row_starts, columns, shifts) and _decide(state, bits):
+            return True, iteration
+        progress = _progress(state)
+        if progress > _LEAST_GROWTH * best:
+            best = progress
+            best_iteration = iteration
+        elif progress < _HOPELESS_NATS and iteration - best_iteration >= patience:
+            break
+    _decide(state, bits)
+    return False, iteration

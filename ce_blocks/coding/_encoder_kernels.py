@@ -39,16 +39,3 @@ def add_parity(row_starts: np.ndarray, columns: np.ndarray, shifts: np.ndarray, 
         parity = word[columns[last]]
         for edge in range(row_starts[row], last):
             _add_rotated(parity, word[columns[edge]], shifts[edge])
-
-
-@kernel((source("uint8"), "int64", "int64", "int64", sink("uint8", 2)))
-def match_rate(word: np.ndarray, punctured: int, message_bits: int, first_parity: int, labels: np.ndarray) -> None:
-    """Read round ``word``, without its punctured and filler bits, into each column of ``labels`` in turn."""
-    ring = np.concatenate((word[punctured:message_bits], word[first_parity:]))
-    position = 0
-    for bit in range(labels.shape[1]):
-        for symbol in range(labels.shape[0]):
-            labels[symbol, bit] = ring[np.uint64(position)]
-            position += 1
-            if position == ring.size:
-                position = 0

@@ -100,6 +100,11 @@ def _emit_filled(context: Any, builder: Any, signature: Any, arguments: Any) -> 
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
+def _emit_with_sign(builder: Any, lanes: Any, signs: Any) -> Any:
+    zeros = _VECTOR(None)
+    return builder.select(builder.icmp_signed("<", signs, zeros), builder.sub(zeros, lanes), lanes)
+
+
 def _lane_by_lane(function: Callable[..., Any], instructions: Callable[[Any, Any, Any], Any]) -> None:
     @_compile_as(function, _LANES_TYPE, _LanesType, _LanesType)
     def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -110,11 +115,7 @@ _lane_by_lane(operator.add, ir.IRBuilder.add)
 _lane_by_lane(operator.sub, ir.IRBuilder.sub)
 _lane_by_lane(operator.mul, ir.IRBuilder.mul)
 _lane_by_lane(operator.xor, ir.IRBuilder.xor)
-_lane_by_lane(operator.and_, ir.IRBuilder.and_)
 _lane_by_lane(operator.rshift, ir.IRBuilder.ashr)
 _lane_by_lane(minimum, lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
 _lane_by_lane(maximum, lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b))
-_lane_by_lane(
-    with_sign,
-    lambda builder, a, b: builder.select(builder.icmp_signed("<", b, _VECTOR(None)), builder.sub(_VECTOR(None), a), a),
-)
+_lane_by_lane(with_sign, _emit_with_sign)

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ce_blocks.coding._checks import bit_vector, iteration_limit, llr_array
-from ce_blocks.coding._decoder_kernels import decode_block, recover_rate
-from ce_blocks.coding._encoder_kernels import add_parity, match_rate
+from ce_blocks.coding._decoder_kernels import decode_block
+from ce_blocks.coding._encoder_kernels import add_parity
 from ce_blocks.coding._mother_code import LdpcMotherCode
+from ce_blocks.coding._rate_matching import match_rate, recover_rate
 from ce_blocks.coding._segmentation import Plan, plan
 from ce_blocks.maths import checks
 
@@ -102,7 +103,7 @@ class LdpcCode:
         failed_blocks = 0
         all_iterations = 0
         for segment in segments:
-            word = np.zeros(segment.shape, np.int16)
+            word = np.zeros(segment.shape, np.float32)
             heard = labels[segment.symbols]
             recover_rate(heard, segment.punctured_bits, segment.message_bits, mother.message_bits, word.reshape(-1))
             decoded, used = decode_block(*segment.graph, word, iterations, bits[segment.message])
