@@ -80,15 +80,30 @@ def _aligned_zeros(size: int) -> np.ndarray:
 
 
 @helper
-def _score_point(work: np.ndarray, scores: np.ndarray, point: np.ndarray) -> None:
-    """Fill in a point's row of ``scores``, and keep each symbol's top score."""
-    real = point[0]
-    imag = point[1]
-    at_origin = point[2]
+def _score(real: np.float32, imag: np.float32, point: tuple[np.float32, ...]) -> np.float32:
+    return real * point[0] + (imag * point[1] + point[2])
+
+
+@helper
+def _score_four(work: np.ndarray, scores: np.ndarray, table: np.ndarray) -> None:
+    """Fill in a row of ``scores`` for each of the table's first four points, and keep each symbol's top score."""
+    # Tuples stay in registers, where an array would be read again after each store.
+    point0 = (table[0], table[1], table[2])
+    point1 = (table[3], table[4], table[5])
+    point2 = (table[6], table[7], table[8])
+    point3 = (table[9], table[10], table[11])
     for i in range(_BLOCK):
-        score = work[_REAL + i] * real + (work[_IMAG + i] * imag + at_origin)
-        scores[i] = score
-        work[_TOP + i] = score if score > work[_TOP + i] else work[_TOP + i]
+        real = work[_REAL + i]
+        imag = work[_IMAG + i]
+        score0 = _score(real, imag, point0)
+        score1 = _score(real, imag, point1)
+        score2 = _score(real, imag, point2)
+        score3 = _score(real, imag, point3)
+        scores[i] = score0
+        scores[_BLOCK + i] = score1
+        scores[2 * _BLOCK + i] = score2
+        scores[3 * _BLOCK + i] = score3
+        work[_TOP + i] = max(max(max(score0, score1), max(score2, score3)), work[_TOP + i])
 
 
 @helper
@@ -152,8 +167,8 @@ def _fill(parts: np.ndarray, points: np.ndarray, scale: float, llrs: np.ndarray)
             work[_TOP + i] = -np.inf
         for i in range(2 * max(width, _GROUP_BITS) * _BLOCK):
             work[_SUMS + i] = 0
-        for k in range(rows):
-            _score_point(work, all_scores[k * _BLOCK :], table[3 * k :])
+        for first in range(0, rows, 4):
+            _score_four(work, all_scores[first * _BLOCK :], table[3 * first :])
         for first in range(0, rows, _GROUP):
             scores = all_scores[first * _BLOCK :]
             _weigh_group(work, scores, gain)
