@@ -116,8 +116,16 @@ def _add_taps(graph: Flowgraph, profile: Profile) -> None:
 
 def _title(profile: Profile) -> str:
     link = profile.link
-    title = f"M = {link.antennas} · N = {link.size} {link.family} · {link.pulse} pulse · {link.calibration} calibration"
-    return f"{title} · simulated RF" if profile.simulated else title
+    parts = [
+        f"M = {link.antennas}",
+        f"N = {link.size} {link.family}",
+        "no code" if link.code == "none" else f"LDPC rate {link.code}",
+        f"{link.pulse} pulse",
+        f"{link.calibration} calibration",
+    ]
+    if profile.simulated:
+        parts.append("simulated RF")
+    return " · ".join(parts)
 
 
 def _lacking() -> str | None:

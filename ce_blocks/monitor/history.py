@@ -6,6 +6,8 @@ import time
 from collections import deque
 from typing import Any
 
+from ce_blocks.monitor import _traffic
+
 _KEPT = 300
 _STALE_S = 3.0
 _ENDED_S = 1.0
@@ -25,15 +27,18 @@ class History:
         self._runs: dict[int, tuple[float, dict[str, Any]]] = {}
         self._loads: dict[str, float] = {}
         self._series: dict[str, deque[list[Any]]] = {
-            name: deque(maxlen=_KEPT) for name in ("ratio", "evm", "ser", "drift")
+            name: deque(maxlen=_KEPT) for name in ("ratio", "evm", "ser", "drift", *_traffic.SERIES)
         }
+        self._traffic = _traffic.Traffic()
+        self._traffic_run: int | None = None
+        self._recent: dict[str, Any] = {"rates": []}
         self._first_coefficients: list[complex] = []
         self._started = time.monotonic()
         self._title = ""
 
     def add(self, snapshot: dict[str, Any]) -> None:
         run = snapshot["run"]
-        blocks = snapshot["blocks"]
+        blocks = _named_apart(snapshot["blocks"])
         now = time.monotonic()
         rivals = [heard for other, (heard, old) in self._runs.items() if other != run and blocks.keys() & old.keys()]
         if rivals:
@@ -48,6 +53,26 @@ class History:
         self._add_view(seconds, blocks)
         self._add_error_rate(seconds, earlier=before.get("errors", {}), later=blocks.get("errors", {}))
         self._add_drift(seconds, blocks.get("calibrator", {}).get("coefficients"))
+        if run == self._best_informed(now):
+            self._add_traffic(seconds, run, blocks)
+
+    def _best_informed(self, now: float) -> int | None:
+        """The run to take the traffic from: a terminal's, or while there is none, an array's."""
+        for name in ("deframer", "framer"):
+            for run, (heard, blocks) in self._runs.items():
+                if name in blocks and now - heard < _STALE_S:
+                    return run
+        return None
+
+    def _add_traffic(self, seconds: float, run: int, blocks: dict[str, Any]) -> None:
+        if run != self._traffic_run:
+            self._traffic_run = run
+            self._traffic = _traffic.Traffic()
+        self._traffic.add(blocks)
+        figures = self._traffic.figures()
+        for name, value in figures.items():
+            self._series[name].append([seconds, value])
+        self._recent = figures | {"rates": self._traffic.rates()}
 
     def _add_loads(self, before: dict[str, Any], blocks: dict[str, Any]) -> None:
         for name, status in blocks.items():
@@ -84,8 +109,17 @@ class History:
             "live": any(time.monotonic() - then < _STALE_S for then, _ in self._runs.values()),
             "blocks": blocks,
             "loads": {name: round(self._loads[name], 4) for name in blocks if name in self._loads},
+            "recent": self._recent,
             "series": {name: list(values) for name, values in self._series.items()},
         }
+
+
+def _named_apart(blocks: dict[str, Any]) -> dict[str, Any]:
+    """With a payload on the uplink, each end has a source and a sink. Those of the uplink get names of their own."""
+    if ("framer" in blocks) == ("deframer" in blocks):
+        return blocks
+    of_uplink = "sink" if "framer" in blocks else "source"
+    return {f"uplink_{name}" if name == of_uplink else name: status for name, status in blocks.items()}
 
 
 def _load(earlier: dict[str, float], later: dict[str, float]) -> float | None:

@@ -74,10 +74,17 @@ function scatter(view) {
   }
 }
 
-function figures(blocks) {
-  const { framer = {}, deframer = {}, errors = {}, calibrator = {}, synchroniser = {} } = blocks;
+function bitRate(value) {
+  if (value === undefined) return undefined;
+  return value < 999500 ? `${Math.round(value / 1e3)} kbit/s` : `${(value / 1e6).toPrecision(3)} Mbit/s`;
+}
+
+function figures({ blocks, recent }) {
+  const { framer = {}, deframer = {}, decoder = {}, errors = {}, calibrator = {}, synchroniser = {} } = blocks;
   const count = (value) => value?.toLocaleString("en"), decibels = (value) => value?.toFixed(1).concat(" dB");
   const shown = {
+    Goodput: bitRate(recent.goodput),
+    "Block errors": count(decoder.code_block_errors),
     "Frames sent": count(framer.frames_sent),
     "Frames intact": count(deframer.frames_intact),
     "Bytes delivered": count(deframer.bytes_delivered),
@@ -91,26 +98,66 @@ function figures(blocks) {
   byId("figures").replaceChildren(...tiles);
 }
 
-function lists({ blocks, loads }) {
-  byId("loads").replaceChildren(...Object.entries(loads).map(([name, load]) => {
-    const bar = Object.assign(element("progress"), { max: 1, value: load });
-    return element("li", element("span", name), bar, element("span", `${Math.round(100 * load)}%`));
+function shareLine(labels, share) {
+  const bar = Object.assign(element("progress"), { max: 1, value: share });
+  return element("li", ...labels.map((label) => element("span", label)), bar, element("span", `${Math.round(100 * share)}%`));
+}
+
+function countLine(name, count, isFault) {
+  const line = element("li", element("span", name.replaceAll("_", " ")), element("span", count.toLocaleString("en")));
+  return Object.assign(line, { className: isFault ? "fault" : "" });
+}
+
+function legend(id, names) {
+  byId(id).replaceChildren(...names.map((name, index) => {
+    const mark = element("span", `${name} `);
+    mark.style.color = COLOURS[index];
+    return mark;
   }));
+}
+
+function traffic({ blocks, series, recent }) {
+  const megabits = series.goodput.map(([time, value]) => [time, value / 1e6]);
+  chart("goodput", [megabits], { least: [0, 0.01], absent: "needs the terminal, or data that it acknowledges" });
+  const mean = bitRate(blocks.deframer?.goodput_bits_per_s ?? blocks.framer?.goodput_bits_per_s);
+  byId("mean-goodput").textContent = mean ? `· whole run ${mean}` : "";
+  const kinds = ["blocks_failed", "frames_failed", "frames_resent"].filter((kind) => series[kind].length);
+  const percentages = kinds.map((kind) => series[kind].map(([time, share]) => [time, 100 * share]));
+  chart("failures", percentages, { least: [0, 2], absent: "no burst yet" });
+  legend("failure-kinds", kinds.map((kind) => kind.replace("_", " ")));
+  byId("rates").replaceChildren(...recent.rates.map(({ size, share, lowest, highest }) =>
+    shareLine([`N = ${size}`, lowest === highest ? `rate ${lowest}` : `rate ${lowest} to ${highest}`], share)));
+}
+
+// The steps on a datagram's way, in their order. Every other count is of a loss, and is shown once there is one.
+function datagrams(blocks) {
+  const steps = ["read", "queued", "delivered", "written"];
+  const lines = ["", "uplink_"].flatMap((way) => ["source", "framer", "deframer", "sink"].flatMap((name) =>
+    Object.entries(blocks[way + name] ?? {}).filter(([key]) => key.startsWith("datagrams_")).flatMap(([key, count]) => {
+      const fate = key.replace("datagrams_", ""), isLoss = !steps.includes(fate);
+      return isLoss && !count ? [] : [countLine(way + fate, count, isLoss)];
+    })));
+  byId("datagrams").replaceChildren(...lines);
+  byId("packets").hidden = !lines.length;
+}
+
+function lists({ blocks, loads }) {
+  byId("loads").replaceChildren(...Object.entries(loads).map(([name, load]) => shareLine([name], load)));
   const counts = Object.entries(blocks).flatMap(([name, status]) =>
     Object.entries(status.events ?? {}).map(([event, count]) => [`${name.replace(/_rx$/, "")} ${event}`, count]));
   counts.push(["uplink reports missed", blocks.uplink_receiver?.missed_reports], ["preambles with no header", blocks.synchroniser?.bad_headers]);
   counts.push(["frames resent", blocks.framer?.retransmissions]);
-  byId("events").replaceChildren(...counts.filter(([, count]) => count !== undefined).map(([name, count]) => {
-    const line = element("li", element("span", name.replaceAll("_", " ")), element("span", count.toLocaleString("en")));
-    return Object.assign(line, { className: count ? "fault" : "" });
-  }));
+  const known = counts.filter(([, count]) => count !== undefined);
+  byId("events").replaceChildren(...known.map(([name, count]) => countLine(name, count, count > 0)));
 }
 
 function show(state) {
   const { blocks, series } = state, array = blocks.watch_pulse ?? {}, absent = "needs the array";
   const spread = (rows, first, span) => (rows ?? []).map((row) => row.map((y, k) => [first + (span * k) / row.length, y]));
   byId("title").textContent = state.title;
-  figures(blocks);
+  figures(state);
+  traffic(state);
+  datagrams(blocks);
   lists(state);
   scatter(blocks.watch_synchroniser?.points ? blocks.watch_synchroniser : array);
   const ratios = series.ratio.flatMap(([time, values]) => values.map((value, k) => [time + (0.2 * k) / values.length, value]));
@@ -124,11 +171,7 @@ function show(state) {
   chart("spectrum", spectra, { least: [-60, 0], fixed: true, xLabel: "symbol rates", absent });
   const drifts = (series.drift[0]?.[1] ?? []).map((_, m) => series.drift.map(([time, turns]) => [time, turns[m]]));
   chart("drift", drifts, { least: [-2, 2], absent });
-  byId("legend").replaceChildren(...spectra.map((_, m) => {
-    const mark = element("span", `${m ? "" : "antenna "}${m} `);
-    mark.style.color = COLOURS[m];
-    return mark;
-  }));
+  legend("legend", spectra.map((_, m) => (m ? m : "antenna 0")));
 }
 
 async function refresh() {

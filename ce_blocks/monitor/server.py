@@ -51,7 +51,7 @@ class Monitor(ThreadingHTTPServer):
         try:
             with self._lock:
                 self._history.add(json.loads(snapshot, parse_constant=lambda _: None))
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        except (ValueError, ArithmeticError, LookupError, TypeError, AttributeError, RecursionError) as error:
             _log.warning("the monitor refused a snapshot: %s", error)
 
     def state(self) -> bytes:

@@ -37,8 +37,12 @@ def test_a_monitor_shows_the_runs_that_follow_and_a_stuck_browser_holds_none_up(
     port = port_of(start("monitor --port 0"))
     with socket.create_connection(("127.0.0.1", port)) as stuck:
         stuck.sendall(b"GET /state HTTP/1.0\r\nHost: 127.0.0.1\r\n")
-        start("loopback --antennas 2 --snr-db 15 --frames 1000000 --impairments typical")
-        state = state_with(port, lambda state: all(len(series) > 2 for series in state["series"].values()))
+        start("loopback --antennas 2 --snr-db 15 --frames 1000000 --impairments typical --code 3/4")
+        charts = ("ratio", "evm", "ser", "drift", "goodput", "blocks_failed", "frames_failed")
+        state = state_with(port, lambda state: all(len(state["series"][name]) > 2 for name in charts))
+    assert "LDPC rate 3/4" in state["title"]
+    assert state["recent"]["rates"] == [{"size": 16, "share": 1, "lowest": "3/4", "highest": "3/4"}]
+    assert 0 < state["recent"]["goodput"] < 3e6  # three bits a symbol, less the overhead
     assert state["live"]
     assert len(state["blocks"]["watch_pulse"]["spectrum_db"]) == 2
     assert state["loads"]["synchroniser"] > 0
@@ -98,6 +102,23 @@ def test_the_page_draws_a_run_in_chromium(start, browse):
     page = browse(port)
     assert all(text in page for text in ('class="live"', "· r/R 0.", "synchroniser", "<progress", "antenna 0"))
     assert re.search(r"Frames intact</dt><dd>\d", page)
+    assert re.search(r"Goodput</dt><dd>[\d.]+ .bit/s", page)
+    assert all(text in page for text in ("no code", 'id="packets" hidden'))
+
+
+def test_the_page_lists_the_rates_and_the_datagrams_of_two_programs(browse):
+    array = {"framer": {"datagrams_queued": 7, "datagrams_dropped": 3, "datagrams_too_large": 0}}
+    array |= {"source": {"datagrams_read": 10}, "sink": {"datagrams_written": 1}}
+    with Monitor(0) as monitor:
+        monitor.serve()
+        monitor.take(json.dumps({"run": 1, "title": "", "blocks": array}).encode())
+        for frames in (0, 5):
+            rates = [{"size": 8, "code_rate": rate, "frames": frames} for rate in ("11/12", "2/3")]
+            terminal = {"deframer": {"rates": rates}, "source": {"datagrams_read": 2}, "sink": {"datagrams_written": 6}}
+            monitor.take(json.dumps({"run": 2, "title": "", "blocks": terminal}).encode())
+        text = re.sub(r"(<[^>]*>)+", "|", browse(monitor.server_address[1]))
+    assert "|N = 8|rate 2/3 to 11/12|100%|" in text
+    assert "|Datagrams|read|10|queued|7|dropped|3|written|6|uplink read|2|uplink written|1|" in text
 
 
 def test_names_stay_text(browse):
