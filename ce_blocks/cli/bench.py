@@ -20,7 +20,8 @@ def bench(
     only: Annotated[
         str | None,
         Option(
-            metavar="NAME,...", help="demap, llrs, modulate, channel, hop, ends, coded, loopback, latency or start."
+            metavar="NAME,...",
+            help="demap, llrs, modulate, channel, ldpc, hop, ends, coded, loopback, latency or start.",
         ),
     ] = None,
     repeats: Annotated[int, Option(min=1, help="Runs of each; the median counts.")] = 5,

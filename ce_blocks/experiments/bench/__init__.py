@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from ce_blocks.experiments.bench import _coded_terminal, _llrs, flowgraphs, kernels
+from ce_blocks.experiments.bench import _coded_terminal, _ldpc, _llrs, flowgraphs, kernels
 from ce_blocks.experiments.bench.rows import Effort, Row
 
 GROUPS: dict[str, Callable[[Effort], Iterator[Row]]] = {
@@ -10,6 +10,7 @@ GROUPS: dict[str, Callable[[Effort], Iterator[Row]]] = {
     "llrs": _llrs.llr_rows,
     "modulate": kernels.modulate_rows,
     "channel": kernels.channel_rows,
+    "ldpc": _ldpc.ldpc_rows,
     "hop": flowgraphs.hop_rows,
     "ends": flowgraphs.end_rows,
     "coded": _coded_terminal.coded_terminal_rows,
