@@ -15,12 +15,14 @@ _LOG_LINE_S = 2.0
 
 
 @contextmanager
-def show_progress(total_bytes: int | None, sending_file: bool) -> Iterator[Callable[[dict[str, Any]], None]]:
-    """Yield the callback for ``run_loopback``."""
+def show_progress(
+    total_bytes: int | None, sending_file: bool, live: bool = False
+) -> Iterator[Callable[[dict[str, Any]], None]]:
+    """Yield the callback for ``run_loopback``. A ``live`` link shows its time, as it sends no frames while idle."""
 
     def update(status: dict[str, Any]) -> None:
         frames = status.get("frames_sent", status.get("frames_received"))
-        text = _progress_text(status, frames)
+        text = _progress_text(status, frames, live)
         if text is None:
             return
         if sending_file:
@@ -32,24 +34,28 @@ def show_progress(total_bytes: int | None, sending_file: bool) -> Iterator[Calla
         yield update
 
 
-def _progress_text(status: dict[str, Any], frames: int | None) -> str | None:
+def _progress_text(status: dict[str, Any], frames: int | None, live: bool) -> str | None:
     """None while there is nothing to say."""
     periods = status.get("frame_periods", 0)
     if periods > 1 and periods == status["periods_without_uplink"]:
         return "waiting for the terminal's pilot"
+    if live and "air_seconds" in status:
+        return f"{status['air_seconds']:,.1f} s on the air{_traffic(status)}"
     if "frames_sent" not in status and frames == 0:
         return "waiting for the array's bursts"
     if not periods and not frames:
         return None
-    text = f"frame {frames or 0:,}"
-    datagrams = {"datagrams_read": "in", "datagrams_written": "out", "datagrams_dropped": "dropped"}
-    if counts := [f"{status[key]:,} {word}" for key, word in datagrams.items() if key in status]:
-        text += f", datagrams: {', '.join(counts)}"
-    elif status.get("bytes_delivered"):
-        text += f", {status['bytes_delivered']:,} bytes delivered"
+    text = f"frame {frames or 0:,}{_traffic(status)}"
     if status.get("symbols"):
         text += f", SER {status['ser']:.2e}"
     return text
+
+
+def _traffic(status: dict[str, Any]) -> str:
+    datagrams = {"datagrams_read": "in", "datagrams_written": "out", "datagrams_dropped": "dropped"}
+    if counts := [f"{status[key]:,} {word}" for key, word in datagrams.items() if key in status]:
+        return f", datagrams: {', '.join(counts)}"
+    return f", {status['bytes_delivered']:,} bytes delivered" if status.get("bytes_delivered") else ""
 
 
 @contextmanager

@@ -91,7 +91,7 @@ def _progress(job: Job, input_path: str | None, outputs: Outputs) -> AbstractCon
     """There is none beside a stream on standard input or output, where it would break into the user's lines."""
     typed = job.source is not None and job.source.isatty()
     if not (job.stream and (typed or input_path == "-" or outputs.take_stdout)):
-        return show_progress(_length(job.source), sending_file=job.source is not None or job.sink is not None)
+        return show_progress(_length(job.source), sending_file=job.reliable, live=job.live)
     if typed:
         _log.info("type lines to send them; Ctrl-D ends the stream")
     return nullcontext()
