@@ -64,6 +64,11 @@ class LiveFramer(Framer):
     def end_of(self, port: str) -> Iterable[Item]:
         if port == "in" and self.datagrams:  # they have no end of their own
             self.done = True
+        elif port == "in" and not self.done and not self._delivery.sender.closed:
+            acknowledged = self._delivery.acknowledged_bytes
+            raise LinkError(
+                f"the link stopped before the stream's input ended, with {acknowledged:,} bytes acknowledged"
+            )
         return super().end_of(port)
 
     def _bytes_of(self, item: Item) -> bytes:
