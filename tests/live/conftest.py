@@ -1,4 +1,5 @@
 import json
+import os
 import sys
 
 import pytest
@@ -30,3 +31,12 @@ def virtual(start):
 def udp():
     with listener() as opened:
         yield opened
+
+
+@pytest.fixture
+def pipes(tmp_path):
+    """The named pipes ``in`` and ``out``. Each is open both ways, so that it outlasts a program that is killed."""
+    for name in ("in", "out"):
+        os.mkfifo(tmp_path / name)
+    with open(tmp_path / "in", "r+b", buffering=0) as typed, open(tmp_path / "out", "r+b", buffering=0) as delivered:
+        yield typed, delivered
