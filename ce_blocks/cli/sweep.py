@@ -1,12 +1,14 @@
 """``ce-blocks sweep``."""
 
+import sys
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from ce_blocks.cli import options
-from ce_blocks.cli.outcome import _exit_interrupted, _until_interrupted, print_json, reported
+from ce_blocks.cli.outcome import _INTERRUPTED, _exit_interrupted, _until_interrupted, print_json, reported
 from ce_blocks.cli.outputs import staged
 
 if TYPE_CHECKING:
@@ -40,9 +42,13 @@ def sweep(
         str | None, Option("--plot", metavar="FILE", help="Draw the curves (.png, .svg, .pdf).")
     ] = None,
     as_json: options.AsJson = False,
+    cluster: Annotated[
+        str | None,
+        Option(metavar="ADDRESS|FILE", help="Run on a Dask cluster that you trust: its scheduler's address or file."),
+    ] = None,
 ) -> None:
     """Measure error rates and mean rate against SNR in the paper's model, with confidence intervals."""
-    inputs = {"--channel": options.channel_file(channel)}
+    inputs = {"--channel": options.channel_file(channel), "--cluster": cluster}
     with reported(as_json), staged({"--csv": csv_path, "--plot": plot_path}, inputs, as_json) as outputs:
         from ce_blocks.cli.display import show_share
         from ce_blocks.experiments.sweep import SweepSettings, run_sweep
@@ -70,7 +76,7 @@ def sweep(
 
             plot_format = image_format(plot_path)
         with show_share() as progress:
-            points, interruption = _until_interrupted(lambda: run_sweep(settings, progress))
+            points, ending = _what_ran(lambda: run_sweep(settings, progress, cluster))
         rows = [asdict(point) for point in points]
         if csv_path is not None:
             outputs["--csv"].file.write(to_csv(rows))
@@ -79,11 +85,24 @@ def sweep(
         outputs.commit()
         if as_json:
             shown = {key: value for key, value in asdict(settings).items() if key != "workers"}
-            print_json({"settings": shown, "points": rows} | interruption)
+            print_json({"settings": shown, "points": rows} | ending)
         else:
             _show(settings, points, outputs.take_stdout)
-    if interruption:
+    if ending.get("error") == _INTERRUPTED:
         _exit_interrupted()
+    if ending:
+        print(f"ce-blocks: {ending['error']}", file=sys.stderr)
+        raise SystemExit(1)
+
+
+def _what_ran(job: Callable[[], list["Point"]]) -> tuple[list["Point"], dict[str, str]]:
+    """The points, with the JSON's ``error`` key if Ctrl-C or the cluster's failure cut them short."""
+    try:
+        return _until_interrupted(job)
+    except OSError as error:
+        if "partial" not in vars(error):
+            raise
+        return vars(error)["partial"], {"error": str(error)}
 
 
 def _show(settings: "SweepSettings", points: list["Point"], stderr: bool) -> None:

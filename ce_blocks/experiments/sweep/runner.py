@@ -1,21 +1,27 @@
-"""Runs a sweep's batches on every core.
+"""Runs a sweep's batches on every core, or on a cluster.
 
-A batch has its own seed, and batches are added in order, so the number of workers cannot change a result. Workers are
-threads: the kernels and NumPy release the interpreter.
+A batch has its own seed, and batches are added in order, so neither the number of workers nor where they are can change
+a result.
 """
 
 import os
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import product
+from itertools import islice, product
+from typing import TYPE_CHECKING, Any
 
 from ce_blocks.errors import _interrupt_with
+from ce_blocks.experiments.sweep._cluster import Cluster
+from ce_blocks.experiments.sweep._pools import Pool, Task, Threads
+from ce_blocks.experiments.sweep._scheduler import ClusterError
 from ce_blocks.experiments.sweep.settings import SweepSettings
 from ce_blocks.experiments.sweep.tally import Tally
 from ce_blocks.experiments.sweep.trials import FADE_GAINS, Curve
 from ce_blocks.simulator import open_channel
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _BATCH_TRIALS = 1 << 15
 _BATCH_VALUES = 1 << 18
@@ -43,10 +49,17 @@ class Point:
     bits_per_symbol_high: float
 
 
-def run_sweep(settings: SweepSettings, progress: Callable[[str, float], None] | None = None) -> list[Point]:
+def run_sweep(
+    settings: SweepSettings,
+    progress: Callable[[str, float], None] | None = None,
+    cluster: "str | os.PathLike[str] | Client | None" = None,
+) -> list[Point]:
     """A point for each family, training SNR and SNR. ``progress`` gets the family and the share of all that is done.
 
     Ctrl-C raises a ``KeyboardInterrupt`` whose ``partial`` is the points so far. The last curve has fewer trials.
+
+    ``cluster`` is a Dask scheduler's address, its scheduler file, or a ``distributed.Client``, which stays open.
+    A cluster that fails raises an ``OSError``, which also has ``partial`` if any batch was done.
 
     >>> (point,) = run_sweep(SweepSettings(antennas=2, snr_db=(10,), trials=100_000))
     >>> round(point.ser, 2)
@@ -57,8 +70,7 @@ def run_sweep(settings: SweepSettings, progress: Callable[[str, float], None] | 
         Curve(settings, channel, family, training_snr_db)
         for family, training_snr_db in product(settings.families, settings.training_snr_db or [None])
     ]
-    workers = settings.workers or _cores()
-    pool = ThreadPoolExecutor(workers)
+    pool: Pool = Threads(settings.workers) if cluster is None else Cluster(cluster, settings.workers)
     latest: dict[int, list[Tally]] = {}
 
     def points() -> list[Point]:
@@ -70,7 +82,7 @@ def run_sweep(settings: SweepSettings, progress: Callable[[str, float], None] | 
 
     try:
         for index, curve in enumerate(curves):
-            for tallies in _accumulate(settings, curve, pool, workers):
+            for tallies in _accumulate(settings, curve, pool):
                 latest[index] = list(tallies)
                 if progress is not None:
                     share_of_curve = min(_share(settings, tally) for tally in tallies)
@@ -79,30 +91,33 @@ def run_sweep(settings: SweepSettings, progress: Callable[[str, float], None] | 
         if not latest:
             raise
         raise _interrupt_with(points()) from None
+    except ClusterError as error:
+        if latest:
+            vars(error)["partial"] = points()
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.close()
     return points()
 
 
-def _accumulate(settings: SweepSettings, curve: Curve, pool: ThreadPoolExecutor, workers: int) -> Iterator[list[Tally]]:
-    """The tally for each SNR, after each batch. A point takes no more batches once it is complete."""
+def _accumulate(settings: SweepSettings, curve: Curve, pool: Pool) -> Iterator[list[Tally]]:
+    """The tally for each SNR, after each task. A point takes no more batches once it is complete."""
     size = min(_BATCH_TRIALS, _BATCH_VALUES // settings.antennas)
+    batches = enumerate(min(size, settings.trials - first) for first in range(0, settings.trials, size))
     tallies = [Tally()] * len(settings.snr_db)
-    running: deque[tuple[list[int], Future[list[Tally]]]] = deque()
-    batch = 0
+    running: deque[tuple[list[int], Any]] = deque()
     while unfinished := [k for k, tally in enumerate(tallies) if _share(settings, tally) < 1]:
-        while len(running) < 2 * workers and batch * size < settings.trials:
-            count = min(size, settings.trials - batch * size)
-            snrs_db = [settings.snr_db[k] for k in unfinished]
-            running.append((unfinished, pool.submit(curve.run, batch, count, snrs_db)))
-            batch += 1
-        asked, answer = running.popleft()
-        for k, tally in zip(asked, answer.result(), strict=True):
-            if k in unfinished:
-                tallies[k] += tally
+        while len(running) < pool.capacity and (counts := dict(islice(batches, pool.batches_per_task))):
+            task = Task(counts, snrs_db=[settings.snr_db[k] for k in unfinished])
+            running.append((unfinished, pool.submit(curve, task)))
+        asked, future = running.popleft()
+        for batch in pool.result(future):
+            for k, tally in zip(asked, batch, strict=True):
+                if _share(settings, tallies[k]) < 1:
+                    tallies[k] += tally
         yield tallies
     for _, unwanted in running:
-        unwanted.cancel()
+        pool.discard(unwanted)
 
 
 def _share(settings: SweepSettings, tally: Tally) -> float:
@@ -137,9 +152,3 @@ def _point(settings: SweepSettings, curve: Curve, snr_db: float, tally: Tally) -
         bits_per_symbol_low=rate_low,
         bits_per_symbol_high=rate_high,
     )
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
