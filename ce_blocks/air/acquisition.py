@@ -37,11 +37,16 @@ class PatternSearch:
     """A search for ``pattern``, one value a symbol, in the samples of one antenna or several.
 
     Carrier offsets are in cycles a symbol. ``grid`` holds offsets that cover +-``most_offset``, so closely that one
-    between them loses under 1 dB.
+    between them loses under 1 dB. A higher ``false_alarm`` finds weaker patterns.
     """
 
     def __init__(
-        self, pattern: NDArray[np.float32], antennas: int, samples_per_symbol: int, most_offset: float
+        self,
+        pattern: NDArray[np.float32],
+        antennas: int,
+        samples_per_symbol: int,
+        most_offset: float,
+        false_alarm: float = _FALSE_ALARM,
     ) -> None:
         self.pattern = pattern
         self.spacing = 1 / (2 * pattern.size)
@@ -49,8 +54,8 @@ class PatternSearch:
         self.grid: np.ndarray = np.arange(-reach, reach + 1) * self.spacing
         self._samples_per_symbol = samples_per_symbol
         self._changes = pattern[1:] * pattern[:-1]
-        # The pattern must explain this share of the energy, which noise alone does with the chance _FALSE_ALARM.
-        self._threshold = float(betaincinv(antennas, antennas * (pattern.size - 1), 1 - _FALSE_ALARM))
+        # The pattern must explain this share of the energy, which noise alone does with the chance false_alarm.
+        self._threshold = float(betaincinv(antennas, antennas * (pattern.size - 1), 1 - false_alarm))
 
     def fit(self, samples: NDArray[np.complex64], offsets: NDArray[np.float64]) -> Fit:
         """Try each of ``offsets`` at each start in ``samples``, shape (M, n), where the pattern has room."""

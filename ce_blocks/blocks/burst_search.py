@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ce_blocks.air import tracking
 from ce_blocks.air._words import read_word
-from ce_blocks.air.acquisition import MOST_OFFSET, Fit, PatternSearch
+from ce_blocks.air.acquisition import _FALSE_ALARM, MOST_OFFSET, Fit, PatternSearch
 from ce_blocks.air.carrier import CarrierMemory, blind_offset
 from ce_blocks.air.control import AirVersionError, Header, Report
 from ce_blocks.air.layout import FrameLayout
@@ -20,6 +20,9 @@ from ce_blocks.maths import checks
 
 CARRIER_RANGE = 0.05
 """Cycles a symbol: 20 ppm of 2.4 GHz, at a million symbols a second."""
+
+_BOLDER_PER_COPY = 15
+"""A link that repeats its control words must find weaker patterns too. A false alarm costs only a failed checksum."""
 
 Word = TypeVar("Word", Header, Report)
 
@@ -42,7 +45,10 @@ class BurstSearch(Block):
         self._step = layout.samples_per_symbol
         self._pattern = bpsk(pattern_bits)
         most = checks.number("carrier_range", carrier_range, 0, MOST_OFFSET)
-        self._finder = PatternSearch(self._pattern, antennas, samples_per_symbol=self._step, most_offset=most)
+        false_alarm = _FALSE_ALARM * _BOLDER_PER_COPY ** (layout.control_copies - 1)
+        self._finder = PatternSearch(
+            self._pattern, antennas, samples_per_symbol=self._step, most_offset=most, false_alarm=false_alarm
+        )
         self._carrier = CarrierMemory()
         self._bank = tracking.filter_bank("hold", self._step)  # good enough for the words, whatever the pulse
         self._margin = tracking.margin(self._step)
