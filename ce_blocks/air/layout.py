@@ -21,6 +21,8 @@ GUARD_SYMBOLS = 32
 ACK_DELAY_FRAMES = 6
 """The report in frame k covers bursts up to frame k - ACK_DELAY_FRAMES, so that blocks can overlap their work."""
 
+_LEAST_PAYLOAD_SYMBOLS = 128
+
 UPLINK_SYMBOLS = UPLINK_PILOT.size + control.Report.symbols()
 LEAD_IN_SYMBOLS = PREAMBLE.size + control.Header.symbols()
 """These two are for one copy of the report, and of the header."""
@@ -48,7 +50,7 @@ class FrameLayout:
     uplink_symbols: int = 0
 
     def __post_init__(self) -> None:
-        checks.integer("payload_symbols", self.payload_symbols, 128, 32768)
+        checks.integer("payload_symbols", self.payload_symbols, _LEAST_PAYLOAD_SYMBOLS, 32768)
         checks.integer("samples_per_symbol", self.samples_per_symbol, 1, 64)
         checks.one_of("pulse", self.pulse, PULSES)
         checks.integer("sounded_antennas", self.sounded_antennas, 0, 1024)

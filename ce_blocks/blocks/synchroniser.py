@@ -15,17 +15,18 @@ import numpy as np
 
 from ce_blocks.air import payload, sounding, tracking
 from ce_blocks.air._carriage import Carriage
-from ce_blocks.air._demodulation import Demodulated, demodulate, usable_noise
+from ce_blocks.air._demodulation import Demodulated, demodulate
 from ce_blocks.air._words import RATES, HeaderV3
 from ce_blocks.air.control import Header, power_of, unwrap_frame
 from ce_blocks.air.equaliser import Equaliser
-from ce_blocks.air.layout import FrameLayout, _lead_in_symbols
+from ce_blocks.air.layout import _LEAST_PAYLOAD_SYMBOLS, FrameLayout, _lead_in_symbols
 from ce_blocks.air.pulses import PULSES
 from ce_blocks.air.sequences import PREAMBLE
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.burst_search import CARRIER_RANGE, BurstSearch
 from ce_blocks.blocks.coding_tags import LdpcParameters, PayloadFormat, SymbolNoise
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, NoiseLevel, Selection, Sounded, Tag, Tick
+from ce_blocks.link._assumed_noise import assumed_noise
 from ce_blocks.maths import FAMILIES, checks
 
 _NOISE_BURSTS = 16
@@ -151,20 +152,16 @@ def _usable(header: Header) -> bool:
     if header.length == 0:  # a beacon
         return header.bits_per_symbol == 0
     if isinstance(header, HeaderV3):
-        return header.rate_code < len(RATES) and _carriage(header).size > 0
+        return header.rate_code < len(RATES) and header.length >= _LEAST_PAYLOAD_SYMBOLS
     return 1 << header.bits_per_symbol in checks.SIZES
-
-
-def _carriage(header: HeaderV3) -> Carriage:
-    return Carriage(header.length, header.bits_per_symbol, RATES[header.rate_code])
 
 
 def _format_tags(header: Header, noise: float) -> Iterator[Tag]:
     if not isinstance(header, HeaderV3):
         return
     yield PayloadFormat(header.rate_code, header_copies=header.copies)
-    yield SymbolNoise(usable_noise(noise))
-    carriage = _carriage(header)
+    yield SymbolNoise(assumed_noise(header, noise))
+    carriage = Carriage(header.length, header.bits_per_symbol, RATES[header.rate_code])
     if carriage.coded:
         code = carriage.code
         yield LdpcParameters(code.message_bits, code.coded_bits, code.bits_per_symbol)

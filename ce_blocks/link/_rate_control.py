@@ -7,12 +7,19 @@ from ce_blocks.air.control import FRAME_MODULUS, REPORT_SPAN, Report
 _LOSS_TARGET = 0.02
 """The share of frames lost at which a correction stands still."""
 
+_MORE_LOSS_PER_DB = 0.015
+_MOST_LOSS_TARGET = 0.1
+"""A large margin shows that the SNR varies unseen. To avoid every loss would then cost more than resending does."""
+
 _LOSS_DB = 0.3
 _LEAST_MARGIN_DB = -0.5
 _MOST_MARGIN_DB = 30.0
 _FIRST_MARGIN_DB = 0.5
 _MOST_LOSSES_AT_ONCE = 2
 """A report that brings a long run of losses follows an outage, which says little about the rate."""
+
+_RUN_OF_LOSSES = 2.0
+"""A loss that follows another counts this many times, so that a margin that is far too low is soon put right."""
 
 _CALM_FRAMES = 100
 """A run of this many intact frames is unlikely at the target, so the margin then falls ever faster."""
@@ -65,9 +72,12 @@ class Margin:
 
     def hear(self, report: Report | None) -> None:
         intact, lost = self._verdicts.hear(report)
+        lost = min(lost, _MOST_LOSSES_AT_ONCE)
+        target = min(_LOSS_TARGET + _MORE_LOSS_PER_DB * max(self.db, 0), _MOST_LOSS_TARGET)
+        rise = _LOSS_DB * lost * (_RUN_OF_LOSSES if self._intact_run == 0 else 1)
         self._intact_run = 0 if lost else self._intact_run + intact
         haste = max(self._intact_run / _CALM_FRAMES, 1) ** 3
-        change = _LOSS_DB * (min(lost, _MOST_LOSSES_AT_ONCE) - haste * intact * _LOSS_TARGET / (1 - _LOSS_TARGET))
+        change = rise - _LOSS_DB * haste * intact * target / (1 - target)
         self.db = min(max(self.db + change, _LEAST_MARGIN_DB), _MOST_MARGIN_DB)
 
 
