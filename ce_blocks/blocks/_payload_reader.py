@@ -16,6 +16,11 @@ from ce_blocks.blocks.coding_tags import LdpcOutcome, PayloadFormat, SymbolNoise
 from ce_blocks.maths import checks, demap, fast_llrs
 
 
+def segment_of(burst: Burst) -> payload.Segment | None:
+    """What a burst of labels of air format 2 carries, or None if its checksum fails."""
+    return payload.unpack(burst.values, burst.frame % FRAME_MODULUS, _bits_per_symbol(burst))
+
+
 class Reading(NamedTuple):
     """``message`` is None if the checksum fails. That of a burst of air format 2 has its one segment."""
 
@@ -54,7 +59,7 @@ class PayloadReader:
         self._bursts.close()
 
     def _read_version_2(self, burst: Burst) -> Message | None:
-        segment = payload.unpack(self._labels(burst), burst.frame % FRAME_MODULUS, _bits_per_symbol(burst))
+        segment = segment_of(burst._replace(values=self._labels(burst)))
         return None if segment is None else Message(segments=(segment,))
 
     def _read_version_3(self, burst: Burst, rate: Fraction) -> Message | None:

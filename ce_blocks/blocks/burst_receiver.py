@@ -16,10 +16,8 @@ from ce_blocks.air.control import AirVersionError
 from ce_blocks.air.equaliser import Equaliser
 from ce_blocks.air.layout import GUARD_SYMBOLS, LEAD_IN_SYMBOLS, FrameLayout
 from ce_blocks.air.pulses import _USUAL_SAMPLES_PER_SYMBOL
+from ce_blocks.blocks._payload_reader import PayloadReader
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.bursts import BurstCollector
-from ce_blocks.blocks.deframer import segment_of
-from ce_blocks.blocks.demapper import MLDemapper
 from ce_blocks.blocks.synchroniser import Synchroniser
 from ce_blocks.blocks.tags import BurstPayload, Tag
 
@@ -94,14 +92,17 @@ class _Listener(Synchroniser):
             logging.getLogger("ce_blocks").warning("bursts are passed over: %s", error)
 
     def _data_in(self, items: list[Item]) -> bytes | None:
-        collector = BurstCollector()
-        for item in MLDemapper().run(items):
-            if (burst := collector.add(item)) is None:
+        reader = PayloadReader()
+        for item in items:
+            if (reading := reader.add(item)) is None:
                 continue
-            if (segment := segment_of(burst)) is None:
+            if reading.message is None:
                 return None
             self.frames_intact += 1
-            return segment.data[: -payload.DIGEST_BYTES] if segment.last else segment.data
+            return b"".join(
+                segment.data[: -payload.DIGEST_BYTES] if segment.last else segment.data
+                for segment in reading.message.segments
+            )
         return None
 
 

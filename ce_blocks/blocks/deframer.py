@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ce_blocks.air import payload
 from ce_blocks.air._message import Message
 from ce_blocks.air._words import UNCODED
-from ce_blocks.air.control import FRAME_MODULUS
 from ce_blocks.blocks._payload_reader import PayloadReader, Reading
+from ce_blocks.blocks._payload_reader import segment_of as segment_of  # released under this module
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.bursts import Burst
 from ce_blocks.blocks.coding_tags import UplinkReport
 from ce_blocks.blocks.tags import Finishing, LinkDatagram, NoiseLevel, Restart, Sounded, Tick, Verdict
 from ce_blocks.errors import LinkError
@@ -20,11 +18,6 @@ from ce_blocks.link._statistics import AirTime, RateCounts
 from ce_blocks.maths import checks
 
 _KINDS = ("any", "file", "stream", "datagrams")
-
-
-def segment_of(burst: Burst) -> payload.Segment | None:
-    """What a burst of labels of air format 2 carries, or None if its checksum fails."""
-    return payload.unpack(burst.values, burst.frame % FRAME_MODULUS, burst.choice.constellation.bits_per_symbol)
 
 
 class Deframer(Block):

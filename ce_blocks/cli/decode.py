@@ -68,6 +68,10 @@ def _lines(result: dict[str, Any], withheld: bool) -> dict[str, str]:
         "Frames": frames.format_map(result),
         "Payload": f"{result['bytes_recovered']:,} bytes, {'whole' if result['complete'] else 'not whole'}",
     }
+    if coded := result.get("frames_coded"):
+        lines["Frames"] += f"; {coded:,} had a code"
+    if result["datagrams"]:
+        lines["Payload"] += ". These are datagrams, each after its length in two bytes"
     if later := result.get("frames_of_later_transfers"):
         lines["Passed over"] = f"{later:,} frames of transfers after the first whole one"
     if not result["complete"]:

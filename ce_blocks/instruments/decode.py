@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from ce_blocks.air import payload
+from ce_blocks.air._words import MOST_COPIES, UNCODED
 from ce_blocks.air.acquisition import MOST_OFFSET
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.pulses import _USUAL_SAMPLES_PER_SYMBOL
-from ce_blocks.blocks import MLDemapper, Synchroniser, Tick
+from ce_blocks.blocks import Synchroniser, Tick
+from ce_blocks.blocks._payload_reader import PayloadReader
 from ce_blocks.blocks.base import Item
-from ce_blocks.blocks.bursts import BurstCollector
-from ce_blocks.blocks.deframer import segment_of
 from ce_blocks.recordings.reader import Source
 
 _PIECE = 1 << 20
@@ -37,8 +37,12 @@ class _Stream:
     def whole(self) -> bool:
         return self.edges == [0, self.length]
 
+    def add_all(self, segments: tuple[payload.Segment, ...]) -> bool:
+        """False if they bring nothing new."""
+        news = [self.add(segment) for segment in segments]
+        return any(news)
+
     def add(self, segment: payload.Segment) -> bool:
-        """False if it brings nothing new."""
         low = bisect_left(self.edges, segment.offset)
         high = bisect_left(self.edges, segment.end + 1)
         before = self.edges[low:high]
@@ -95,26 +99,29 @@ def decode(
     """Write the payload to ``sink`` if it is whole; with ``partial``, write what there is, with zeros in the gaps."""
     steps = _steps_to_try(source, samples_per_symbol)
     counts = Counter(dict.fromkeys(("frames_received", "frames_intact", "frames_repeated", "transfers"), 0))
-    demapper = MLDemapper()
-    bursts = BurstCollector()
+    reader = PayloadReader()
+    datagrams = False
     with tempfile.TemporaryFile() as file:
         stream = _Stream(file, transfer=None)
         for item in _synchronised(source, channel, steps, progress):
-            (demapped,) = demapper.work(item)
-            burst = bursts.add(demapped)
-            if burst is None:
+            reading = reader.add(item)
+            if reading is None:
                 continue
             counts["frames_received"] += 1
-            segment = segment_of(burst)
-            if segment is None:
+            burst, message, rate = reading
+            if rate != UNCODED:
+                counts["frames_coded"] += 1
+            if message is None:
                 continue
             counts["frames_intact"] += 1
-            if burst.transfer != stream.transfer and not stream.whole:
-                stream = _Stream(file, burst.transfer)
+            transfer = burst.transfer if message.address is None else message.address.session
+            if transfer != stream.transfer and not stream.whole:
+                stream = _Stream(file, transfer)
+                datagrams = message.datagrams
                 counts["transfers"] += 1
-            if burst.transfer != stream.transfer:
+            if transfer != stream.transfer:
                 counts["frames_of_later_transfers"] += 1
-            elif not stream.add(segment):
+            elif message.segments and not stream.add_all(message.segments):
                 counts["frames_repeated"] += 1
         complete = stream.whole and stream.matches_digest()
         missing = stream.missing()
@@ -125,6 +132,7 @@ def decode(
         "samples": source.samples,
         "stray_bytes": source.stray_bytes,
         "complete": complete,
+        "datagrams": datagrams,
         "end_seen": stream.length is not None,
         "bytes_recovered": stream.data_length() - lost,
         "bytes_missing": lost,
@@ -144,7 +152,11 @@ def _synchronised(
     source: Source, channel: int, steps: tuple[int, ...], progress: Callable[[str, float], None]
 ) -> Iterator[Item]:
     """A synchroniser listens for each number of samples a symbol, until one of them reads a burst."""
-    rivals = [Synchroniser(FrameLayout(samples_per_symbol=step), MOST_OFFSET) for step in steps]
+    link = source.settings.get("link")
+    known_to_be_uncoded = isinstance(link, dict) and link.get("code", "none") == "none"
+    copies = 1 if known_to_be_uncoded else MOST_COPIES
+    layouts = [FrameLayout(samples_per_symbol=step, control_copies=copies) for step in steps]
+    rivals = [Synchroniser(layout, MOST_OFFSET) for layout in layouts]
     done = 0
     for chunk in source.chunks(channel):
         done += chunk.size
