@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from ce_blocks.cli._traffic_summary import code_hint, rate_rows, traffic_lines
 from ce_blocks.cli.display import figure, show_lines, show_table
 from ce_blocks.instruments.loopback import _counted_events
 from ce_blocks.profiles import Profile
@@ -18,6 +19,9 @@ def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, std
     lines |= {name: json.dumps(figures) for name, figures in summary.get("blocks", {}).items() if figures}
     if "symbols" in summary:
         lines |= _error_lines(summary)
+        if "rates" in summary:
+            lines["SER"] += ", before decoding"
+            lines["BER"] += ", before decoding"
     if "envelope_ripple" in summary:
         lines["Envelope ripple"] = figure(summary["envelope_ripple"], ".1e")
     periods = summary.get("calibration_periods", 0)
@@ -31,16 +35,20 @@ def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, std
         ).format_map(summary)
     if silent := summary.get("periods_without_uplink"):
         lines["Outage"] = f"{silent:,} more frame periods had no burst, as the array heard no pilot"
-    if link.size == "auto" and "silent_periods" in summary:
+    if "auto" in (link.size, link.code) and "silent_periods" in summary:
         rate = figure(summary["bits_per_symbol"], ".2f", " bit/s/Hz")
         lines["Mean rate"] = f"{rate}, with {summary['silent_periods']:,} silent frame periods"
+    lines |= traffic_lines(summary)
     if sent_file:
-        lines["Delivered"] = _delivery(summary)
+        outcome = "Datagrams" if "Datagrams" in lines else "Delivered"
+        lines.setdefault(outcome, _delivery(summary))
         if "retransmissions" in summary:
-            lines["Delivered"] += "; retransmissions: {retransmissions:,}".format_map(summary)
+            lines[outcome] += "; retransmissions: {retransmissions:,}".format_map(summary)
     if summary.get("restarts"):
         lines["Restarts"] = "{restarts} of the other end".format_map(summary)
-    show_lines(lines | _radio_lines(summary), stderr)
+    show_lines(lines | _radio_lines(summary) | code_hint(summary), stderr)
+    if rates := summary.get("rates"):
+        show_table("Rates in use", rate_rows(rates), stderr)
     if uses := summary.get("constellations"):
         _show_uses(uses, stderr)
 
@@ -52,6 +60,8 @@ def _link_lines(profile: Profile, summary: dict[str, Any]) -> dict[str, str]:
         return {}
     link = profile.link
     lines = {"Link": f"M = {link.antennas}, N = {link.size} {link.family}, {link.pulse} pulse"}
+    if link.code != "none":
+        lines["Link"] += f", code {link.code}"
     if profile.simulated:
         lines["Channel"] = f"{profile.simulator.channel}, SNR {profile.simulator.snr_db:g} dB"
     elif summary.get("peak_snr_db") is not None:
@@ -157,6 +167,7 @@ def show_plan(plan: dict[str, Any]) -> None:
     carrier = "not set" if plan["frequency_hz"] is None else f"{plan['frequency_hz'] / 1e6:.10g} MHz"
     lines["Carrier"] = f"{carrier}, at {plan['sample_rate_hz'] / 1e6:g} MS/s"
     lines["Calibration"] = plan["calibration"]
+    lines["Code"] = plan.get("code", "none")
     lines["Frame"] = f"{1e3 * plan['frame_s']:.3f} ms, for up to {plan['most_bits_per_s'] / 1e6:.3g} Mbit/s"
     lines["Answer"] = (
         f"{plan['answer_delay_frames']} frames after the pilot's, "

@@ -62,8 +62,11 @@ class Simulation:
             "BER": f"{self.ber:.2e} ({self.summary['bit_errors']:,} of {self.summary['bits']:,} bits)",
             "EVM": f"{self.evm_db:.1f} dB" if self.frames_received else "not known, as no frame arrived",
         }
-        if link.size == "auto":
+        if "auto" in (link.size, link.code):
             lines["Rate"] = f"{self.summary['bits_per_symbol']:.2f} bits a symbol"
+        if link.code != "none":
+            blocks = "{code_block_errors:,} of {code_blocks:,} blocks failed".format_map(self.summary)
+            lines["Code"] = f"{link.code}: {blocks}. SER and BER are before decoding"
         return "\n".join(f"{name:<8}{text}" for name, text in lines.items())
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ce_blocks.air import payload, sounding
-from ce_blocks.air.layout import GUARD_SYMBOLS, LEAD_IN_SYMBOLS, UPLINK_SYMBOLS
+from ce_blocks.air.layout import GUARD_SYMBOLS
 from ce_blocks.profiles.model import Link, Profile
 from ce_blocks.profiles.refusals import FREQUENCY_UNSET
 from ce_blocks.radios.hardware.models import MODELS
@@ -20,6 +20,7 @@ def plan(profile: Profile, ends: tuple[str, ...]) -> dict[str, Any]:
         "frequency_hz": link.frequency_hz,
         "sample_rate_hz": link.sample_rate_hz,
         "calibration": link.calibration,
+        "code": link.code,
         "frame_s": frame_s,
         "timing": _timing(link),
         "answer_delay_frames": profile.answer_delay_frames,
@@ -33,10 +34,11 @@ def _timing(link: Link) -> list[dict[str, Any]]:
     """The parts of a frame in order, each with its length and its start."""
     layout = link.layout
     parts = [
-        ("uplink pilot and report", UPLINK_SYMBOLS),
-        ("feedback", layout.feedback.symbols),
+        ("uplink pilot and report", layout._pilot_and_report_symbols),
+        ("feedback", layout._feedback_symbols),
+        ("uplink payload and pilots", payload.length_with_pilots(layout.uplink_symbols)),
         ("guard", GUARD_SYMBOLS),
-        ("preamble and header", LEAD_IN_SYMBOLS),
+        ("preamble and header", layout._lead_in_symbols),
         ("sounding", layout.sounding_symbols),
         ("payload and pilots", payload.length_with_pilots(layout.payload_symbols)),
         ("guard", GUARD_SYMBOLS),
