@@ -38,6 +38,10 @@ def calibrate(profile: Profile, frames: int, progress: Progress | None = None) -
     else:
         job = Job(frames=frames)
         terminal_is_elsewhere = profile.array is not None and profile.terminal is None
+        # Without a code, it sends however bad the link is. A terminal elsewhere must keep its frame, though.
+        uncoded = profile.with_link(code="none")
+        if not terminal_is_elsewhere or uncoded.link.layout == link.layout:
+            profile = uncoded
         graph = array.build(profile, job) if terminal_is_elsewhere else loopback.build(profile, job)
         graph.replace(calibrator=calibrator)
         result = run_link(graph, job, progress).blocks["calibrator"]
