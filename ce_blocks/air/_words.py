@@ -16,7 +16,7 @@ from ce_blocks.air.code_rates import CODE_RATES
 from ce_blocks.air.control import AIR_VERSION, REPORT_SPAN, AirVersionError, Header, Report
 
 VERSION = 3
-MOST_COPIES = 3
+MOST_COPIES = 4
 TRANSFER_BITS = 9
 BOOT_BITS = 12
 UNCODED = Fraction(1)

@@ -1,5 +1,6 @@
 """What both ends' synchronisers share: a window on the received samples, and the search for a known pattern."""
 
+import math
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import suppress
 from typing import TypeVar
@@ -21,7 +22,7 @@ from ce_blocks.maths import checks
 CARRIER_RANGE = 0.05
 """Cycles a symbol: 20 ppm of 2.4 GHz, at a million symbols a second."""
 
-_BOLDER_PER_COPY = 15
+_BOLDER_PER_DOUBLING = 20
 """A link that repeats its control words must find weaker patterns too. A false alarm costs only a failed checksum."""
 
 Word = TypeVar("Word", Header, Report)
@@ -45,7 +46,7 @@ class BurstSearch(Block):
         self._step = layout.samples_per_symbol
         self._pattern = bpsk(pattern_bits)
         most = checks.number("carrier_range", carrier_range, 0, MOST_OFFSET)
-        false_alarm = _FALSE_ALARM * _BOLDER_PER_COPY ** (layout.control_copies - 1)
+        false_alarm = _FALSE_ALARM * _BOLDER_PER_DOUBLING ** math.log2(layout.control_copies)
         self._finder = PatternSearch(
             self._pattern, antennas, samples_per_symbol=self._step, most_offset=most, false_alarm=false_alarm
         )

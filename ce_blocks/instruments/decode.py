@@ -14,6 +14,7 @@ from ce_blocks.air.pulses import _USUAL_SAMPLES_PER_SYMBOL
 from ce_blocks.blocks import Synchroniser, Tick
 from ce_blocks.blocks._payload_reader import PayloadReader
 from ce_blocks.blocks.base import Item
+from ce_blocks.profiles.model import Link
 from ce_blocks.recordings.reader import Source
 
 _PIECE = 1 << 20
@@ -148,13 +149,19 @@ def _steps_to_try(source: Source, samples_per_symbol: int | None) -> tuple[int, 
     return _USUAL_SAMPLES_PER_SYMBOL if samples_per_symbol is None else (samples_per_symbol,)
 
 
+def _most_header_copies(source: Source) -> int:
+    """As many as the recording's own link sent, if it says. To look for more would only take longer."""
+    try:
+        return Link.parse(source.settings.get("link")).layout.control_copies
+    except ValueError:
+        return MOST_COPIES
+
+
 def _synchronised(
     source: Source, channel: int, steps: tuple[int, ...], progress: Callable[[str, float], None]
 ) -> Iterator[Item]:
     """A synchroniser listens for each number of samples a symbol, until one of them reads a burst."""
-    link = source.settings.get("link")
-    known_to_be_uncoded = isinstance(link, dict) and link.get("code", "none") == "none"
-    copies = 1 if known_to_be_uncoded else MOST_COPIES
+    copies = _most_header_copies(source)
     layouts = [FrameLayout(samples_per_symbol=step, control_copies=copies) for step in steps]
     rivals = [Synchroniser(layout, MOST_OFFSET) for layout in layouts]
     done = 0

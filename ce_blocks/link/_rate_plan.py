@@ -5,6 +5,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 from ce_blocks.air._message import LEAST_BYTES, TWO_WAY_BYTES
+from ce_blocks.air._words import MOST_COPIES
 from ce_blocks.air.code_rates import CODE_RATES, LEAST_BITS_PER_SYMBOL, Code
 
 USUAL_LEAST_BITS_PER_SYMBOL = 0.5
@@ -53,4 +54,4 @@ def _copies_for(size: int, bits_per_symbol: Fraction) -> int:
     """How many copies of a control word are lost less often than a payload at this step's threshold."""
     if bits_per_symbol >= 1 or size >= 16:
         return 1
-    return 2 if bits_per_symbol >= Fraction(1, 2) else 3
+    return 2 if bits_per_symbol >= Fraction(1, 2) else MOST_COPIES
