@@ -54,8 +54,8 @@ def wire_terminal(
     delay = profile.answer_delay_frames
     boot = new_boot(alone)
     coded = link.code != "none"
-    # A simulated signal ends by itself, and a link of datagrams waits out any outage.
-    patience = None if profile.simulated or job.datagrams else link.patience
+    # A simulated signal ends by itself. A live link waits out any outage, as a terminal that runs alone always does.
+    patience = None if profile.simulated or (job.live and not alone) else link.patience
     lead = profile.terminal_lead_frames
     graph.add(
         "terminal",

@@ -22,8 +22,9 @@ class LiveFramer(Framer):
     """As ``Framer``, but it never waits for data: a part-filled frame goes out at once, and an idle slot has a beacon.
 
     It holds ``queue_bytes`` that have not been sent. Beyond that, it puts back-pressure on a byte stream. With
-    ``datagrams`` it takes ``LinkDatagram`` tags on ``data``, and drops and counts those that find no room. A link of
-    datagrams never gives up: after ``patience`` frames without progress it logs why, and goes on.
+    ``datagrams`` it takes ``LinkDatagram`` tags on ``data``, and drops and counts those that find no room. After
+    ``patience`` frames without progress it logs why, and goes on, as the terminal may only be held up by its reader.
+    The exception is a stream of which no byte has got through, which fails.
 
     Once an ``UplinkReport`` has come, every slot has a payload, which carries the latest one to the terminal.
     """
@@ -96,7 +97,7 @@ class LiveFramer(Framer):
         try:
             super()._end_period(progress)
         except LinkError as error:
-            if not self.datagrams:
+            if not self.datagrams and not self._delivery.acknowledged_bytes:
                 raise
             if not self._stalled:
                 logging.getLogger("ce_blocks").warning("%s. Still trying", error)
