@@ -1,5 +1,6 @@
 """Uplink framer: the terminal's datagrams in, the payload of an uplink burst out."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -12,11 +13,13 @@ from ce_blocks.air.control import FRAME_MODULUS, Report
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.coding_tags import UplinkPayload, UplinkReport
-from ce_blocks.blocks.tags import LinkDatagram, Tick
+from ce_blocks.blocks.tags import LinkDatagram, NoiseLevel, Tick
 from ce_blocks.link._datagrams import QUEUE_BYTES
 from ce_blocks.link._live_delivery import DatagramDelivery
 from ce_blocks.link._rate_control import UplinkStep
 from ce_blocks.maths import checks
+
+_PATIENCE_BURSTS = 300
 
 
 class UplinkFramer(Block):
@@ -40,6 +43,7 @@ class UplinkFramer(Block):
         self._delivery = DatagramDelivery(checks.integer("queue_bytes", queue_bytes, 1), answer_delay_frames, alone)
         self._rate = UplinkStep(lowest=roomy[0], highest=roomy[-1])
         self._report: Report | None = None
+        self._unanswered_bursts = 0
 
     def wanted(self) -> tuple[str, ...]:
         return ("data", "in")
@@ -50,6 +54,9 @@ class UplinkFramer(Block):
             return ()
         if isinstance(item, UplinkReport):
             self._report = item.report
+            self._unanswered_bursts = 0
+        elif isinstance(item, NoiseLevel) and not self._delivery.idle:  # one comes with each of the array's bursts
+            self._count_unanswered_burst()
         return [*self._payload(), item] if isinstance(item, Tick) else [item]
 
     def end_of(self, port: str) -> Iterable[Item]:
@@ -63,6 +70,15 @@ class UplinkFramer(Block):
             "uplink_size": 1 << carriage.bits_per_symbol,
             "uplink_code_rate": str(carriage.rate),
         }
+
+    def _count_unanswered_burst(self) -> None:
+        self._unanswered_bursts += 1
+        if self._unanswered_bursts == _PATIENCE_BURSTS:
+            logging.getLogger("ce_blocks").warning(
+                "datagrams are waiting, but none of the array's last %d bursts had a report on the uplink. "
+                "It sends those only with --udp-out or --tun, and only when its own payloads get through",
+                _PATIENCE_BURSTS,
+            )
 
     def _carriage(self, step: int) -> Carriage:
         return Carriage.of_uplink(self._symbols, step)

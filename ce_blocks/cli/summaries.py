@@ -27,7 +27,8 @@ def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, std
     periods = summary.get("calibration_periods", 0)
     recalibrations = summary.get("recalibrations", 0)
     if periods or recalibrations:
-        state = "not ready" if summary.get("frames_sent") == 0 else "ready"
+        calibrated_periods = summary.get("frame_periods", 0) - summary.get("periods_without_uplink", 0) - periods
+        state = "ready" if calibrated_periods > 0 else "not ready"
         lines["Calibration"] = f"{link.calibration}, {state} after {periods} frames; recalibrations: {recalibrations}"
     if "predicted_frames" in summary:
         lines["Prediction"] = (
