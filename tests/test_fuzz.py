@@ -4,16 +4,25 @@ import contextlib
 import io
 import json
 import os
+import zlib
 
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ce_blocks import blocks
-from ce_blocks.air.control import Header
+from ce_blocks.air import payload
+from ce_blocks.air._carriage import Carriage, regrouped, uplink_constellation
+from ce_blocks.air._message import Address, Message, unpack
+from ce_blocks.air._words import HeaderV3
+from ce_blocks.air.code_rates import CODE_RATES, parse_code
+from ce_blocks.air.control import Header, Report
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.sequences import PREAMBLE, bpsk
+from ce_blocks.errors import LinkError
 from ce_blocks.interop import pmt, streams, translation
+from ce_blocks.link._datagrams import DatagramSplitter
+from ce_blocks.link._reception import Reception
 from ce_blocks.profiles import Profile, load_profile
 from ce_blocks.recordings.reader import opened
 from ce_blocks.runtime import wire
@@ -132,3 +141,68 @@ def test_recording_with_any_value(tmp_path_factory, key, value, capture):
     path.with_suffix(".sigmf-data").write_bytes(bytes(101))
     with refused, opened(str(path)) as source:
         assert sum(chunk.size for chunk in source.chunks()) == source.samples
+
+
+def checksummed(body):
+    return payload._whiten(np.frombuffer(body + zlib.crc32(body).to_bytes(4), np.uint8), 0)
+
+
+SEGMENTS = (payload.Segment(0, b"\0\3abc\0\1", data_only=True), payload.Segment(7, bytes(17), last=True))
+MESSAGES = [Message(SEGMENTS), Message(SEGMENTS, True, Address(5, 0), frame=2, report=Report(heard=1))]
+BODIES = damaged(*(payload._whiten(message.pack(70, 0), 0).tobytes()[:-4] for message in MESSAGES))
+
+
+@seeded
+@given(st.lists(BODIES | st.binary(max_size=40), max_size=4), st.booleans())
+def test_any_messages_with_good_checksums(bodies, reliable):
+    """What passes the parser is what it would write, and a receiver takes it or says that the digest is wrong."""
+    reception = Reception(reliable, boot=0)
+    for body in bodies:
+        message = unpack(checksummed(body), 0)
+        if message is None:
+            continue
+        assert unpack(message.pack(len(body) + 4, 1), 1) == message
+        try:
+            reception.add(message, transfer=0)
+        except LinkError as error:
+            assert "digest" in str(error)  # noqa: PT017
+
+
+@seeded
+@given(BODIES, st.integers(1, 7))
+def test_any_uplink_payload_with_a_good_checksum(body, step):
+    carriage = Carriage.of_uplink(1024, step)
+    bits = np.unpackbits(checksummed(body[: carriage.size - 4].ljust(carriage.size - 4, b"\0")))
+    labels = regrouped(carriage.code.encode(bits), 1, carriage.bits_per_symbol)
+    deframer = blocks.UplinkDeframer()
+    with contextlib.suppress(LinkError):
+        report, *datagrams = deframer.work(blocks.UplinkPayload(step, uplink_constellation(step).points[labels], 0.1))
+        assert unpack(Message(report=report.report).pack(30, 0), 0).report == report.report
+        assert len(datagrams) == deframer.status()["datagrams_delivered"]
+
+
+@seeded
+@given(st.lists(st.binary(max_size=6), max_size=8))
+def test_any_stream_of_datagrams_splits_the_same_however_it_comes(pieces):
+    splitter = DatagramSplitter()
+    datagrams = [datagram for piece in pieces for datagram in splitter.add(piece)]
+    assert datagrams == DatagramSplitter().add(b"".join(pieces))
+    assert b"".join(pieces).startswith(b"".join(len(datagram).to_bytes(2) + datagram for datagram in datagrams))
+
+
+@settings(seeded, max_examples=EXAMPLES // 4)
+@given(st.fixed_dictionaries({name: st.integers(0, 2**width - 1) for name, width in HeaderV3.WIDTHS.items()}))
+def test_any_header_of_air_format_3_with_a_good_checksum(fields):
+    header = HeaderV3.of(fields | {"length": fields["length"] % 600})
+    samples = np.pad(bpsk(np.concatenate([PREAMBLE, header.encode()])), (9, 5000), "edge")
+    synchroniser = blocks.Synchroniser(FrameLayout(samples_per_symbol=1, control_copies=4))
+    decoded = blocks.LdpcDecoder().run(blocks.SoftDemapper().run(synchroniser.run([samples])))
+    assert not any(isinstance(item, np.ndarray) and item.size for item in blocks.Deframer(reliable=False).run(decoded))
+    assert sum(synchroniser.status()[kind] for kind in ("bursts", "beacons", "unusable_bursts")) == 1
+
+
+@seeded
+@given(st.text("0123456789./-e n", max_size=6) | values)
+def test_any_code_rate(value):
+    with refused:
+        assert parse_code(value) in CODE_RATES
