@@ -22,7 +22,8 @@ from ce_blocks.monitor.feed import watched
 from ce_blocks.profiles import Job, Profile
 from ce_blocks.profiles.hosts import hosts_of
 from ce_blocks.recordings.taps import recorded
-from ce_blocks.runtime import Flowgraph
+from ce_blocks.runtime import Flowgraph, Hosts
+from ce_blocks.runtime.launcher import _with_followers_placed
 
 Build = Callable[[Profile, Job], Flowgraph]
 
@@ -64,6 +65,8 @@ def execute(build: Build, profile: Profile, request: Request) -> None:
         )
         graph = build(profile, job)
         _check_graph(graph, request, datagrams)
+        if hosts is not None and request.seconds is not None:
+            _check_sources_can_stop(graph, hosts)
         if request.record is not None:
             stack.enter_context(recorded(graph, profile, request.record))
         watcher = stack.enter_context(watched(graph, profile, serve=request.monitor))
@@ -121,6 +124,17 @@ def _check_graph(graph: object, request: Request, datagrams: DatagramEnds) -> No
     if any(end is not None and end not in graph.blocks.values() for end in (datagrams.source, datagrams.sink)):
         options = " and ".join(datagram_options(request))
         raise ValueError(f"the flowgraph leaves out job.datagram_source or job.datagram_sink, which {options} set")
+
+
+def _check_sources_can_stop(graph: Flowgraph, hosts: Hosts) -> None:
+    """A source with no end of its own stops with the block that it feeds, and only a queue can tell it of that."""
+    placed = _with_followers_placed(hosts, graph)
+    for link in graph.links:
+        if graph.blocks[link.source].endless and placed.home(link.source) != placed.home(link.target):
+            raise ValueError(
+                f"--seconds cannot stop the block {link.source} from another host: "
+                f"put it with {link.target}, or stop the run with Ctrl-C"
+            )
 
 
 def _users_blocks(graph: Flowgraph) -> list[str]:

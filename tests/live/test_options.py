@@ -56,6 +56,13 @@ def test_a_flowgraph_that_would_ignore_the_datagrams_is_refused(tmp_path, monkey
     assert "leaves out job.datagram_source" in refusal(f"run {path} --udp-in 0")
 
 
+def test_a_time_limit_that_could_not_stop_the_source_is_refused(tmp_path):
+    hosts = 'hosts = [{name = "a", address = "127.0.0.1"}, {name = "b", address = "127.0.0.2", blocks = ["source"]}]'
+    (tmp_path / "hosts.toml").write_text(f"[runtime]\ninsecure = true\n{hosts}")
+    said = refusal(f"run --config {tmp_path}/hosts.toml --host b --udp-in 0 --seconds 1")
+    assert "--seconds cannot stop the block source from another host" in said
+
+
 def test_a_host_opens_no_socket_for_a_block_that_is_elsewhere(udp):
     elsewhere = udp_ends(str(port_of(udp)), None, is_here=lambda block: block == "sink")
     with elsewhere as ends, pytest.raises(ValueError, match="another program has that port"):
