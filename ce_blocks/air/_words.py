@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ce_blocks.air import _word_code
 from ce_blocks.air.code_rates import CODE_RATES
 from ce_blocks.air.control import AIR_VERSION, REPORT_SPAN, AirVersionError, Header, Report
+from ce_blocks.air.sequences import bpsk
 
 VERSION = 3
 MOST_COPIES = 4
@@ -100,6 +101,17 @@ def read_word(kind: type[Word], soft: NDArray[np.floating]) -> Word | None:
     body = _word_code.checked_body(_word_code.added_copies(soft, kind.symbols()))
     if body is None:
         return None
+    word = _word_in(body, kind)
+    return word if soft.size == kind.symbols() or _starts_at_once(word, soft) else None
+
+
+def _starts_at_once(word: Header | Report, soft: NDArray[np.floating]) -> bool:
+    """A false alarm that is one word early adds noise to true copies, and would pass its checksum at the wrong time."""
+    matches = soft.reshape(-1, word.symbols()) @ bpsk(word.encode()[: word.symbols()])
+    return bool(matches[0] > matches.max() / 2)
+
+
+def _word_in(body: bytes, kind: type[Word]) -> Word:
     version = _word_code.version_of(body)
     if version == AIR_VERSION:
         return kind(*_word_code.fields_of(body, tuple(kind.WIDTHS.values())))

@@ -80,6 +80,16 @@ def test_a_word_is_read_back_and_a_reader_of_version_2_names_its_version(word):
         kind.decode(soft[: kind.symbols()])
 
 
+@pytest.mark.parametrize("word", [replace(HEADER, copies=1), REPORT])
+def test_copies_are_added_but_not_if_the_word_starts_later(word):
+    kind = Header if isinstance(word, Header) else Report
+    signs = bpsk(word.encode())
+    noisy = np.tile(signs, 4) + np.random.default_rng(0).normal(0, 1.3, 4 * signs.size)
+    assert read_word(kind, noisy[: signs.size]) is None
+    assert read_word(kind, noisy) == word
+    assert read_word(kind, np.concatenate([np.zeros(signs.size), signs])) is None
+
+
 def test_either_version_is_read_and_any_other_is_named():
     old = Header(1, 2, 3, 4, 5)
     assert read_word(Header, bpsk(old.encode())) == old
