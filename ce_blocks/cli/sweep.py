@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -12,7 +12,12 @@ from ce_blocks.cli.outcome import _INTERRUPTED, _exit_interrupted, _until_interr
 from ce_blocks.cli.outputs import staged
 
 if TYPE_CHECKING:
-    from ce_blocks.experiments.sweep import Point, SweepSettings
+    from ce_blocks.experiments.sweep import CodedPoint, Point, SweepSettings
+
+_TRIALS = 10**6
+_FRAMES = 2000
+_LIMIT_FACTOR = 100
+"""With ``--errors``, a point may take this many times the usual trials."""
 
 
 def sweep(
@@ -27,9 +32,14 @@ def sweep(
     ] = None,
     channel: options.Channel = "rayleigh",
     trials: Annotated[
-        str | None, Option(metavar="K", help="Channel draws a point (1e6); with --errors, a limit (1e8).")
+        str | None,
+        Option(
+            metavar="K", help="Channel draws a point (1e6; 2000 with a code); with --errors, a limit (100 times that)."
+        ),
     ] = None,
-    errors: Annotated[str | None, Option(metavar="E", help="Stop a point at this many symbol errors.")] = None,
+    errors: Annotated[
+        str | None, Option(metavar="E", help="Stop a point at this many symbol errors; with a code, lost frames.")
+    ] = None,
     sizes: options.Sizes = options.SIZES,
     target_ser: options.TargetSer = 1e-3,
     deep_fades: Annotated[
@@ -46,15 +56,20 @@ def sweep(
         str | None,
         Option(metavar="ADDRESS|FILE", help="Run on a Dask cluster that you trust: its scheduler's address or file."),
     ] = None,
+    code: options.Code = "none",
+    payload_symbols: Annotated[int, Option(help="Symbols in a coded frame: a multiple of 8, 128 to 32768.")] = 2048,
 ) -> None:
-    """Measure error rates and mean rate against SNR in the paper's model, with confidence intervals."""
+    """Measure error rates, mean rate and goodput against SNR in the paper's model, with confidence intervals."""
     inputs = {"--channel": options.channel_file(channel), "--cluster": cluster}
     with reported(as_json), staged({"--csv": csv_path, "--plot": plot_path}, inputs, as_json) as outputs:
+        from ce_blocks.air.code_rates import parse_code
         from ce_blocks.cli.display import show_share
         from ce_blocks.experiments.sweep import SweepSettings, run_sweep
         from ce_blocks.experiments.tabular import to_csv
 
-        usual_trials = 10**6 if errors is None else 10**8
+        usual_trials = _TRIALS if code == "none" else _FRAMES
+        if errors is not None:
+            usual_trials *= _LIMIT_FACTOR
         settings = SweepSettings(
             antennas=antennas,
             size=options.size_or_auto(size),
@@ -69,6 +84,8 @@ def sweep(
             deep_fades=deep_fades,
             seed=seed,
             workers=workers,
+            code=str(parse_code(code)),
+            payload_symbols=payload_symbols,
         )
         if plot_path is not None:
             from ce_blocks.experiments.sweep.report import sweep_figure
@@ -84,8 +101,7 @@ def sweep(
             outputs["--plot"].file.write(render(sweep_figure(settings, points), plot_format))
         outputs.commit()
         if as_json:
-            shown = {key: value for key, value in asdict(settings).items() if key != "workers"}
-            print_json({"settings": shown, "points": rows} | ending)
+            print_json({"settings": _that_matter(settings), "points": rows} | ending)
         else:
             _show(settings, points, outputs.take_stdout)
     if ending.get("error") == _INTERRUPTED:
@@ -105,13 +121,24 @@ def _what_ran(job: Callable[[], list["Point"]]) -> tuple[list["Point"], dict[str
         return vars(error)["partial"], {"error": str(error)}
 
 
+def _that_matter(settings: "SweepSettings") -> dict[str, Any]:
+    """The settings that bear on the result."""
+    others = ["workers"]
+    if settings.code == "none":
+        others += ["code", "payload_symbols"]
+    return {key: value for key, value in asdict(settings).items() if key not in others}
+
+
 def _show(settings: "SweepSettings", points: list["Point"], stderr: bool) -> None:
     from ce_blocks.cli.display import figure, show_table
+    from ce_blocks.experiments.sweep import CodedPoint
 
     def cells(point: "Point") -> dict[str, str]:
         row = {"Family": point.family, "SNR, dB": f"{point.snr_db:g}"}
         if settings.training_snr_db:
             row["Training"] = f"{point.training_snr_db:g}"
+        if isinstance(point, CodedPoint):
+            return row | _coded_cells(point)
         if settings.size == "auto":
             row["bit/s/Hz"] = f"{point.bits_per_symbol:.3f}"
         row["SER"] = figure(point.ser, ".2e", absent="-")
@@ -120,4 +147,17 @@ def _show(settings: "SweepSettings", points: list["Point"], stderr: bool) -> Non
         row["Trials"] = f"{point.trials:.3g}"
         return row
 
-    show_table(f"M = {settings.antennas}, N = {settings.size}", [cells(point) for point in points], stderr)
+    show_table(settings._title, [cells(point) for point in points], stderr)
+
+
+def _coded_cells(point: "CodedPoint") -> dict[str, str]:
+    from ce_blocks.cli.display import figure
+
+    return {
+        "Goodput": f"{point.goodput:.3f}",
+        "95% interval": f"{point.goodput_low:.3f} to {point.goodput_high:.3f}",
+        "BLER": figure(point.bler, ".2e", absent="-"),
+        "Its interval": f"{point.bler_low:.2e} to {point.bler_high:.2e}" if point.frames else "nothing sent",
+        "Raw SER": figure(point.ser, ".2e", absent="-"),
+        "Trials": f"{point.trials:.4g}",
+    }

@@ -44,6 +44,17 @@ def test_sweep_writes_json_csv_and_a_plot(start, tmp_path):
     assert "% psk" in err
 
 
+def test_only_a_coded_sweep_has_the_codes_settings_and_figures(run, tmp_path):
+    coded = json.loads(run("sweep --code 1/2 --payload-symbols 128 --snr-db 8 --csv s.csv --json"))
+    plain = json.loads(run("sweep --code none --trials 100 --snr-db 8 --json"))
+    assert coded["settings"] == plain["settings"] | {"code": "1/2", "payload_symbols": 128, "trials": 2000}
+    (point,) = coded["points"]
+    assert point["goodput_low"] < point["goodput"] == 2 * (1 - point["bler"]) < point["goodput_high"] < 2
+    assert float(rows(tmp_path / "s.csv")[0]["bler_high"]) == point["bler_high"]
+    assert "code" not in plain["settings"]
+    assert "goodput" not in plain["points"][0]
+
+
 @pytest.mark.parametrize(
     ("options", "shown"),
     [
@@ -51,6 +62,8 @@ def test_sweep_writes_json_csv_and_a_plot(start, tmp_path):
         ("--size auto --snr-db 0,80 --family qam,rings", "bit/s/Hz"),
         ("--snr-db 20 --training-snr-db 0,10 --family two-region,egt", "Training"),
         ("--snr-db 90", "0.00e+00"),
+        ("--code auto --size auto --snr-db -40", "nothing sent"),
+        ("--code 0.75 --payload-symbols 128 --snr-db 12", "code 3/4"),
     ],
 )
 def test_sweep_prints_and_plots_every_kind_of_result(run, tmp_path, options, shown):
@@ -105,6 +118,10 @@ def test_paper_fills_its_folder(run, tmp_path):
         ("sweep --errors 2.5", "--errors"),
         ("sweep --size auto --family egt", "egt"),
         ("sweep --size auto --deep-fades", "deep_fades"),
+        ("sweep --code 1/9", "1/5 to 11/12"),
+        ("sweep --code auto --deep-fades", "fixed code rate"),
+        ("sweep --code auto --payload-symbols 1001", "multiple of 8"),
+        ("sweep --payload-symbols 512", "needs a code"),
         ("sweep --channel absent.npy", "absent.npy"),
         ("sweep --csv -", "standard output"),
         ("sweep --csv h.csv --channel h.csv", "same file"),

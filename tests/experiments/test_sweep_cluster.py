@@ -112,6 +112,7 @@ def own_channel(tmp_path, monkeypatch):
         {},
         {"size": "auto", "errors": 5, "families": ("rings", "qam"), "trials": 100_000},
         {"deep_fades": True, "training_snr_db": (20,)},
+        {"code": "auto", "size": "auto", "training_snr_db": (25,), "snr_db": (40, 24, -20), "errors": 3, "trials": 200},
     ],
 )
 def test_a_cluster_gives_the_result_of_one_machine(cluster, changes):

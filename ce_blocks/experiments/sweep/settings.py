@@ -1,8 +1,11 @@
 """The settings of a sweep."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Literal
 
+from ce_blocks.air.code_rates import parse_code
+from ce_blocks.air.layout import FrameLayout
 from ce_blocks.maths import FAMILIES, checks, rate
 
 LINEAR = "egt"
@@ -11,7 +14,10 @@ LINEAR = "egt"
 
 @dataclass(frozen=True)
 class SweepSettings:
-    """One field for each option of ``ce-blocks sweep``. With no ``training_snr_db``, the array knows the channel."""
+    """One field for each option of ``ce-blocks sweep``. With no ``training_snr_db``, the array knows the channel.
+
+    With a ``code``, a trial is a whole frame, so ask for thousands of ``trials`` and not the usual million.
+    """
 
     antennas: int = 4
     size: int | Literal["auto"] = 16
@@ -26,6 +32,8 @@ class SweepSettings:
     deep_fades: bool = False
     seed: int = 0
     workers: int | None = None
+    code: str | Fraction | float = "none"
+    payload_symbols: int = FrameLayout.payload_symbols
 
     def __post_init__(self) -> None:
         checks.integer("antennas", self.antennas, 1, 1024)
@@ -49,3 +57,19 @@ class SweepSettings:
             raise ValueError(f"the linear baseline {LINEAR} needs a fixed size, got auto")
         if self.deep_fades and (self.size == "auto" or self.channel != "rayleigh"):
             raise ValueError("deep_fades needs a fixed size and the rayleigh channel")
+        self._check_code()
+
+    @property
+    def _title(self) -> str:
+        title = f"M = {self.antennas}, N = {self.size}"
+        if self.code == "none":
+            return title
+        return f"{title}, code {parse_code(self.code)}, frames of {self.payload_symbols} symbols"
+
+    def _check_code(self) -> None:
+        code = parse_code(self.code)
+        FrameLayout(payload_symbols=self.payload_symbols)  # it refuses a length that no frame can have
+        if code == "none" and self.payload_symbols != SweepSettings.payload_symbols:
+            raise ValueError("payload_symbols needs a code: without one, a trial is a single symbol")
+        if self.deep_fades and code == "auto":
+            raise ValueError("deep_fades needs a fixed code rate, got auto")

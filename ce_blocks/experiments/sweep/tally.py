@@ -64,5 +64,10 @@ class Tally:
     wrong_symbols: Sum = Sum()
     wrong_bits: Sum = Sum()
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(**{name: value + getattr(other, name) for name, value in vars(self).items()})
+    def __add__(self, other: "Tally") -> Self:
+        return type(self)(**{name: value + getattr(other, name) for name, value in vars(self).items()})
+
+    @property
+    def _stopping_errors(self) -> Sum:
+        """What a sweep's ``errors`` counts."""
+        return self.wrong_symbols

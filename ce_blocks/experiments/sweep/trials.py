@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ce_blocks.air.codebook import codebook
+from ce_blocks.air.codebook import Codebook, codebook
 from ce_blocks.blocks.selector import Choices, ConstellationSelector
 from ce_blocks.experiments.sweep.settings import LINEAR, SweepSettings
 from ce_blocks.experiments.sweep.tally import Sum, Tally
@@ -23,6 +23,8 @@ from ce_blocks.simulator.draws import Purpose, gaussians, generator
 FADE_GAINS = 0.25 ** np.arange(8)
 """With ``deep_fades``, a draw's power is scaled by one of these. As 1 is among them, no weight exceeds their count."""
 
+_BATCH_TRIALS = 1 << 15
+_BATCH_VALUES = 1 << 18
 _BIT_COUNT = np.array([label.bit_count() for label in range(256)])
 
 
@@ -39,11 +41,15 @@ class Draws(NamedTuple):
 class Curve:
     """One family at one training SNR."""
 
+    _no_trials = Tally()
+
     def __init__(self, settings: SweepSettings, channel: Channel, family: str, training_snr_db: float | None) -> None:
         self.family = family
         self.training_snr_db = training_snr_db
         self._settings = settings
         self._channel = channel
+        self._batch_trials = min(_BATCH_TRIALS, _BATCH_VALUES // settings.antennas)
+        self._symbol_shape: tuple[int, ...] = ()
         shape = "qam" if family == LINEAR else family
         self._selector = ConstellationSelector(
             settings.size, family=shape, sizes=settings.sizes, target_ser=settings.target_ser
@@ -56,8 +62,8 @@ class Curve:
         if self._settings.deep_fades:
             h *= np.sqrt(rng.choice(FADE_GAINS, count))[:, None]
             weights = _fade_weights(h)
-        data = rng.integers(256, size=count, dtype=np.uint8)
-        noise = gaussians(rng, (count,))
+        data = rng.integers(256, size=(count, *self._symbol_shape), dtype=np.uint8)
+        noise = gaussians(rng, data.shape)
         estimate = h
         if self.training_snr_db is not None:
             # MMSE: the error has variance 1 / (1 + SNR), and is independent of the estimate, not of h.
@@ -92,21 +98,7 @@ class Curve:
         picked = picked[order]
         rows = rows[order]
         labels = draws.data[picked] & np.uint8(size - 1)
-        estimate = draws.estimate.take(picked, axis=0)
-        points = book.points[rows, labels]
-        gain = choices.outer_radii[picked]
-        if self.family == LINEAR:
-            boost = 1 / math.sqrt(np.mean(np.abs(book.points[0]) ** 2))
-            x = solve_each(estimate, np.ones_like(points), 1.0) * (boost * points)[:, None]
-            gain = boost * gain
-        else:
-            if book.fixed:
-                ratios, _ = annuli(estimate, power=1.0)
-                points = nearest_reachable(points, ratios)
-            x = solve_each(estimate, points, 1.0)
-        h = estimate if draws.h is draws.estimate else draws.h.take(picked, axis=0)
-        scale = 1 / np.where(gain > 1e-100, gain, 1.0)  # a dead channel leaves noise alone
-        signal = np.einsum("nm,nm->n", h, x) * scale
+        signal, scale = self._transmit(draws, picked, book.points[rows, labels], choices.outer_radii[picked], book)
         noise = draws.noise[picked] * scale
         width = size.bit_length() - 1
         sent = Sum(total=width * picked.size, squares=width**2 * picked.size)
@@ -124,6 +116,30 @@ class Curve:
                 wrong_symbols=Sum.of(weights),
                 wrong_bits=Sum.of(weights * bits),
             )
+
+    def _transmit(
+        self, draws: Draws, picked: np.ndarray, points: NDArray[np.complex128], outer_radii: np.ndarray, book: Codebook
+    ) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
+        """Each of ``points`` as the receiver has it over its ``picked`` channel, and the receiver's scale factor."""
+        estimate = draws.estimate.take(picked, axis=0)
+        gain = outer_radii
+        if self.family == LINEAR:
+            boost = _linear_boost(book)
+            x = solve_each(estimate, np.ones_like(points), 1.0) * (boost * points)[:, None]
+            gain = boost * gain
+        else:
+            if book.fixed:
+                ratios, _ = annuli(estimate, power=1.0)
+                points = nearest_reachable(points, ratios)
+            x = solve_each(estimate, points, 1.0)
+        h = estimate if draws.h is draws.estimate else draws.h.take(picked, axis=0)
+        scale = 1 / np.where(gain > 1e-100, gain, 1.0)  # a dead channel leaves noise alone
+        return np.einsum("nm,nm->n", h, x) * scale, scale
+
+
+def _linear_boost(book: Codebook) -> float:
+    """The peak amplitude of QAM whose mean power is 1."""
+    return 1 / math.sqrt(np.mean(np.abs(book.points[0]) ** 2))
 
 
 def _fade_weights(h: NDArray[np.complex128]) -> NDArray[np.float64]:
