@@ -1,9 +1,13 @@
 """Coded sweeps against theory, the uncoded sweep, and an independent prototype's figures."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.stats import binomtest
 
+import ce_blocks
 from ce_blocks.experiments.sweep import SweepSettings, run_sweep
 from ce_blocks.experiments.sweep._frames import FrameTally
 from ce_blocks.experiments.sweep._points import _goodput
@@ -27,6 +31,11 @@ def channel(tmp_path):
         return {"channel": str(tmp_path / "h.npy"), "antennas": len(rows[0])}
 
     return channel
+
+
+def test_the_pictures_bound_is_right():
+    script = runpy.run_path(str(Path(ce_blocks.__file__).parents[1] / "docs/plot_goodput.py"))
+    assert script["bound"](tuple(BOUND)) == pytest.approx(list(BOUND.values()), abs=0.01)
 
 
 def test_automatic_rates_come_near_the_prototype():
