@@ -3,78 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any
 
 from ce_blocks import blocks
 from ce_blocks.air.acquisition import MOST_OFFSET
 from ce_blocks.air.sequences import REFERENCE_POINTS
 from ce_blocks.interop._framer import SelfTimedFramer
-from ce_blocks.interop._pdus import MOST_SILENCE_SYMBOLS, SILENCE_SYMBOLS, PduTransmitter
+from ce_blocks.interop._pdus import PduTransmitter
+from ce_blocks.interop._settings import MEANINGS, Positive, Settings
 from ce_blocks.interop.ports import Port
 from ce_blocks.interop.standalone import ScaledDemapper, SingleEstimator, SteeredPrecoder, _SinglePredictor
 from ce_blocks.maths import checks, design
-from ce_blocks.profiles.model import Link
-from ce_blocks.settings import checked, number, suggestion, whole
+from ce_blocks.settings import suggestion
 
-
-def _complex_values(value: Any) -> Any:
-    if value is None:
-        return None
-    parts = value if isinstance(value, list | tuple) else str(value).strip("[] ").split(",")
-    try:
-        return [complex(str(part).replace(" ", "").replace("i", "j")) for part in parts]
-    except ValueError:
-        raise ValueError(f"must be complex numbers with commas between, such as 1,0.5j, got {value!r}") from None
-
-
-Positive = Annotated[float, number(1e-30, 1e30)]
-
-
-class Settings(Link):
-    channel: Annotated[Any, checked(_complex_values)] = None
-    pilot: Annotated[Any, checked(_complex_values)] = None
-    power: Positive = 1.0
-    ratio: Annotated[float, number(0, 1)] = 0.0
-    outer_radius: Positive = 1.0
-    noise_variance: Positive | None = None
-    framed: bool = False
-    reliable: bool = True
-    horizon: Annotated[float, number(0, 1e6)] = 1.0
-    silence_symbols: Annotated[int, whole(0, MOST_SILENCE_SYMBOLS)] = SILENCE_SYMBOLS
-
-    def selector(self) -> blocks.ConstellationSelector:
-        return blocks.ConstellationSelector(
-            self.size, self.family, self.sizes, self.target_ser, noise_variance=self.noise_variance, power=self.power
-        )
-
-
-MEANINGS = {
-    "antennas": "M, the number of antennas in the array",
-    "size": "N, a power of two; the selector also takes auto",
-    "family": "the constellation family",
-    "sizes": "what auto may choose from",
-    "target_ser": "what auto stays under",
-    "noise_variance": "the terminal's noise, for auto",
-    "power": "total over the antennas",
-    "channel": "the channel to start with, such as 1,0.5j",
-    "pilot": "the known symbols, which repeat without a gap; by default the air format's 64",
-    "estimator": "mmse or ls",
-    "horizon": "how many frames ahead to predict; it need not be whole",
-    "ratio": "r/R of the constellation to start with",
-    "outer_radius": "the amplitude at which the outer circle arrives; at 1, a precoder's tags may give it",
-    "framed": "true after our framer, whose port is then native",
-    "reliable": "resend until acknowledged; unless this is set, a framer with no slots sends once",
-    "pulse": "hold, glide or shaped",
-    "shaping_loss_db": "the gain that shaped gives up",
-    "samples_per_symbol": "by default 4 for hold, else 8; the burst receiver listens for both",
-    "payload_symbols": "the most in a frame",
-    "calibration": "terminal, internal, feedback or none",
-    "symbol_rate_hz": "for tx_time, and the carrier search",
-    "frequency_hz": "for the carrier search; by default 2.4 GHz",
-    "carrier_tolerance_ppm": "how far the carrier search goes; burst-receiver goes to its own limit if it is not set",
-    "silence_symbols": "zeros that end each burst, and push it through filters and the receiver",
-    "patience": "frames without progress before it fails",
-}
+__all__ = ["CATALOGUE", "MEANINGS", "Entry", "Positive", "Settings", "find"]
 
 
 @dataclass(frozen=True)
