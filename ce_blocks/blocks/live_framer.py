@@ -27,6 +27,8 @@ class LiveFramer(Framer):
     The exception is a stream of which no byte has got through, which fails.
 
     Once an ``UplinkReport`` has come, every slot has a payload, which carries the latest one to the terminal.
+
+    Without ``reliable``, a byte stream is sent once, to any terminal, and needs no uplink.
     """
 
     _live = True
@@ -43,9 +45,13 @@ class LiveFramer(Framer):
         alone: bool = False,
         code: str = "none",
         frame_s: float | None = None,
+        reliable: bool = True,
     ) -> None:
+        if datagrams and not reliable:
+            raise ValueError("datagrams need reliable=True, as a lost frame would take their boundaries with it")
         super().__init__(
             layout,
+            reliable=reliable,
             max_frames=max_frames,
             patience=patience,
             answer_delay_frames=answer_delay_frames,
@@ -76,6 +82,8 @@ class LiveFramer(Framer):
         return LinkDatagram._bytes_in(item) if self.datagrams else super()._bytes_of(item)
 
     def _opening(self) -> Message:
+        if not self.reliable:
+            return Message()
         return replace(super()._opening(), report=self._uplink_report)
 
     def _answer(self, item: Item) -> list[Item]:

@@ -11,7 +11,7 @@ from ce_blocks.air.control import Report
 from ce_blocks.air.payload import Segment
 from ce_blocks.errors import LinkError
 from ce_blocks.link._datagrams import DatagramQueue
-from ce_blocks.link._delivery import Delivery
+from ce_blocks.link._delivery import Delivery, Turn
 from ce_blocks.link.retransmission import Sender
 
 _MOST_UNHEARD_SLOTS = 8
@@ -46,6 +46,10 @@ class LiveDelivery(Delivery):
     def opening(self) -> Message:
         boot = 0 if self._last_report is None else self._last_report.boot
         return Message(address=Address(session=self._first_session + self.restarts, boot=boot))
+
+    def take_once(self, capacity: int, max_frames: int | None = None) -> Turn:
+        self._unheard_slots = 0  # no report is awaited
+        return super().take_once(capacity, max_frames)
 
     def spend_frame(self) -> None:
         """The slot that gave no segments is to have a payload all the same."""
