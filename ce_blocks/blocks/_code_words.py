@@ -11,6 +11,10 @@ from ce_blocks.blocks.tags import BurstEnd, BurstStart, Tag
 from ce_blocks.coding import LdpcCode
 
 
+class PartWordError(ValueError):
+    """A word was cut short. What had come of it is dropped, so the block can go on."""
+
+
 class CodeWords:
     """Cuts a stream into words of ``length(code)`` values. ``unit`` names those values in errors."""
 
@@ -45,8 +49,11 @@ class CodeWords:
 
     def require_whole(self, event: str) -> None:
         if self.code is not None and self._held:
-            raise ValueError(
-                f"{event} in the middle of a word, after {self._held} of its {self._length(self.code)} {self._unit}"
+            held = self._held
+            self._pieces = []
+            self._held = 0
+            raise PartWordError(
+                f"{event} in the middle of a word, after {held} of its {self._length(self.code)} {self._unit}"
             )
 
     def cut(self, values: NDArray[Any]) -> list[tuple[LdpcCode, NDArray[Any]]]:
