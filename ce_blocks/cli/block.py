@@ -30,6 +30,7 @@ An ENDPOINT is tcp://127.0.0.1:PORT or ipc://PATH, then options after commas:
   curve=FILE | insecure    needed to bind beyond loopback
 A port for M antennas is one stream with vector length M, or M streams if its option is given M times.
 --config PROFILE starts from its [link]. --strict stops at the first refusal, and --items K once K items have come.
+--code none|auto|RATE and --stream are short for --set code=... and --set stream=true.
 """
 
 
@@ -45,6 +46,8 @@ def block(
     items: Annotated[int | None, Option(min=1)] = None,
     as_json: options.AsJson = False,
     wants_help: Annotated[bool, Option("--help", "-h")] = False,
+    code: options.Code = None,
+    stream: Annotated[bool, Option("--stream")] = False,
 ) -> None:
     """Run one block alone between ZeroMQ endpoints, such as GNU Radio's."""
     with reported(as_json), ExitStack() as stack:
@@ -56,7 +59,12 @@ def block(
             _show_help(None if name is None else catalogue.find(name))
             return
         entry = catalogue.CATALOGUE[catalogue.find(name)]
-        settings = _settings(name, entry, changes or (), config)
+        changes = list(changes or ())
+        if code is not None:
+            changes.append(f"code={code}")
+        if stream:
+            changes.append("stream=true")
+        settings = _settings(name, entry, changes, config)
         given = {key: texts for key, texts in (("in", inputs), ("control", control), ("data", data)) if texts}
         needed = entry.inputs.keys() - {"control"}
         if not outputs or not needed <= given.keys() <= entry.inputs.keys():

@@ -32,6 +32,12 @@ class Settings(Link):
     reliable: bool = True
     horizon: Annotated[float, number(0, 1e6)] = 1.0
     silence_symbols: Annotated[int, whole(0, MOST_SILENCE_SYMBOLS)] = SILENCE_SYMBOLS
+    stream: bool = False
+    symbol_noise: Positive | None = None
+    message_bits: Annotated[int, whole(1)] | None = None
+    coded_bits: Annotated[int, whole(1)] | None = None
+    bits_per_symbol: Annotated[int, whole(1)] = 1
+    iterations: Annotated[int, whole(1)] = 25
 
     def selector(self) -> blocks.ConstellationSelector:
         return blocks.ConstellationSelector(
@@ -65,4 +71,12 @@ MEANINGS = {
     "carrier_tolerance_ppm": "how far the carrier search goes; burst-receiver goes to its own limit if it is not set",
     "silence_symbols": "zeros that end each burst, and push it through filters and the receiver",
     "patience": "frames without progress before it fails",
+    "code": "none, auto or an LDPC rate such as 3/4; a framer's auto takes each frame's rate from the selector",
+    "least_bits_per_symbol": "the fewest that a coded link chooses",
+    "stream": "a framer sends data as it comes; a deframer fails if the array starts its bytes again",
+    "symbol_noise": "the variance of the complex noise on the symbols as they come in, until a tag gives it",
+    "message_bits": "in a word before coding; without this and coded_bits, an ldpc tag must give the code",
+    "coded_bits": "in a word after coding",
+    "bits_per_symbol": "the bits in a label, for the interleaver",
+    "iterations": "the most for each code block",
 }

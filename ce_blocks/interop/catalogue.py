@@ -7,6 +7,7 @@ from functools import partial
 from ce_blocks import blocks
 from ce_blocks.air.acquisition import MOST_OFFSET
 from ce_blocks.air.sequences import REFERENCE_POINTS
+from ce_blocks.interop import _coding
 from ce_blocks.interop._framer import SelfTimedFramer
 from ce_blocks.interop._pdus import PduTransmitter
 from ce_blocks.interop._settings import MEANINGS, Positive, Settings
@@ -37,7 +38,7 @@ def _precoder(s: Settings) -> blocks.Block:
 
 def _framer(s: Settings) -> blocks.Block:
     reliable = s.reliable if "reliable" in s.model_fields_set else None
-    return SelfTimedFramer(s.layout, reliable=reliable, patience=s.patience)
+    return SelfTimedFramer(s.layout, reliable=reliable, patience=s.patience, code=s.code, stream=s.stream)
 
 
 def _burst_transmitter(s: Settings) -> blocks.Block:
@@ -59,7 +60,9 @@ def _burst_receiver(s: Settings) -> blocks.Block:
 
 _native = partial(Port, native_only=True)
 _per_antenna = partial(Port, dtype="complex64", antennas=True)
-_LAYOUT = ("antennas", "payload_symbols", "pulse", "samples_per_symbol", "calibration", "symbol_rate_hz")
+_RATES = ("code", "size", "sizes", "least_bits_per_symbol")  # the lowest rate sets the length of the control words
+_LAYOUT = ("antennas", "payload_symbols", "pulse", "samples_per_symbol", "calibration", "symbol_rate_hz", *_RATES)
+_LDPC = ("message_bits", "coded_bits", "bits_per_symbol")
 _PULSE = ("pulse", "samples_per_symbol", "shaping_loss_db")
 _CONTROL = Port("optional: a channel, a constellation, noise_variance or outer_radius")
 
@@ -93,11 +96,11 @@ CATALOGUE = {
         settings=("horizon",),
     ),
     "selector": Entry(
-        about="Chooses the constellation for each channel vector",
-        make=Settings.selector,
+        about="Chooses the constellation, and any code rate, for each channel vector",
+        make=_coding.selector,
         inputs={"in": Port("channel vectors, and noise_variance")},
         output=Port("each as a PDU, with the constellation in its metadata"),
-        settings=("size", "family", "sizes", "target_ser", "noise_variance", "power"),
+        settings=(*_RATES, "family", "target_ser", "noise_variance", "power", "payload_symbols"),
     ),
     "precoder": Entry(
         about="Turns labels into constant-envelope symbols",
@@ -116,6 +119,30 @@ CATALOGUE = {
         output=Port("labels", "uint8"),
         settings=("size", "family", "ratio", "outer_radius"),
     ),
+    "soft-demapper": Entry(
+        about="Gives a log-likelihood ratio for each bit",
+        make=_coding.ScaledSoftDemapper,
+        inputs={
+            "in": Port("symbols; tags constellation, symbol_noise, outer_radius and expected_radius", "complex64"),
+            "control": Port("optional: a constellation, symbol_noise or outer_radius"),
+        },
+        output=Port("LLRs, positive for a 0, highest bit first", "float32"),
+        settings=("size", "family", "ratio", "outer_radius", "symbol_noise"),
+    ),
+    "ldpc-encoder": Entry(
+        about="Adds the parity to each word of bits",
+        make=lambda s: blocks.LdpcEncoder(_coding.ldpc_code(s)),
+        inputs={"in": Port("message bits, one to a byte; tag ldpc", "uint8")},
+        output=Port("coded bits, one to a byte", "uint8"),
+        settings=_LDPC,
+    ),
+    "ldpc-decoder": Entry(
+        about="Decodes each word of log-likelihood ratios",
+        make=lambda s: blocks.LdpcDecoder(_coding.ldpc_code(s), s.iterations),
+        inputs={"in": Port("LLRs, positive for a 0; tag ldpc", "float32")},
+        output=Port("message bits, one to a byte, with ldpc_outcome on each word's last", "uint8"),
+        settings=(*_LDPC, "iterations"),
+    ),
     "pulse": Entry(
         about="Takes one sample a symbol to several",
         make=lambda s: blocks.PulseShaper(s.layout, s.shaping_loss_db),
@@ -132,10 +159,10 @@ CATALOGUE = {
     ),
     "deframer": Entry(
         about="Checks each burst, and puts the bytes in order",
-        make=lambda s: blocks.Deframer(s.reliable),
-        inputs={"in": _native("the demapper's output")},
-        output=Port("bytes; when native, also what the uplink sender needs", "uint8"),
-        settings=("reliable",),
+        make=lambda s: blocks.Deframer(s.reliable, expects="stream" if s.stream else "any"),
+        inputs={"in": _native("the output of the demapper or of the LDPC decoder")},
+        output=Port("bytes, or datagrams with packet_len; when native, also what the uplink sender needs", "uint8"),
+        settings=("reliable", "stream"),
     ),
     "uplink-sender": Entry(
         about="Sends the terminal's pilot and report",
@@ -163,7 +190,7 @@ CATALOGUE = {
         make=_framer,
         inputs={"in": _native("the selector's output"), "data": Port("bytes", "uint8")},
         output=_native("bursts of labels"),
-        settings=(*_LAYOUT, "reliable", "patience"),
+        settings=(*_LAYOUT, "reliable", "patience", "stream"),
     ),
 }
 
@@ -171,6 +198,7 @@ _CLASS_NAMES = {name.replace("-", ""): name for name in CATALOGUE} | {
     "channelestimator": "estimator",
     "channelpredictor": "predictor",
     "constellationselector": "selector",
+    "rateselector": "selector",
     "phaseprecoder": "precoder",
     "mldemapper": "demapper",
     "pulseshaper": "pulse",

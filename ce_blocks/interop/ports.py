@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ce_blocks.blocks.base import Item
-from ce_blocks.blocks.tags import Tag
+from ce_blocks.blocks.tags import LinkDatagram, Tag
 from ce_blocks.interop import pmt, streams, translation
 from ce_blocks.interop._pdus import read_pdu
 from ce_blocks.interop.endpoints import Endpoint, Receiver, Sender
@@ -170,7 +170,9 @@ class Output(_Sockets):
             if items or end:
                 self._queues[0].append(wire.encode(self._offsets[0], items, end))
                 self._offsets[0] += 1
-        elif self._messages:
+            return
+        items = [plain for item in items for plain in self._for_gnuradio(item)]
+        if self._messages:
             self._queues[0] += ([pmt.dumps(message, self._swap)] for message in _as_pdus(items))
         else:
             self._write_stream(items)
@@ -184,6 +186,16 @@ class Output(_Sockets):
                 if not self._send_next(index, room):
                     break
         return moved
+
+    def _for_gnuradio(self, item: Item) -> list[Item]:
+        if isinstance(item, LinkDatagram):
+            if not item.data.size:
+                self.counts["empty_datagrams_left_out"] += 1
+                return []
+            return [translation._foreign("packet_len", item.data.size), item.data]
+        if isinstance(item, Tag) or self._port.antennas:
+            return [item]
+        return [item.reshape(-1)]  # LLRs have a row for each symbol
 
     def _write_stream(self, items: list[Item]) -> None:
         for chunk in self._chunker.chunks(items):

@@ -8,7 +8,8 @@ from typing import Any
 
 import zmq
 
-from ce_blocks.blocks import Block, BurstReceiver, Tag
+from ce_blocks.blocks import Block, BurstReceiver, LdpcDecoder, LdpcEncoder, Tag
+from ce_blocks.blocks._code_words import PartWordError
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.burst_search import BurstSearch
 from ce_blocks.interop._pdus import PduTransmitter
@@ -58,10 +59,17 @@ class Runner:
         return self._block.done or all(port.ended for port in streams) or streams[0].counts["items"] >= self._limit
 
     def _last_items(self) -> list[Item]:
-        """A stream from GNU Radio has no end of its own, so the limit has to release a receiver's last burst."""
-        if isinstance(self._block, BurstReceiver) and not self._inputs["in"].ended:
-            return list(self._block.end_of("in"))
+        """A stream from GNU Radio has no end of its own, so the limit has to end the last burst or word."""
+        if isinstance(self._block, BurstReceiver | LdpcEncoder | LdpcDecoder) and not self._inputs["in"].ended:
+            return self._end_of("in")
         return []
+
+    def _end_of(self, name: str) -> list[Item]:
+        try:
+            return list(self._block.end_of(name))
+        except PartWordError as error:  # the whole words before it must still go out
+            self._refuse(self._inputs[name], error)
+            return []
 
     def _wanted(self) -> list[str]:
         if "control" in self._inputs:  # labels wait in their socket until there is a channel for them
@@ -100,7 +108,7 @@ class Runner:
         if isinstance(self._block, PduTransmitter) and self._block.waiting == 1 and not faults:
             _log.warning("PDUs are waiting for a channel: set channel, use --control, or put one in a PDU's metadata")
         if port.ended and name != "control":
-            made += self._block.end_of(target)
+            made += self._end_of(name)
         self._output.write(made)
         return True
 

@@ -13,11 +13,14 @@ from ce_blocks.blocks import (
     ChannelPredictor,
     ConstellationSelector,
     ExpectedRadius,
+    LdpcDecoder,
+    LdpcEncoder,
     MLDemapper,
     PhasePrecoder,
     Selection,
     Tag,
 )
+from ce_blocks.blocks._code_words import PartWordError
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.interop._pdus import _Pdu
 from ce_blocks.interop._scale import ScaleVote
@@ -46,8 +49,17 @@ def work_on(
     if isinstance(item, _MaybeInterleaved):
         item = ChannelEstimate(item.h)  # which any of our blocks can read, if it is passed on
     if isinstance(item, Tag):
+        try:
+            return list(block.work(item, port))
+        except PartWordError as error:  # the fault is in the word before the tag
+            refuse(error)
+            return list(block.work(item, port))
+    if isinstance(block, LdpcDecoder):  # an LLR may be infinite
         return list(block.work(item, port))
-    if item.dtype.kind in "fc" and not np.isfinite(item).all():
+    if isinstance(block, LdpcEncoder) and item.max(initial=0) > 1:
+        refuse(ValueError(f"it has the value {item.max()}, which counts as 1: unpack bytes to one bit each first"))
+        item = np.minimum(item, 1)
+    elif item.dtype.kind in "fc" and not np.isfinite(item).all():
         refuse(ValueError("it has samples that are not finite, which count as 0"))
         item = np.where(np.isfinite(item), item, 0).astype(item.dtype)
     elif isinstance(block, SteeredPrecoder) and item.max(initial=0) >= block.size:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ce_blocks.blocks.base import Item
+from ce_blocks.blocks.coding_tags import LdpcOutcome
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, Tag
 from ce_blocks.interop import pmt
 from ce_blocks.interop.translation import Entry, Foreign, Unreadable, to_entries, to_tags
@@ -101,7 +102,8 @@ def _our_tags(stream_tags: list[Placed], sample_rate_hz: float) -> dict[int, lis
 class Chunker:
     """Our items as chunks.
 
-    A tag goes on the next item, but ``tx_eob`` on the last, which a burst therefore holds back.
+    A tag goes on the next item, but ``tx_eob`` on the last, which a burst therefore holds back. An
+    ``ldpc_outcome`` goes on the last too, as it is about the bits that came with it.
     """
 
     def __init__(self, dtype: np.dtype, sample_rate_hz: float) -> None:
@@ -118,6 +120,9 @@ class Chunker:
                 if self._held is None and chunks:  # its start was missed
                     self._held = chunks.pop()
                 chunks += self._end_burst()
+            elif isinstance(item, LdpcOutcome) and (self._held or chunks):
+                word = self._held or chunks[-1]
+                word.tags.extend((len(word.values) - 1, entry) for entry in to_entries(item))
             elif isinstance(item, Tag):
                 self._add_tag(item)
             elif item.size:

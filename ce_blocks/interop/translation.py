@@ -1,12 +1,13 @@
 """Our tags as GNU Radio's stream tags and messages, and back. Values are PMTs in the form that ``pmt`` gives."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from ce_blocks.air.control import RATIO_STEPS, quantise_ratio
+from ce_blocks.blocks.coding_tags import LdpcOutcome, LdpcParameters, LdpcRate, SymbolNoise
 from ce_blocks.blocks.tags import (
     BurstEnd,
     BurstPayload,
@@ -17,6 +18,7 @@ from ce_blocks.blocks.tags import (
     Selection,
     Tag,
 )
+from ce_blocks.coding import LdpcCode
 from ce_blocks.interop import pmt
 from ce_blocks.maths import FAMILIES, Constellation, checks
 
@@ -25,7 +27,7 @@ UNTIMED = -1
 
 Entry = tuple[str, Any]
 _ORDER = {"noise_variance": 0, "channel": 1, "constellation": 2}
-_MESSAGE_KEYS = (*_ORDER, "outer_radius")
+_MESSAGE_KEYS = (*_ORDER, "outer_radius", "symbol_noise")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,12 @@ class _MaybeInterleaved(ChannelEstimate):
     """It came as an even number of real floats, which may have been meant as I and Q in turn."""
 
 
-_NUMBER_TAGS = {"noise_variance": NoiseLevel, "outer_radius": OuterRadius, "expected_radius": ExpectedRadius}
+_NUMBER_TAGS = {
+    "noise_variance": NoiseLevel,
+    "outer_radius": OuterRadius,
+    "expected_radius": ExpectedRadius,
+    "symbol_noise": SymbolNoise,
+}
 
 
 def to_tags(entries: Iterable[Entry], sample_rate_hz: float = 1.0) -> list[Tag]:
@@ -77,6 +84,8 @@ def to_tags(entries: Iterable[Entry], sample_rate_hz: float = 1.0) -> list[Tag]:
             tags.append(_channel(value))
         elif key == "constellation":
             tags.append(_constellation(value))
+        elif key == "ldpc":
+            tags.append(_ldpc(value))
         elif key in _NUMBER_TAGS:
             tags.append(_NUMBER_TAGS[key](checks.positive(key, value)))
         elif key == "tx_time":
@@ -107,12 +116,18 @@ def to_entries(tag: Tag, sample_rate_hz: float = 1.0) -> Iterator[Entry]:
         yield "constellation", description
     elif isinstance(tag, Points):
         yield "constellation", tag.points
-    elif isinstance(tag, NoiseLevel):
+    elif isinstance(tag, NoiseLevel) and tag.variance > 0:  # a reader would refuse 0, and the tags beside it
         yield "noise_variance", float(tag.variance)
     elif isinstance(tag, OuterRadius):
         yield "outer_radius", tag.radius
     elif isinstance(tag, ExpectedRadius):
         yield "expected_radius", tag.radius
+    elif isinstance(tag, SymbolNoise):
+        yield "symbol_noise", float(tag.variance)
+    elif isinstance(tag, LdpcParameters):
+        yield "ldpc", asdict(tag)
+    elif isinstance(tag, LdpcOutcome):
+        yield "ldpc_outcome", asdict(tag)
     elif isinstance(tag, BurstStart):
         yield "tx_sob", True
         if tag.time != UNTIMED:
@@ -138,13 +153,14 @@ def from_message(message: Any) -> list[Tag]:
     known = [(key, entries[key]) for key in _MESSAGE_KEYS if key in entries]
     if not known:
         raise ValueError(
-            f"a message must give channel, constellation, noise_variance or outer_radius, got {list(entries)}"
+            "a message must give channel, constellation, noise_variance, outer_radius or symbol_noise, "
+            f"got {list(entries)}"
         )
     return to_tags(known)
 
 
 def to_messages(tags: Iterable[Tag]) -> list[pmt.Pair]:
-    """A PDU for each channel vector, whose metadata holds the constellation chosen for it, if one follows.
+    """A PDU for each channel vector, whose metadata holds the constellation and code rate that follow it, if any.
 
     A received burst's bytes are a PDU too, whose metadata gives the sample at which it began.
     """
@@ -152,6 +168,8 @@ def to_messages(tags: Iterable[Tag]) -> list[pmt.Pair]:
     for tag in tags:
         if isinstance(tag, BurstPayload):
             messages.append(pmt.Pair({"first_sample": int(tag.time)}, tag.data))
+        elif isinstance(tag, LdpcRate) and messages:
+            messages[-1].car["code_rate"] = f"{tag.numerator}/{tag.denominator}"
         for key, value in to_entries(tag):
             if key == "channel":
                 messages.append(pmt.Pair({}, value))
@@ -186,6 +204,13 @@ def _channel(value: Any) -> ChannelEstimate:
 
 def _foreign(key: str, value: Any) -> Foreign:
     return Foreign(key, np.frombuffer(pmt.dumps(value), np.uint8))
+
+
+def _ldpc(value: Any) -> LdpcParameters:
+    if not isinstance(value, dict) or not {"message_bits", "coded_bits"} <= value.keys():
+        raise ValueError("ldpc must be a dict with message_bits and coded_bits, and perhaps bits_per_symbol")
+    code = LdpcCode(value["message_bits"], value["coded_bits"], value.get("bits_per_symbol", 1))
+    return LdpcParameters(code.message_bits, code.coded_bits, code.bits_per_symbol)
 
 
 def _constellation(value: Any) -> Selection | Points:

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import pmt
-from gnuradio import blocks, gr, zeromq
+from gnuradio import analog, blocks, digital, gr, zeromq
 
 GRAPHS = []
 
@@ -130,6 +130,40 @@ def not_finite(job):
     graph.connect(blocks.vector_source_c([1, float("nan")] + [1] * 50_000), demapper, kept)
     graph.run()
     return len(kept.data())
+
+
+def coded(job):
+    """Stock blocks map our encoder's bits, add noise for our soft demapper, and pass its LLRs on to our decoder."""
+    graph = new_graph()
+
+    def to_program(name, item_size):
+        return zeromq.push_sink(item_size, vlen=1, address=f"{job['folder']}/{name}", timeout=100, pass_tags=True)
+
+    def from_program(name, item_size):
+        return zeromq.pull_source(item_size, vlen=1, address=f"{job['folder']}/{name}", timeout=100, pass_tags=True)
+
+    graph.connect(blocks.vector_source_b(job["bits"], tags=tags_of(job)), to_program("bits", gr.sizeof_char))
+    coded_bits = from_program("coded", gr.sizeof_char)
+    mapper = digital.chunks_to_symbols_bc([complex(*pair) for pair in job["points"]])
+    noisy = blocks.add_cc()
+    graph.connect(coded_bits, blocks.pack_k_bits_bb(4), mapper, noisy, to_program("symbols", gr.sizeof_gr_complex))
+    graph.connect(analog.noise_source_c(analog.GR_GAUSSIAN, job["noise_variance"] ** 0.5, seed=1), (noisy, 1))
+    llrs = from_program("llrs", gr.sizeof_float)
+    graph.connect(llrs, to_program("same_llrs", gr.sizeof_float))
+    sent = blocks.vector_sink_b()
+    heard = blocks.vector_sink_f()
+    decoded = blocks.vector_sink_b()
+    graph.connect(coded_bits, sent)
+    graph.connect(llrs, heard)
+    graph.connect(from_program("decoded", gr.sizeof_char), decoded)
+    graph.start()
+    wait(lambda: len(decoded.data()) >= job["awaited"])
+    outcomes = [tag for tag in decoded.tags() if pmt.symbol_to_string(tag.key) == "ldpc_outcome"]
+    return {
+        "bits": list(decoded.data()),
+        "raw_bit_errors": sum(bit != (llr < 0) for bit, llr in zip(sent.data(), heard.data(), strict=False)),
+        "outcomes": [(tag.offset, pmt.to_python(tag.value)) for tag in outcomes],
+    }
 
 
 def radio(job):
