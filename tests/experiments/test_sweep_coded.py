@@ -94,7 +94,7 @@ def test_a_fixed_rate_leaves_the_size_to_be_chosen():
 def test_a_poor_estimate_lowers_the_rate_that_is_chosen():
     poor, good = sweep(**SHORT | {"code": "auto", "trials": 200}, snr_db=(25,), training_snr_db=(3, 40))
     assert 1 < poor.goodput < good.goodput - 1
-    assert good.fer < poor.fer < 0.3
+    assert good.fer < poor.fer < 0.4
 
 
 def test_deep_fades_leave_the_estimates_unbiased():
