@@ -7,12 +7,12 @@ import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from ce_blocks.experiments.sweep._pools import Task
 from ce_blocks.experiments.sweep._remote import checked_runner
-from ce_blocks.experiments.sweep._scheduler import ClusterError, connect, disconnect, in_background
+from ce_blocks.experiments.sweep._scheduler import ClusterError, connected, in_background
 from ce_blocks.experiments.sweep.tally import Tally
 from ce_blocks.experiments.sweep.trials import Curve
 
@@ -38,8 +38,8 @@ class Cluster:
             from distributed import Client
         except ImportError as error:
             raise ClusterError(f"a sweep on a cluster needs Dask: pip install 'ce-blocks[dask]' ({error})") from None
-        self._owns_client = not isinstance(cluster, Client)
-        self._client = cluster if isinstance(cluster, Client) else connect(cluster)
+        self._connection = ExitStack()
+        self._client = cluster if isinstance(cluster, Client) else self._connection.enter_context(connected(cluster))
         if self._client.scheduler is None or self._client.asynchronous:
             raise ValueError("a Client given as the cluster must be open, and not asynchronous")
         self._name = f"the cluster at {self._client.scheduler.address}"
@@ -82,8 +82,7 @@ class Cluster:
             self.discard(future)
         if not isinstance(self._sent_curve, bytes):
             self._sent_curve.release()
-        if self._owns_client:
-            disconnect(self._client)
+        self._connection.close()
 
     def _send(self, curve: bytes) -> "bytes | Future":
         """A curve holds its channel's rows. If they are many, they travel once, and not with every task.

@@ -7,9 +7,9 @@ import os
 import re
 import socket
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,11 +24,25 @@ class ClusterError(OSError):
     """The cluster cannot do the job; the message says why."""
 
 
-def connect(cluster: object) -> "Client":
-    """A client for a scheduler's address or file."""
+@contextmanager
+def connected(cluster: object) -> Iterator["Client"]:
+    """A client for a scheduler's address or file.
+
+    The sweep itself reports a lost scheduler. Dask would add a traceback for a message that it was sending just then,
+    and another when its attempt to reconnect is stopped.
+    """
+    client = _connect(_address(cluster))
+    with _muted("distributed.batched"):
+        try:
+            yield client
+        finally:
+            with _muted("distributed.client"), suppress(OSError):
+                client.close(timeout=CONNECT_S)
+
+
+def _connect(address: str) -> "Client":
     from distributed import Client
 
-    address = _address(cluster)
     try:
         kind = in_background(lambda: asyncio.run(_kind_of_server(address))).result()
         if kind != "Scheduler":
@@ -40,14 +54,13 @@ def connect(cluster: object) -> "Client":
         raise ValueError(f"cannot use the cluster address {address!r}: {error}") from error
 
 
-def disconnect(client: "Client") -> None:
-    """A client that has lost its scheduler is trying to reconnect, and would log a traceback on being stopped."""
-    log = logging.getLogger("distributed.client")
+@contextmanager
+def _muted(name: str) -> Iterator[None]:
+    log = logging.getLogger(name)
     was_disabled = log.disabled
     log.disabled = True
     try:
-        with suppress(OSError):
-            client.close(timeout=CONNECT_S)
+        yield
     finally:
         log.disabled = was_disabled
 
