@@ -29,7 +29,8 @@ An ENDPOINT is tcp://127.0.0.1:PORT or ipc://PATH, then options after commas:
   old-pmt              for GNU Radio 3.10.4 and older, which swaps the parts of complex vectors
   curve=FILE | insecure    needed to bind beyond loopback
 A port for M antennas is one stream with vector length M, or M streams if its option is given M times.
---config PROFILE starts from its [link]. --strict stops at the first refusal, and --items K once K items have come.
+--config PROFILE starts from its [link], but for the code.
+--strict stops at the first refusal, and --items K once K items have come.
 --code none|auto|RATE and --stream are short for --set code=... and --set stream=true.
 """
 
@@ -111,6 +112,7 @@ def _settings(name: str, entry: "Entry", changes: Iterable[str], config: str | N
     if "carrier_tolerance_ppm" not in entry.settings:
         changed["carrier_tolerance_ppm"] = 0  # or a low symbol rate would be refused for a search that is not made
     from_profile = {} if config is None else dict(load_profile(config).link)
+    from_profile.pop("code", None)  # the hardware profiles' code needs an uplink, which a user's pipeline may lack
     return Settings.parse(from_profile | changed)
 
 

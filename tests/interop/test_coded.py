@@ -213,3 +213,11 @@ def test_datagrams_leave_a_program_with_their_boundaries(start, socket):
 def test_datagrams_cannot_be_sent_once():
     with pytest.raises(ValueError, match="boundaries"):
         blocks.LiveFramer(Settings().layout, datagrams=True, reliable=False)
+
+
+def test_a_hardware_profile_leaves_a_program_uncoded():
+    from ce_blocks.cli.block import _settings
+    from ce_blocks.interop.catalogue import CATALOGUE
+
+    settings = _settings("selector", CATALOGUE["selector"], changes=[], config="b210")
+    assert (settings.code, settings.payload_symbols) == ("none", 4096)
