@@ -88,4 +88,5 @@ class Job:
         if not frames:
             samples = self.samples(profile) or 0
             frames = samples // link.layout.frame_samples + 1
-        return RandomSource(frames * link.most_frame_bytes, profile.simulator.seed)
+        # Enough for a flowgraph that does not use the profile's code, too.
+        return RandomSource(frames * link._most_uncoded_bytes, profile.simulator.seed)

@@ -121,6 +121,11 @@ def test_the_blocks_of_an_uncoded_link_can_be_swapped_in(swap):
     assert summary["bytes_delivered"] == 8000
 
 
+def test_random_data_lasts_for_a_framer_that_does_not_use_the_code():
+    swap = {"selector": blocks.ConstellationSelector(16)}
+    assert run(Job(frames=30), lambda graph: graph.replace(**swap), code="auto").summary["frames_sent"] == 30
+
+
 def test_the_code_corrects_a_hard_demapper_too():
     swap = {"demapper": blocks.MLDemapper()}
     summary = run(Job(frames=50), lambda graph: graph.replace(**swap), code="1/2", snr_db=12).summary
