@@ -1,7 +1,7 @@
 """The tags that travel between blocks. Times are sample counts of the local radio."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -11,15 +11,28 @@ from ce_blocks.maths import Constellation, checks
 
 TAG_TYPES: dict[str, type[Any]] = {}
 
+_FIRST_NAMES = {
+    "BurstEnd", "BurstStart", "ChannelEstimate", "Coupling", "Feedback", "Finishing", "NoiseLevel", "Restart",
+    "Selection", "SelfSounding", "Slot", "Sounded", "Sounding", "Tick", "Verdict",
+}  # fmt: skip
+"""The tags of the first release. Any later one of ours gives way to a user's of the same name, which may be older."""
+
 
 class Tag:
     """Base of every tag. A subclass is a dataclass whose fields are int, float, bool, str or arrays."""
 
+    _wire_name: ClassVar[str]
+
     def __init_subclass__(cls) -> None:
-        known = TAG_TYPES.setdefault(cls.__name__, cls)
+        name = cls.__name__
+        known = TAG_TYPES.get(name, cls)
         if known.__module__ != cls.__module__:
-            raise TypeError(f"{known.__module__} already has a tag named {cls.__name__}")
-        TAG_TYPES[cls.__name__] = cls
+            if name in _FIRST_NAMES or not known.__module__.startswith("ce_blocks."):
+                raise TypeError(f"{known.__module__} already has a tag named {name}")
+            known._wire_name = f"ce_blocks.{name}"
+            TAG_TYPES[known._wire_name] = known
+        cls._wire_name = name
+        TAG_TYPES[name] = cls
 
 
 @dataclass(frozen=True)

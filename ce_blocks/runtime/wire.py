@@ -68,7 +68,7 @@ def encode(sequence: int, items: Sequence[Item], end: bool = False) -> list[Any]
             fields = {
                 key: value if isinstance(value, _SCALARS) else describe(value) for key, value in vars(item).items()
             }
-            entries.append([type(item).__name__, fields])
+            entries.append([item._wire_name, fields])
         else:
             entries.append(describe(np.array(item) if isinstance(item, np.generic) else item))
     flags = _END if end else 0

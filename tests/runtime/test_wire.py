@@ -1,5 +1,7 @@
 import contextlib
 import struct
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -76,3 +78,26 @@ def test_a_damaged_message_raises_nothing_but_wire_error(place, damage):
     head, body = wire.encode(0, [ChannelEstimate(np.ones(2), 1.0)])
     with contextlib.suppress(wire.WireError):
         assert isinstance(wire.decode([head[:place] + damage + head[place + len(damage) :], body]), wire.Message)
+
+
+OWN_TAG = """
+from dataclasses import dataclass
+from ce_blocks import blocks
+from ce_blocks.runtime import wire
+
+@dataclass(frozen=True)
+class SymbolNoise(blocks.Tag):
+    text: str
+
+tags = [SymbolNoise("mine"), blocks.SymbolNoise(0.5)]
+parts = wire.encode(0, tags)
+assert wire.decode(parts).items == tags
+print(parts[0][16:].decode())
+class Tick(blocks.Tag): ...
+"""
+
+
+def test_a_users_tag_keeps_a_name_that_the_first_release_left_free():
+    run = subprocess.run([sys.executable, "-c", OWN_TAG], capture_output=True, text=True)
+    assert run.stdout.startswith('[["SymbolNoise", {"text": "mine"}], ["ce_blocks.SymbolNoise"')
+    assert "already has a tag named Tick" in run.stderr
