@@ -65,7 +65,7 @@ def execute(build: Build, profile: Profile, request: Request) -> None:
         )
         graph = build(profile, job)
         _check_graph(graph, request, datagrams)
-        if hosts is not None and request.seconds is not None:
+        if request.seconds is not None:
             _check_sources_can_stop(graph, hosts)
         if request.record is not None:
             stack.enter_context(recorded(graph, profile, request.record))
@@ -126,13 +126,14 @@ def _check_graph(graph: object, request: Request, datagrams: DatagramEnds) -> No
         raise ValueError(f"the flowgraph leaves out job.datagram_source or job.datagram_sink, which {options} set")
 
 
-def _check_sources_can_stop(graph: Flowgraph, hosts: Hosts) -> None:
+def _check_sources_can_stop(graph: Flowgraph, hosts: Hosts | None) -> None:
     """A source with no end of its own stops with the block that it feeds, and only a queue can tell it of that."""
-    placed = _with_followers_placed(hosts, graph)
+    placed = None if hosts is None else _with_followers_placed(hosts, graph)
     for link in graph.links:
-        if graph.blocks[link.source].endless and placed.home(link.source) != placed.home(link.target):
+        on_two_hosts = placed is not None and placed.home(link.source) != placed.home(link.target)
+        if graph.blocks[link.source].endless and (on_two_hosts or link.transport != "queue"):
             raise ValueError(
-                f"--seconds cannot stop the block {link.source} from another host: "
+                f"--seconds cannot stop the block {link.source} from another {'host' if on_two_hosts else 'thread'}: "
                 f"put it with {link.target}, or stop the run with Ctrl-C"
             )
 

@@ -56,6 +56,18 @@ def test_a_flowgraph_that_would_ignore_the_datagrams_is_refused(tmp_path, monkey
     assert "leaves out job.datagram_source" in refusal(f"run {path} --udp-in 0")
 
 
+def test_a_time_limit_that_could_not_stop_a_source_in_another_process_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "moved.py").write_text(
+        "from ce_blocks.flowgraphs import loopback\n"
+        "def build(profile, job):\n"
+        "    graph = loopback.build(profile, job)\n"
+        "    graph.place('apart', 'source')\n"
+        "    return graph"
+    )
+    assert "from another thread" in refusal(f"run {tmp_path}/moved.py --udp-in 0 --seconds 1")
+
+
 def test_a_time_limit_that_could_not_stop_the_source_is_refused(tmp_path):
     hosts = 'hosts = [{name = "a", address = "127.0.0.1"}, {name = "b", address = "127.0.0.2", blocks = ["source"]}]'
     (tmp_path / "hosts.toml").write_text(f"[runtime]\ninsecure = true\n{hosts}")
