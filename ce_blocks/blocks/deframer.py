@@ -8,7 +8,6 @@ import numpy as np
 from ce_blocks.air._message import Message
 from ce_blocks.air._words import UNCODED
 from ce_blocks.blocks._payload_reader import PayloadReader, Reading
-from ce_blocks.blocks._payload_reader import segment_of as segment_of  # released under this module
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.coding_tags import UplinkReport
 from ce_blocks.blocks.tags import Finishing, LinkDatagram, NoiseLevel, Restart, Sounded, Tick, Verdict

@@ -129,7 +129,8 @@ def _show_counts(figures: dict) -> None:
 
 def _show_help(name: str | None) -> None:
     from ce_blocks.cli.display import show_lines
-    from ce_blocks.interop.catalogue import CATALOGUE, MEANINGS, Settings
+    from ce_blocks.interop._settings import MEANINGS, Settings
+    from ce_blocks.interop.catalogue import CATALOGUE
 
     print(_USAGE)
     if name is None:

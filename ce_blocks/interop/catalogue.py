@@ -10,13 +10,11 @@ from ce_blocks.air.sequences import REFERENCE_POINTS
 from ce_blocks.interop import _coding
 from ce_blocks.interop._framer import SelfTimedFramer
 from ce_blocks.interop._pdus import PduTransmitter
-from ce_blocks.interop._settings import MEANINGS, Positive, Settings
+from ce_blocks.interop._settings import Settings
 from ce_blocks.interop.ports import Port
 from ce_blocks.interop.standalone import ScaledDemapper, SingleEstimator, SteeredPrecoder, _SinglePredictor
 from ce_blocks.maths import checks, design
 from ce_blocks.settings import suggestion
-
-__all__ = ["CATALOGUE", "MEANINGS", "Entry", "Positive", "Settings", "find"]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from contextlib import suppress
 from typing import Annotated, Any, Self
 
 from ce_blocks.air.layout import ACK_DELAY_FRAMES
-from ce_blocks.profiles._link import SIMULATED_FREQUENCY_HZ as SIMULATED_FREQUENCY_HZ
 from ce_blocks.profiles._link import Link
 from ce_blocks.radios.settings import RadioSettings
 from ce_blocks.settings import Decibels, Section, checked, choice, number, suggestion, whole
