@@ -41,19 +41,19 @@ def test_pulse_and_matched_filter(step, length):
 @pytest.mark.parametrize(("antennas", "step"), [(1, 1), (1, 4), (3, 5)])
 @pytest.mark.parametrize("starts", [0, 1, 77])
 @pytest.mark.parametrize("offset", [0, 0.2])
-def test_correlation(antennas, step, starts, offset, monkeypatch):
-    monkeypatch.setattr(acquisition, "_FALSE_ALARM", 1)
+def test_correlation(antennas, step, starts, offset):
     pattern, x = bpsk(PREAMBLE), noise(2, antennas, 64 * step + starts - 1)
     windows = [x[:, t : t + 64 * step].reshape(antennas, 64, step).sum(axis=2) for t in range(starts)]
-    fit = acquisition.PatternSearch(pattern, antennas, step, 0).fit(x, np.array([offset], float))
+    fit = acquisition.PatternSearch(pattern, antennas, step, 0, false_alarm=1).fit(x, np.array([offset], float))
     turned = pattern * np.exp(-2j * np.pi * offset * np.arange(64)) / 64
     np.testing.assert_allclose(fit.explained, [np.sum(abs(w @ turned) ** 2) for w in windows], rtol=2e-3)
 
 
 @pytest.mark.parametrize("antennas", [1, 4])
-def test_false_alarms_are_as_rare_as_the_threshold_says(antennas, monkeypatch):
-    monkeypatch.setattr(acquisition, "_FALSE_ALARM", 0.01)
-    fit = acquisition.PatternSearch(bpsk(PREAMBLE), antennas, 1, 0).fit(noise(3, antennas, 100_000), np.zeros(1))
+def test_false_alarms_are_as_rare_as_the_threshold_says(antennas):
+    fit = acquisition.PatternSearch(bpsk(PREAMBLE), antennas, 1, 0, false_alarm=0.01).fit(
+        noise(3, antennas, 100_000), np.zeros(1)
+    )
     assert np.mean(fit.explained > 0) == pytest.approx(0.01, rel=0.15)
 
 
