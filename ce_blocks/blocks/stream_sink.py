@@ -1,5 +1,6 @@
 """Stream sink: bytes in, written as they arrive."""
 
+import io
 import select
 from collections.abc import Iterable
 from typing import IO, Any
@@ -19,6 +20,8 @@ class StreamSink(Block):
     waits = True
 
     def __init__(self, file: IO[bytes]) -> None:
+        if not hasattr(file, "write") or isinstance(file, io.TextIOBase):
+            raise ValueError(f'file must be open for bytes, as open(path, "wb") gives it, got {file!r}')
         # Past any buffer: a write that waits would hold the buffer's lock, and whoever closed the file would wait too.
         file.flush()
         self._file = getattr(file, "raw", file)

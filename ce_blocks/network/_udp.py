@@ -26,8 +26,8 @@ class _UdpBlock(Block):
     _socket: socket.socket
     _is_open = False
 
-    def __init__(self, address: str) -> None:
-        self._address = parse_address(address)
+    def __init__(self, address: str | int) -> None:
+        self._address = parse_address(str(address))
 
     def open(self) -> None:
         """Open the socket now, or raise ``ValueError``. Otherwise it is opened when the flowgraph starts."""
@@ -89,7 +89,7 @@ class UdpSink(_UdpBlock, DatagramSink):
     room or no route for it, or learnt that nobody was listening.
     """
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str | int) -> None:
         super().__init__(address)
         if self._address.port == 0:
             raise ValueError(f"cannot send to {self._address}: the port must be from 1 to 65535")

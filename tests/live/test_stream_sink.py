@@ -54,3 +54,9 @@ def test_a_file_in_memory_will_do():
     file = io.BytesIO()
     StreamSink(file).run([LINE, LINE])
     assert file.getvalue() == b"a line\n" * 2
+
+
+@pytest.mark.parametrize("file", ["copy.bin", io.StringIO()])
+def test_what_is_not_a_file_of_bytes_is_refused(file):
+    with pytest.raises(ValueError, match="must be open for bytes"):
+        StreamSink(file)

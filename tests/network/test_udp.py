@@ -101,3 +101,8 @@ def test_a_port_in_use_is_refused(peer):
 def test_a_bad_address_is_refused(text):
     with pytest.raises(ValueError, match="PORT, HOST:PORT or"):
         UdpSource(text)
+
+
+def test_a_port_may_be_a_number():
+    with pytest.raises(ValueError, match=r"cannot send to 127\.0\.0\.1:0"):
+        UdpSink(0)
