@@ -60,7 +60,7 @@ def wire_terminal(
     graph.add(
         "terminal",
         terminal_rx=RadioSource(radio, limit=sample_limit, pace_hz=job.pace_hz(profile, "terminal") if alone else None),
-        synchroniser=blocks.Synchroniser(layout=layout, carrier_range=link.carrier_range),
+        synchroniser=blocks.Synchroniser(layout=layout, carrier_range=link.carrier_range, checks_layout=alone),
         # Bursts of air format 2 come with no noise level, and only the signs of their LLRs count.
         demapper=blocks.SoftDemapper(noise_variance=1e-3) if coded else blocks.MLDemapper(),
         deframer=blocks.Deframer(

@@ -5,6 +5,7 @@ and carrier offsets, the intersymbol interference and the gain. They lie on the 
 in units of R.
 """
 
+import logging
 import math
 import statistics
 from collections import deque
@@ -41,17 +42,19 @@ class Synchroniser(BurstSearch):
     Before those come a ``NoiseLevel``, and a ``Sounded`` if the burst had a sounding; a beacon gives only these.
     In air format 3, the selection is followed by a ``PayloadFormat``, a ``SymbolNoise`` and any ``LdpcParameters``.
     The header gives the pulse and the lengths, so of the layout only ``samples_per_symbol`` must be right. Up to its
-    ``control_copies`` of a header are added, if fewer cannot be read.
-    A ``Tick`` marks the end of each frame period, burst or no burst.
+    ``control_copies`` of a header are added, if fewer cannot be read. With ``checks_layout``, it warns once of a
+    payload that shows the array to have another layout. A ``Tick`` marks the end of each frame period, burst or no
+    burst.
     """
 
     _lock_frames = 3
     """After this long without a burst, the search covers every carrier offset again."""
 
-    def __init__(self, layout: FrameLayout, carrier_range: float = CARRIER_RANGE) -> None:
+    def __init__(self, layout: FrameLayout, carrier_range: float = CARRIER_RANGE, checks_layout: bool = False) -> None:
         super().__init__(antennas=1, pattern_bits=PREAMBLE, layout=layout, carrier_range=carrier_range)
         self._banks = [tracking.filter_bank(pulse, self._step) for pulse in PULSES]
         self._equaliser = Equaliser()
+        self._checks_layout = checks_layout
         self._frame = 0
         self._transfer = -1
         self._locked_until = 0
@@ -103,6 +106,7 @@ class Synchroniser(BurstSearch):
         self._counts["bursts" if header.length else "beacons"] += 1
         items: list[Item] = [*self._measurements(tracker, header, range(lead_in.size, body), heard.noise)]
         if header.length:
+            self._check_layout(header)
             items += self._payload(start, header, heard)
         return items, end
 
@@ -122,6 +126,18 @@ class Synchroniser(BurstSearch):
     def _tracker(self, start: int, symbols: int, offset: float) -> Generator[None, None, tracking.Tracker]:
         window = yield from self._window(start, symbols)
         return tracking.Tracker(window, weights=_ONE, start=self._margin, offset=offset, samples_per_symbol=self._step)
+
+    def _check_layout(self, header: Header) -> None:
+        room = self.layout.payload_symbols
+        fits = header.length == room if isinstance(header, HeaderV3) else header.length <= room
+        if self._checks_layout and not fits:
+            self._checks_layout = False
+            logging.getLogger("ce_blocks").warning(
+                "the array's payloads have %d symbols, and this end's have room for %d. Both ends need the same "
+                "link.payload_symbols and link.uplink_share, or their bursts collide",
+                header.length,
+                room,
+            )
 
     def _payload(self, start: int, header: Header, heard: Demodulated) -> list[Item]:
         same_transfer = header.transfer == self._transfer

@@ -1,5 +1,7 @@
 """Uplink deframer: the payload of each uplink burst in, the terminal's datagrams out."""
 
+import logging
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,6 +16,8 @@ from ce_blocks.blocks.tags import LinkDatagram
 from ce_blocks.link._reception import Reception, new_boot
 from ce_blocks.maths import checks, fast_llrs
 
+_PATIENCE_PAYLOADS = 100
+
 
 class UplinkDeframer(Block):
     """In: the uplink receiver's output. Out: the same, with each ``UplinkPayload`` read.
@@ -26,6 +30,7 @@ class UplinkDeframer(Block):
     def __init__(self, alone: bool = False) -> None:
         self._report = Report(boot=new_boot(alone))
         self._reception = Reception(reliable=True, boot=self._report.boot)
+        self._failures = 0
         self._counts = {"uplink_frames_received": 0, "uplink_frames_intact": 0, "datagrams_delivered": 0}
 
     def start(self) -> Iterable[Item]:
@@ -35,13 +40,25 @@ class UplinkDeframer(Block):
         if not isinstance(item, UplinkPayload):
             return [item]
         self._counts["uplink_frames_received"] += 1
-        datagrams = self._take(_message_in(item))
+        message = _message_in(item)
+        self._note_outcome(item, intact=message is not None)
+        datagrams = self._take(message)
         self._counts["datagrams_delivered"] += len(datagrams)
         tags = [LinkDatagram(np.frombuffer(datagram, np.uint8)) for datagram in datagrams]
         return [UplinkReport(**vars(self._report)), *tags]
 
     def status(self) -> dict[str, Any]:
         return dict(self._counts)
+
+    def _note_outcome(self, payload: UplinkPayload, intact: bool) -> None:
+        self._failures = 0 if intact else self._failures + 1
+        if self._failures == _PATIENCE_PAYLOADS:
+            logging.getLogger("ce_blocks").warning(
+                "none of the last %d uplink payloads was intact. The SNR of the last was %.0f dB, and the lowest rate "
+                "needs about 0 dB. Check the uplink's gains, and that both ends have the same link.uplink_share",
+                _PATIENCE_PAYLOADS,
+                -10 * math.log10(payload.noise_variance),
+            )
 
     def _take(self, message: Message | None) -> tuple[bytes, ...]:
         if message is None or message.frame is None or message.address is None or not message.datagrams:
