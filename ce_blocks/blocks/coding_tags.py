@@ -34,7 +34,10 @@ class SymbolNoise(Tag):
 
 @dataclass(frozen=True)
 class LdpcRate(Tag):
-    """The code rate for the ``Selection`` that follows. They need an R^2 of ``threshold_db`` over the noise."""
+    """The code rate for the ``Selection`` that follows. They need an R^2 of ``threshold_db`` over the noise.
+
+    Before a silent selection, it is the safest rate, which was still not worth sending.
+    """
 
     numerator: int
     denominator: int

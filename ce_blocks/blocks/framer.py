@@ -66,7 +66,7 @@ class Framer(Block):
         self._packer = Packer(layout, code, live=self._live)
         self._delivery = Delivery(reliable, answer_delay_frames, alone, version=self._packer.version)
         self._beacons = BeaconPolicy()
-        self._stall = StallDiagnosis(coded=self._packer.coded)
+        self._stall = StallDiagnosis()
         self._counts = PeriodCounts()
         self._air_time = AirTime(frame_s)
 
@@ -165,7 +165,7 @@ class Framer(Block):
         if self._delivery.frames > turn.frame:
             message = replace(self._opening(), segments=turn.segments)
             labels = self._packer.labels(message, turn.frame, selection._bits_per_symbol)
-            self._stall.note_payload(selection.constellation, labels.size, self._level, self._threshold_db)
+            self._stall.note_payload(selection.constellation, symbols=labels.size, level=self._level)
         elif not self.done and self._wants_beacon(selection):
             selection = replace(selection, size=1)
             labels = np.empty(0, np.uint8)
@@ -199,6 +199,8 @@ class Framer(Block):
         self._air_time.note_other_end()
         self._beacons.note_slot(report, selection.silent)
         self._stall.note_slot(report, selection.silent, calibrating, self._delivery.transfer)
+        if self._threshold_db is not None:
+            self._stall.note_threshold(self._threshold_db, level=self._level, ratio=selection.ratio)
         bits_per_symbol = selection._bits_per_symbol * float(self._packer.rate)
         self._counts.note_slot(bits_per_symbol, calibrating, self._beacons.noise_reported)
 
@@ -210,7 +212,7 @@ class Framer(Block):
     def _end_period(self, progress: bool) -> None:
         self._air_time.note_period()
         if progress:
-            self._stall = StallDiagnosis(coded=self._packer.coded)
+            self._stall = StallDiagnosis()
             self._beacons.note_progress()
         else:
             self._stall.count_period(patience=self.patience + self._delay_allowance)

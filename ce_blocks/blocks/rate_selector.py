@@ -10,6 +10,7 @@ from ce_blocks.air.layout import FrameLayout
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.coding_tags import LdpcRate
 from ce_blocks.blocks.tags import ChannelEstimate, NoiseLevel, Selection, Slot, Tag
+from ce_blocks.link._diagnosis import UNREACHABLE_DB
 from ce_blocks.link._ladder import Ladder
 from ce_blocks.link._rate_control import Margin
 from ce_blocks.link._rate_plan import USUAL_LEAST_BITS_PER_SYMBOL, RatePlan
@@ -19,8 +20,6 @@ from ce_blocks.maths.reach import annuli
 _WORTH_A_TRY_DB = 0.5
 """This far under its threshold, the safest step still delivers some frames, and silence delivers none."""
 
-_UNREACHABLE_DB = 99.0
-
 
 class RateSelector(Block):
     """In: ``ChannelEstimate`` tags, or channels as rows (n, M). Out: each estimate, its ``LdpcRate`` and ``Selection``.
@@ -28,7 +27,7 @@ class RateSelector(Block):
     It is the ``ConstellationSelector`` of a coded link. If ``size`` or ``code`` is "auto", it chooses what carries
     most, but no less than ``least_bits_per_symbol``, from r/R, R and the terminal's noise. The noise comes from
     ``noise_variance``, a ``NoiseLevel`` tag, or the report in a ``Slot``, whose acknowledgements also correct the
-    choice. Until it has the noise, and whenever nothing would get through, the selection is ``silent`` and has no rate.
+    choice. Until it has the noise, and whenever nothing would get through, the selection is ``silent``.
 
     >>> selector = RateSelector(FrameLayout(), size=16, code="3/4")
     >>> _, code, selection = selector.work(ChannelEstimate([1.0, 1.0]))
@@ -84,23 +83,25 @@ class RateSelector(Block):
             return [Selection(self.family, size=1, ratio_code=RATIO_STEPS)]
         ratios, outer = annuli(checks.channel_vector(estimate.h)[None], 1.0)
         ratio_code = int(quantise_ratio(ratios.item()))
-        index = self._choose(ratio_code, outer.item()) if self._adapts else 0
-        if index is None:
-            return [Selection(self.family, size=1, ratio_code=ratio_code)]
+        index, sends = self._choose(ratio_code, outer.item()) if self._adapts else (0, True)
         size, code_rate = self._ladder.steps[index]
-        threshold_db = min(float(self._ladder.thresholds_db(ratio_code)[index]), _UNREACHABLE_DB)
+        threshold_db = min(float(self._ladder.thresholds_db(ratio_code)[index]), UNREACHABLE_DB)
         return [
             LdpcRate(code_rate.numerator, code_rate.denominator, threshold_db),
-            Selection(self.family, size, ratio_code),
+            Selection(self.family, size if sends else 1, ratio_code),
         ]
 
-    def _choose(self, ratio_code: int, outer_radius: float) -> int | None:
+    def _choose(self, ratio_code: int, outer_radius: float) -> tuple[int, bool]:
+        """The best step, and whether it is worth sending."""
+        safest = self._ladder.safest(ratio_code)
         if self.noise_variance is None or outer_radius == 0:
-            return None
+            return safest, False
         snr_db = 20 * math.log10(outer_radius) - 10 * math.log10(self.noise_variance)
         index = self._ladder.choose(ratio_code, snr_db - self._margin.db)
-        if index >= 0:
-            return index
-        # The margin alone never silences the link, as only acknowledgements can lower it again.
-        safest = self._ladder.safest(ratio_code)
-        return safest if snr_db + _WORTH_A_TRY_DB >= self._ladder.thresholds_db(ratio_code)[safest] else None
+        if index < 0:
+            # The margin alone never silences the link, as only acknowledgements can lower it again.
+            if snr_db + _WORTH_A_TRY_DB < self._ladder.thresholds_db(ratio_code)[safest]:
+                return safest, False
+            index = safest
+        self._margin.note_choice(safest=index == safest)
+        return index, True

@@ -14,6 +14,9 @@ from ce_blocks.maths.rate import required_snr
 
 CODE_HINT = "Without a code, one wrong symbol loses a frame: try --code auto"
 
+UNREACHABLE_DB = 99.0
+"""The threshold of a size and code rate that no SNR is enough for."""
+
 _KEPT_BURSTS = 1000
 _STRONG_SHARE = 0.25
 """If this share of the bursts had the SNR that they needed, and all of them failed, noise is not the cause."""
@@ -23,22 +26,26 @@ class _Payload(NamedTuple):
     constellation: Constellation
     symbols: int
     snr: float
-    threshold_db: float | None
 
     @property
-    def needed_snr(self) -> float:
-        """A code's threshold. Without one, the SNR for half the frames intact by the union bound, which errs high."""
-        if self.threshold_db is not None:
-            return 10 ** (self.threshold_db / 10)
+    def snr_for_half_intact(self) -> float:
+        """By the union bound, which errs on the high side."""
         distance = np.array(self.constellation.min_distance)
         return float(required_snr(self.constellation.size, distance, 0.5 / (self.symbols + 1)))
+
+
+class _Offer(NamedTuple):
+    """A slot of a coded link: its SNR, and the SNR that its size and rate need, or the safest ones if it was silent."""
+
+    snr: float
+    needed_snr: float
+    ratio: float
 
 
 class StallDiagnosis:
     """What the array has sent and heard since the link last made progress. Start a new one whenever it does."""
 
-    def __init__(self, coded: bool = False) -> None:
-        self._coded = coded
+    def __init__(self) -> None:
         self.periods = 0
         self._slots = 0
         self._reports = 0
@@ -49,6 +56,7 @@ class StallDiagnosis:
         self._intact = 0
         self._other_transfers = 0
         self._newest: int | None = None
+        self._offers: deque[_Offer] = deque(maxlen=_KEPT_BURSTS)
         self._payloads: deque[_Payload] = deque(maxlen=_KEPT_BURSTS)
 
     def note_slot(self, report: Report | None, silent: bool, calibrating: bool, transfer: int | None) -> None:
@@ -66,13 +74,17 @@ class StallDiagnosis:
         elif report.heard:
             self._note_verdicts(report)
 
-    def note_payload(
-        self, constellation: Constellation, symbols: int, level: int, threshold_db: float | None = None
-    ) -> None:
+    def note_payload(self, constellation: Constellation, symbols: int, level: int) -> None:
         """A payload of this many symbols has gone out, with ``level`` in its header."""
         power = power_of(level)
         if self._noise is not None and power is not None:
-            self._payloads.append(_Payload(constellation, symbols, snr=power / self._noise, threshold_db=threshold_db))
+            self._payloads.append(_Payload(constellation, symbols, snr=power / self._noise))
+
+    def note_threshold(self, threshold_db: float, level: int, ratio: float) -> None:
+        """A slot's code needs this SNR. Its header has, or would have had, this ``level`` and this r/R."""
+        power = power_of(level)
+        if self._noise is not None and power is not None:
+            self._offers.append(_Offer(snr=power / self._noise, needed_snr=10 ** (threshold_db / 10), ratio=ratio))
 
     def count_period(self, patience: int) -> None:
         """One more frame period has passed without progress. It raises ``LinkError`` once ``patience`` have."""
@@ -93,12 +105,21 @@ class StallDiagnosis:
                 "the array hears the terminal, but has too few soundings back from it to calibrate. "
                 "Check the path and gains of the downlink, and that link.patience leaves time for a calibration"
             )
+        if self._offers and _median_db([offer.needed_snr for offer in self._offers]) > UNREACHABLE_DB - 1:
+            ratio = statistics.median(offer.ratio for offer in self._offers)
+            return (
+                f"at r/R = {ratio:.2f}, too many points of the constellation lie out of reach in the annulus's hole, "
+                "and no SNR makes up for that. Use a family that adapts to r/R, such as rings, or a smaller size"
+            )
+        if not self._size_chosen and self._offers:
+            measured_db = _median_db([offer.snr for offer in self._offers])
+            needed_db = _median_db([offer.needed_snr for offer in self._offers])
+            return (
+                f"the terminal measures a peak SNR of {measured_db:.0f} dB, and the safest size and code rate that are "
+                f"allowed need {needed_db:.0f} dB. Try more gain, a smaller size or rate, or a lower "
+                "link.least_bits_per_symbol"
+            )
         if not self._size_chosen and self._noise is not None:
-            if self._coded:
-                return (
-                    "by the terminal's measurement, the SNR is under the threshold of every size and code rate that is "
-                    "allowed. It needs more gain, a smaller size or rate, or a lower link.least_bits_per_symbol"
-                )
             return f"no size meets the target SER; it needs a higher SNR, a higher target or smaller sizes. {CODE_HINT}"
         if self._other_transfers and not self._headers_read:
             return (
@@ -112,7 +133,7 @@ class StallDiagnosis:
         if self._intact:
             return f"the terminal reported {self._intact} frames intact, but each held only bytes that it already had"
         failure = f"bursts arrive, but every payload fails its checksum. {self._noise_or_not()}"
-        return failure if self._coded else f"{failure}. {CODE_HINT}"
+        return failure if self._offers else f"{failure}. {CODE_HINT}"
 
     def _note_verdicts(self, report: Report) -> None:
         """The first report may be of frames from before the stall, so only what later ones add is counted."""
@@ -125,8 +146,12 @@ class StallDiagnosis:
     def _noise_or_not(self) -> str:
         if not self._payloads:
             return "The terminal has reported no noise level, so the cause is not known"
-        measured = [payload.snr for payload in self._payloads]
-        needed = [payload.needed_snr for payload in self._payloads]
+        if self._offers:
+            measured = [offer.snr for offer in self._offers]
+            needed = [offer.needed_snr for offer in self._offers]
+        else:
+            measured = [payload.snr for payload in self._payloads]
+            needed = [payload.snr_for_half_intact for payload in self._payloads]
         strong = np.mean(np.greater(measured, needed))
         if strong >= _STRONG_SHARE:
             return (
@@ -134,7 +159,7 @@ class StallDiagnosis:
                 "explain it. The array may be precoding for the wrong channel: "
                 "`ce-blocks run reciprocity` measures its calibration and how fast the room moves"
             )
-        remedy = "a lower code rate" if self._coded else "a shorter payload"
+        remedy = "a lower code rate" if self._offers else "a shorter payload"
         return (
             f"The terminal measures a peak SNR of {_median_db(measured):.0f} dB, distortion included, and these bursts "
             f"need about {_median_db(needed):.0f} dB. Try more gain, a smaller constellation or {remedy}. "

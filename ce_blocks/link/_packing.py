@@ -21,8 +21,8 @@ class Packer:
 
     def __init__(self, layout: FrameLayout, code: str, live: bool) -> None:
         setting = parse_code(code)
-        self.coded = setting != "none"
-        self.version = _words.VERSION if self.coded or live or layout._needs_version_3 else AIR_VERSION
+        self._coded = setting != "none"
+        self.version = _words.VERSION if self._coded or live or layout._needs_version_3 else AIR_VERSION
         self.rates = RateCounts()
         self._layout = layout
         self._own_rate_code = _words.RATES.index(setting) if isinstance(setting, Fraction) else 0
@@ -33,7 +33,7 @@ class Packer:
         return _words.RATES[self.rate_code]
 
     def use_rate(self, numerator: int, denominator: int) -> None:
-        if not self.coded:
+        if not self._coded:
             raise ValueError('an LdpcRate came to a framer whose code is "none": give it code="auto"')
         if (numerator, denominator) not in _RATE_CODES:
             raise ValueError(f"an LdpcRate must be one of CODE_RATES in lowest terms, got {numerator}/{denominator}")

@@ -21,6 +21,10 @@ _MOST_LOSSES_AT_ONCE = 2
 _RUN_OF_LOSSES = 2.0
 """A loss that follows another counts this many times, so that a margin that is far too low is soon put right."""
 
+_LEAST_SHARE_ABOVE_SAFEST = 0.3
+_CHOICES_REMEMBERED = 32
+"""When fewer of the latest choices than that share could have been any safer, a loss raises the margin by less."""
+
 _CALM_FRAMES = 100
 """A run of this many intact frames is unlikely at the target, so the margin then falls ever faster."""
 
@@ -69,12 +73,19 @@ class Margin:
         self.db = _FIRST_MARGIN_DB
         self._verdicts = VerdictCounter()
         self._intact_run = 0
+        self._share_above_safest = 1.0
+
+    def note_choice(self, safest: bool) -> None:
+        """A margin cannot save a frame that already has the safest step, and must not grow without end in trying."""
+        above = 0.0 if safest else 1.0
+        self._share_above_safest += (above - self._share_above_safest) / _CHOICES_REMEMBERED
 
     def hear(self, report: Report | None) -> None:
         intact, lost = self._verdicts.hear(report)
         lost = min(lost, _MOST_LOSSES_AT_ONCE)
         target = min(_LOSS_TARGET + _MORE_LOSS_PER_DB * max(self.db, 0), _MOST_LOSS_TARGET)
         rise = _LOSS_DB * lost * (_RUN_OF_LOSSES if self._intact_run == 0 else 1)
+        rise *= min(self._share_above_safest / _LEAST_SHARE_ABOVE_SAFEST, 1)
         self._intact_run = 0 if lost else self._intact_run + intact
         haste = max(self._intact_run / _CALM_FRAMES, 1) ** 3
         change = rise - _LOSS_DB * haste * intact * target / (1 - target)

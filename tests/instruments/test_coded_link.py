@@ -140,8 +140,40 @@ def test_a_failure_says_what_to_try(code, said):
 
 
 def test_a_link_that_no_rate_fits_says_so():
-    with pytest.raises(Exception, match="under the threshold of every size and code rate"):
+    with pytest.raises(Exception, match=r"a peak SNR of [3-6] dB, and the safest size and code rate .* need 1[3-5] dB"):
         run(Job(random_bytes=1000), code="auto", least_bits_per_symbol=3.5, size=16, snr_db=0, patience=60)
+
+
+@pytest.mark.parametrize("code", ["auto", "9/10"])
+def test_a_constellation_that_the_annulus_cannot_hold_is_not_blamed_on_noise(code):
+    with pytest.raises(Exception, match=r"at r/R = 1\.00, too many points"):
+        run(Job(random_bytes=1000), code=code, family="qam", antennas=1, snr_db=60, patience=60)
+
+
+def test_losses_that_no_lower_rate_could_save_do_not_wind_the_margin_up():
+    summary = run(Job(frames=500), code="auto", snr_db=-3).summary
+    assert loss(summary) > 0.05
+    assert summary["rate_margin_db"] < 4
+
+
+def test_a_terminal_says_once_if_the_arrays_payloads_are_not_of_its_own_length(caplog):
+    layout = Profile.of(uplink_share=0.25).link.layout
+    for code in ("none", "1/2"):
+        swap = {"synchroniser": blocks.Synchroniser(layout, checks_layout=True)}
+        run(Job(frames=3), lambda graph, swap=swap: graph.replace(**swap), code=code)
+    run(
+        Job(frames=3),
+        lambda graph: graph.replace(synchroniser=blocks.Synchroniser(layout, checks_layout=True)),
+        uplink_share=0.25,
+    )
+    assert caplog.text.count("payloads have 2048 symbols, and this end's have room for 1536") == 2
+    assert caplog.text.count("link.uplink_share") == 2
+
+
+def test_the_array_says_once_if_no_uplink_payload_is_intact(caplog):
+    deframer = blocks.UplinkDeframer()
+    deframer.run([blocks.UplinkPayload(step=2, symbols=np.ones(256, np.complex64), noise_variance=0.01)] * 250)
+    assert caplog.text.count("none of the last 100 uplink payloads was intact. The SNR of the last was 20 dB") == 1
 
 
 @pytest.mark.parametrize(
