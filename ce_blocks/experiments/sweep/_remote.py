@@ -19,7 +19,7 @@ def fingerprint() -> str:
     paths = [path for folder in _DECIDE_A_RESULT for path in (package / folder).rglob("*")]
     digest = hashlib.sha256()
     for path in sorted(paths, key=Path.as_posix):
-        if path.suffix in (".py", ".json", ".npz"):
+        if path.suffix in (".py", ".csv", ".json", ".npz"):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 
