@@ -226,12 +226,16 @@ class Kept(blocks.Block):
         return ()
 
 
-@pytest.mark.parametrize(("snr_db", "least_size"), [(2, 2), (20, 8)])
-def test_datagrams_cross_both_ways_and_the_uplink_finds_its_rate(snr_db, least_size):
+ECHO = {"echo_db": -20, "echo_delay_s": 1e-7}
+BENCH = {"latency_s": 0.002, "impairments": TYPICAL | ECHO | {"burst_cut_samples": 18, "doppler_hz": 20}}
+
+
+@pytest.mark.parametrize(("snr_db", "least_size", "faults"), [(2, 2, {}), (20, 8, BENCH)])
+def test_datagrams_cross_both_ways_and_the_uplink_finds_its_rate(snr_db, least_size, faults):
     datagrams = [DATA[start : start + 400] for start in range(0, 8000, 400)]
     down = Kept()
     up = Kept()
-    keys = {"snr_db": snr_db, "uplink_share": 0.3, "impairments": TYPICAL, "symbol_rate_hz": 1e7, **ADAPTIVE}
+    keys = {"snr_db": snr_db, "uplink_share": 0.3, "impairments": TYPICAL, "symbol_rate_hz": 1e7, **ADAPTIVE} | faults
 
     def add_uplink(graph):
         layout = Profile.of(**keys).link.layout
