@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from ce_blocks import blocks
 from ce_blocks.air import payload
-from ce_blocks.air._carriage import Carriage, regrouped, uplink_constellation
+from ce_blocks.air._carriage import Carriage, uplink_constellation
 from ce_blocks.air._message import Address, Message, unpack
 from ce_blocks.air._words import HeaderV3
 from ce_blocks.air.code_rates import CODE_RATES, parse_code
@@ -173,7 +173,7 @@ def test_any_messages_with_good_checksums(bodies, reliable):
 def test_any_uplink_payload_with_a_good_checksum(body, step):
     carriage = Carriage.of_uplink(1024, step)
     bits = np.unpackbits(checksummed(body[: carriage.size - 4].ljust(carriage.size - 4, b"\0")))
-    labels = regrouped(carriage.code.encode(bits), 1, carriage.bits_per_symbol)
+    labels = carriage.encode(bits)
     deframer = blocks.UplinkDeframer()
     with contextlib.suppress(LinkError):
         report, *datagrams = deframer.work(blocks.UplinkPayload(step, uplink_constellation(step).points[labels], 0.1))

@@ -37,9 +37,14 @@ class Carriage(NamedTuple):
     rate: Fraction
 
     @classmethod
+    def of(cls, symbols: int, points: int, rate: Fraction) -> "Carriage":
+        """For a constellation of so many ``points``."""
+        return cls(symbols, bits_per_symbol=points.bit_length() - 1, rate=rate)
+
+    @classmethod
     def of_uplink(cls, symbols: int, step: int) -> "Carriage":
-        size, rate = UPLINK_STEPS[step - 1]
-        return cls(symbols, bits_per_symbol=size.bit_length() - 1, rate=rate)
+        points, rate = UPLINK_STEPS[step - 1]
+        return cls.of(symbols, points, rate)
 
     @property
     def size(self) -> int:
@@ -57,12 +62,17 @@ class Carriage(NamedTuple):
     def labels(self, message: Message, frame: int) -> NDArray[np.uint8]:
         packet = message.pack(self.size, frame)
         if self.coded:
-            packet = np.packbits(self.code.encode(np.unpackbits(packet)))
-        return regrouped(packet, width=8, new_width=self.bits_per_symbol)
+            return self.encode(np.unpackbits(packet))
+        return payload._regrouped(packet, width=8, new_width=self.bits_per_symbol)
+
+    def encode(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        """The labels of the code word for these message bits."""
+        coded = np.packbits(self.code.encode(bits))
+        return payload._regrouped(coded, width=8, new_width=self.bits_per_symbol)[: self.symbols]
 
     def read_labels(self, labels: NDArray[np.uint8], frame: int) -> Message | None:
         """From hard decisions. A code gains about 2 dB less from these than from LLRs."""
-        packet = regrouped(labels, width=self.bits_per_symbol, new_width=8)
+        packet = payload._regrouped(labels, width=self.bits_per_symbol, new_width=8)
         if not self.coded:
             return unpack(packet, frame)
         llrs = np.where(np.unpackbits(packet), np.float32(-_HARD_LLR), np.float32(_HARD_LLR))
@@ -77,9 +87,3 @@ def uplink_constellation(step: int) -> Constellation:
     """PSK, so that the terminal's envelope is constant too."""
     size, _ = UPLINK_STEPS[step - 1]
     return design(size, 1.0, "psk")
-
-
-def regrouped(words: NDArray[np.uint8], width: int, new_width: int) -> NDArray[np.uint8]:
-    out = np.empty(words.size * width // new_width, np.uint8)
-    payload._regroup(np.ascontiguousarray(words, np.uint8), width, new_width, out)
-    return out

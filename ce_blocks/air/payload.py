@@ -68,8 +68,7 @@ def pack(segment: Segment, frame: int, bits_per_symbol: int) -> NDArray[np.uint8
 
 def unpack(labels: NDArray[np.uint8], frame: int, bits_per_symbol: int) -> Segment | None:
     """The segment in ``labels``, or None if the checksum fails."""
-    whitened = np.empty(labels.size * bits_per_symbol // 8, np.uint8)
-    _regroup(np.ascontiguousarray(labels, np.uint8), bits_per_symbol, 8, whitened)
+    whitened = _regrouped(labels, width=bits_per_symbol, new_width=8)
     packet = _whiten(whitened, frame).tobytes()
     body = packet[:-_CRC_BYTES]
     if len(packet) < OVERHEAD_BYTES or zlib.crc32(body) != int.from_bytes(packet[-_CRC_BYTES:]):
@@ -87,6 +86,13 @@ def positions(symbols: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     index = np.arange(length_with_pilots(symbols))
     is_pilot = index % (PILOT_SPACING + 1) == PILOT_SPACING
     return index[~is_pilot], index[is_pilot]
+
+
+def _regrouped(words: NDArray[np.uint8], width: int, new_width: int) -> NDArray[np.uint8]:
+    """The whole words of ``new_width`` bits that these make."""
+    out = np.empty(words.size * width // new_width, np.uint8)
+    _regroup(np.ascontiguousarray(words, np.uint8), width, new_width, out)
+    return out
 
 
 def _whiten(packet: NDArray[np.uint8], frame: int) -> NDArray[np.uint8]:

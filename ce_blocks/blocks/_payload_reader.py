@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ce_blocks.air import payload
-from ce_blocks.air._carriage import Carriage, regrouped
+from ce_blocks.air._carriage import Carriage
 from ce_blocks.air._message import Message, unpack
 from ce_blocks.air._words import RATES, UNCODED
 from ce_blocks.air.control import FRAME_MODULUS
@@ -73,7 +73,7 @@ class PayloadReader:
 
     def _labels(self, burst: Burst) -> np.ndarray:
         if self._decoded:
-            return regrouped(burst.values, width=1, new_width=_bits_per_symbol(burst))
+            return payload._regrouped(burst.values, width=1, new_width=_bits_per_symbol(burst))
         if np.iscomplexobj(burst.values):
             return demap(burst.values, burst.choice.constellation)
         if burst.values.ndim > 1:

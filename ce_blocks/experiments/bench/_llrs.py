@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ce_blocks.air.code_rates import message_bytes
-from ce_blocks.coding import LdpcCode
+from ce_blocks.air._carriage import Carriage
 from ce_blocks.experiments.bench.rows import Effort, Row, against_peer
 from ce_blocks.link._ladder import Ladder
 from ce_blocks.maths import bit_llrs, design, fast_llrs
@@ -39,12 +38,11 @@ def _calls(size: int) -> tuple[Callable[[], object], ...]:
     """The fast demapper, the exact one and the decoder, each ready to work on the same frame."""
     rng = np.random.default_rng(size)
     constellation = design(size, 0, "rings")
-    width = constellation.bits_per_symbol
-    code = LdpcCode(8 * message_bytes(_SYMBOLS, width, _RATE), _SYMBOLS * width, width)
+    carriage = Carriage.of(_SYMBOLS, size, _RATE)
+    code = carriage.code
     (threshold_db,) = Ladder("rings", [size], [_RATE], _SYMBOLS, least_bits_per_symbol=0).thresholds_db(ratio_code=0)
     variance = 10 ** (-(threshold_db + _MARGIN_DB) / 10)
-    coded = code.encode(rng.integers(2, size=code.message_bits, dtype=np.uint8))
-    labels = coded.reshape(_SYMBOLS, width) @ 2 ** np.arange(width)[::-1]
+    labels = carriage.encode(rng.integers(2, size=code.message_bits, dtype=np.uint8))
     symbols = (constellation.points[labels] + variance**0.5 * gaussians(rng, (_SYMBOLS,))).astype(np.complex64)
     fast = partial(fast_llrs, symbols, constellation, variance)
     return fast, partial(bit_llrs, symbols, constellation, variance), partial(code.decode, fast().reshape(-1))

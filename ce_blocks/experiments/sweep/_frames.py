@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ce_blocks.air.code_rates import message_bytes, parse_code
+from ce_blocks.air._carriage import Carriage
+from ce_blocks.air.code_rates import parse_code
 from ce_blocks.air.codebook import codebook
-from ce_blocks.coding import LdpcCode
 from ce_blocks.coding._segmentation import plan
 from ce_blocks.experiments.sweep.settings import LINEAR, SweepSettings
 from ce_blocks.experiments.sweep.tally import Sum, Tally
@@ -74,7 +74,7 @@ class FrameCurve(Curve):
 
     @property
     def most_goodput(self) -> float:
-        return self._code(self._steps[-1]).message_bits / self._symbols
+        return self._carriage(self._steps[-1]).code.message_bits / self._symbols
 
     def run(self, batch: int, count: int, snrs_db: Sequence[float]) -> list[Tally]:
         draws = self.draw(batch, count)
@@ -103,16 +103,15 @@ class FrameCurve(Curve):
             snrs_db = 10 * np.log10(peaks**2 / (variance + self._error_variance))
         return self._ladder.choose_each(ratio_codes, snrs_db)
 
-    def _code(self, step: Step) -> LdpcCode:
-        width = step.size.bit_length() - 1
-        message_bits = 8 * message_bytes(self._symbols, width, step.rate)
-        return LdpcCode(message_bits, coded_bits=width * self._symbols, bits_per_symbol=width)
+    def _carriage(self, step: Step) -> Carriage:
+        return Carriage.of(self._symbols, step.size, step.rate)
 
     def _send_frame(self, frame: Frame, step: Step, variance: float) -> FrameTally:
-        code = self._code(step)
+        carriage = self._carriage(step)
+        code = carriage.code
         width = code.bits_per_symbol
         message = np.unpackbits(frame.draws.data[frame.row], count=code.message_bits)
-        labels = np.packbits(code.encode(message).reshape(-1, width), axis=1)[:, 0] >> (8 - width)
+        labels = carriage.encode(message)
 
         constellation = codebook(step.size, self._selector.family).by_code[frame.ratio_code]
         arrivals, scale = self._arrivals(frame, constellation)

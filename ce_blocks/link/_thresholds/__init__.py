@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ce_blocks.air.code_rates import message_bytes
+from ce_blocks.air._carriage import Carriage
 from ce_blocks.air.control import RATIOS
 from ce_blocks.coding import LdpcCode
 
@@ -52,11 +52,6 @@ class Estimate(NamedTuple):
     terms: dict[str, NDArray[np.float64] | float]
 
 
-def frame_code(size: int, rate: Fraction, symbols: int) -> LdpcCode:
-    width = size.bit_length() - 1
-    return LdpcCode(8 * message_bytes(symbols, width, rate), symbols * width, width)
-
-
 def load_rows(family: str, size: int) -> NDArray[np.int16]:
     with np.load(MEDIANS, allow_pickle=False) as table:
         return table[f"{family} {size}"]
@@ -68,7 +63,7 @@ def predict_db(family: str, size: int, rates: Sequence[Fraction], symbols: int) 
     weights = json.loads(WEIGHTS.read_text())
     columns = []
     for rate in rates:
-        median_db, terms = estimate(rows, frame_code(size, rate, symbols))
+        median_db, terms = estimate(rows, Carriage.of(symbols, size, rate).code)
         thresholds_db = median_db + sum(weights[name] * term for name, term in terms.items())
         columns.append(np.interp(RATIO_CODES, rows[:, 0], thresholds_db))
     return np.column_stack(columns)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ce_blocks.air._carriage import Carriage
 from ce_blocks.link import _thresholds as tables
 from ce_blocks.link._thresholds import survey
 from ce_blocks.maths import FAMILIES, checks
@@ -29,7 +30,7 @@ def write_weights() -> None:
     equations = []
     for case, measured_db in survey.random_thresholds(_FITTED_CASES, frames=500, seed=0):
         rows = tables.load_rows(case.family, case.size)
-        median_db, terms = tables.estimate(rows, tables.frame_code(case.size, case.rate, case.symbols))
+        median_db, terms = tables.estimate(rows, Carriage.of(case.symbols, case.size, case.rate).code)
         columns = np.broadcast_arrays(*terms.values(), measured_db - median_db)
         # Short frames are measured less precisely, so they count for less.
         trust = min(case.symbols, 2048) ** 0.3

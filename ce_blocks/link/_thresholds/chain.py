@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from ce_blocks.air._carriage import Carriage
 from ce_blocks.air.codebook import codebook
 from ce_blocks.air.control import RATIOS
-from ce_blocks.link._thresholds import frame_code
 from ce_blocks.maths import fast_llrs
 from ce_blocks.maths.reach import nearest_reachable
 
@@ -24,19 +24,19 @@ def arriving_points(family: str, size: int, ratio_code: int) -> NDArray[np.compl
 class Chain:
     def __init__(self, family: str, size: int, ratio_code: int, rate: Fraction, symbols: int, seed: int = 0) -> None:
         self.constellation = codebook(size, family).by_code[ratio_code]
-        self.code = frame_code(size, rate, symbols)
+        self._carriage = Carriage.of(symbols, size, rate)
+        self.code = self._carriage.code
         self._symbols = symbols
         # About how much the SNR that a frame needs varies from frame to frame.
         self._spread_db = 6 / math.sqrt(symbols / self.code.blocks)
         self._arriving = arriving_points(family, size, ratio_code).astype(np.complex64)
-        self._place_values = 2 ** np.arange(self.code.bits_per_symbol, dtype=np.uint8)[::-1]
         self._rng = np.random.default_rng(seed)
 
     def loses_frame(self, snr_db: float, demapper: Callable[..., np.ndarray] = fast_llrs) -> bool:
         """Send one random frame."""
         variance = 10 ** (-float(snr_db) / 10)
         bits = np.unpackbits(self._rng.integers(256, size=self.code.message_bits // 8, dtype=np.uint8))
-        labels = self.code.encode(bits).reshape(self._symbols, -1) @ self._place_values
+        labels = self._carriage.encode(bits)
         noise = self._rng.standard_normal(2 * self._symbols, np.float32).view(np.complex64)
         llrs = demapper(self._arriving[labels] + (variance / 2) ** 0.5 * noise, self.constellation, variance)
         return not np.array_equal(self.code.decode(llrs.reshape(-1)).bits, bits)
