@@ -205,6 +205,11 @@ class Report(_ReportFields, _ControlWord):
         bits = (earlier | int(intact)) % (1 << REPORT_SPAN)
         return replace(self, heard=1, newest=frame % FRAME_MODULUS, intact=bits, transfer=transfer)
 
+    def _verdicts_since(self, newest: int) -> tuple[int, int]:
+        """How many frames it has beyond a report whose newest was this one, and how many of those are intact."""
+        frames = min((self.newest - newest) % FRAME_MODULUS, REPORT_SPAN)
+        return frames, (self.intact % (1 << frames)).bit_count()
+
     def acknowledges(self, frame: int) -> bool:
         age = (self.newest - frame) % FRAME_MODULUS
         return bool((self.intact >> age) & 1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ce_blocks.air.control import FRAME_MODULUS, REPORT_SPAN, Report, power_of
+from ce_blocks.air.control import Report, power_of
 from ce_blocks.errors import LinkError
 from ce_blocks.maths import Constellation
 from ce_blocks.maths.rate import required_snr
@@ -138,9 +138,9 @@ class StallDiagnosis:
     def _note_verdicts(self, report: Report) -> None:
         """The first report may be of frames from before the stall, so only what later ones add is counted."""
         if self._newest is not None and report.newest != self._newest:
-            new_frames = min((report.newest - self._newest) % FRAME_MODULUS, REPORT_SPAN)
+            _, intact = report._verdicts_since(self._newest)
             self._headers_read += 1
-            self._intact += (report.intact % (1 << new_frames)).bit_count()
+            self._intact += intact
         self._newest = report.newest
 
     def _noise_or_not(self) -> str:

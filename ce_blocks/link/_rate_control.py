@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ce_blocks.air.control import FRAME_MODULUS, REPORT_SPAN, Report
+from ce_blocks.air.control import Report
 
 _LOSS_TARGET = 0.02
 """The share of frames lost at which a correction stands still."""
@@ -57,8 +57,7 @@ class VerdictCounter:
         self._last = report
         if last is None or (last.transfer, last.boot) != (report.transfer, report.boot):
             return Verdicts(intact=0, lost=0)
-        frames = min((report.newest - last.newest) % FRAME_MODULUS, REPORT_SPAN)
-        intact = (report.intact % (1 << frames)).bit_count()
+        frames, intact = report._verdicts_since(last.newest)
         return Verdicts(intact, lost=frames - intact)
 
 
