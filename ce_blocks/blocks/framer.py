@@ -64,7 +64,7 @@ class Framer(Block):
         self._delay_allowance = 2 * answer_delay_frames
 
         self._packer = Packer(layout, code, live=self._live)
-        self._delivery = Delivery(reliable, answer_delay_frames, alone, version=self._packer.version)
+        self._delivery = self._new_delivery(answer_delay_frames)
         self._beacons = BeaconPolicy()
         self._stall = StallDiagnosis()
         self._counts = PeriodCounts()
@@ -105,6 +105,9 @@ class Framer(Block):
         }
         goodput = self._air_time.status(self._delivery.acknowledged_bytes) if self.reliable else {}
         return counts | self._delivery.status() | self._packer.rates.status() | goodput
+
+    def _new_delivery(self, answer_delay_frames: int) -> Delivery:
+        return Delivery(self.reliable, answer_delay_frames, self.alone, version=self._packer.version)
 
     def _bytes_of(self, item: Item) -> bytes:
         if not (isinstance(item, np.ndarray) and item.dtype == np.uint8):

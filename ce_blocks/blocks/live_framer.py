@@ -49,6 +49,8 @@ class LiveFramer(Framer):
     ) -> None:
         if datagrams and not reliable:
             raise ValueError("datagrams need reliable=True, as a lost frame would take their boundaries with it")
+        self.datagrams = datagrams
+        self._queue_bytes = checks.integer("queue_bytes", queue_bytes, 1)
         super().__init__(
             layout,
             reliable=reliable,
@@ -59,9 +61,6 @@ class LiveFramer(Framer):
             code=code,
             frame_s=frame_s,
         )
-        self.datagrams = datagrams
-        kind = DatagramDelivery if datagrams else LiveDelivery
-        self._delivery = kind(checks.integer("queue_bytes", queue_bytes, 1), answer_delay_frames, alone)
         self._uplink_report: Report | None = None
         self._stalled = False
 
@@ -77,6 +76,10 @@ class LiveFramer(Framer):
                 f"the link stopped before the stream's input ended, with {acknowledged:,} bytes acknowledged"
             )
         return super().end_of(port)
+
+    def _new_delivery(self, answer_delay_frames: int) -> LiveDelivery:
+        kind = DatagramDelivery if self.datagrams else LiveDelivery
+        return kind(self._queue_bytes, answer_delay_frames, self.alone)
 
     def _bytes_of(self, item: Item) -> bytes:
         return LinkDatagram._bytes_in(item) if self.datagrams else super()._bytes_of(item)
