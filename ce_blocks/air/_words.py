@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ce_blocks.air import _word_code
 from ce_blocks.air.code_rates import CODE_RATES
-from ce_blocks.air.control import AIR_VERSION, REPORT_SPAN, AirVersionError, Header, Report
+from ce_blocks.air.control import AIR_VERSION, AirVersionError, Header, Report
 from ce_blocks.air.sequences import bpsk
 
 VERSION = 3
@@ -33,16 +33,10 @@ Word = TypeVar("Word", Header, Report)
 class HeaderV3(Header):
     """The burst's payload is a ``Message`` at the code rate ``RATES[rate_code]``. The header goes ``copies`` times."""
 
-    WIDTHS: ClassVar = {
-        "frame": 16,
+    WIDTHS: ClassVar = Header.WIDTHS | {
         "family": 3,
         "bits_per_symbol": 3,
-        "ratio_code": 10,
         "length": 12,
-        "level": 10,
-        "sounding": 8,
-        "sounding_scale": 3,
-        "pulse": 2,
         "transfer": TRANSFER_BITS,
         "rate_code": 6,
         "copies": 2,
@@ -73,16 +67,7 @@ class HeaderV3(Header):
 class ReportV3(Report):
     """If ``uplink_step`` is not 0, the burst ends with a payload, and that is its modulation and code rate."""
 
-    WIDTHS: ClassVar = {
-        "heard": 1,
-        "newest": 16,
-        "intact": REPORT_SPAN,
-        "noise": 10,
-        "feedback": 1,
-        "transfer": TRANSFER_BITS,
-        "boot": BOOT_BITS,
-        "uplink_step": 3,
-    }
+    WIDTHS: ClassVar = Report.WIDTHS | {"transfer": TRANSFER_BITS, "boot": BOOT_BITS, "uplink_step": 3}
 
     uplink_step: int = 0
 

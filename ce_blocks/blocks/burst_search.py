@@ -3,16 +3,15 @@
 import math
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import suppress
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air import tracking
-from ce_blocks.air._words import read_word
+from ce_blocks.air._words import Word, read_word
 from ce_blocks.air.acquisition import _FALSE_ALARM, MOST_OFFSET, Fit, PatternSearch
 from ce_blocks.air.carrier import CarrierMemory, blind_offset
-from ce_blocks.air.control import AirVersionError, Header, Report
+from ce_blocks.air.control import AirVersionError
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.sequences import bpsk
 from ce_blocks.blocks.base import Block, Item
@@ -24,8 +23,6 @@ CARRIER_RANGE = 0.05
 
 _BOLDER_PER_DOUBLING = 20
 """A link that repeats its control words must find weaker patterns too. A false alarm costs only a failed checksum."""
-
-Word = TypeVar("Word", Header, Report)
 
 
 class BurstSearch(Block):

@@ -12,9 +12,7 @@ def loopback(
     antennas: options.Antennas = 4,
     size: options.Size = "16",
     family: options.Family = "two-ring",
-    snr_db: Annotated[
-        float, Option(metavar="DB", help="Total transmit power times mean path gain, over noise per symbol.")
-    ] = 20.0,
+    snr_db: options.SnrDb = 20.0,
     channel: options.Channel = "rayleigh",
     impairments: Annotated[
         str, Option(metavar="none|typical|PROFILE", help="The radios' faults, or a profile to take them from.")

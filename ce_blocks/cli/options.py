@@ -28,6 +28,7 @@ Channel = Annotated[
         help="rayleigh; a .npy, .mat or CSV file with a channel vector in each row; or a file from --save-channels.",
     ),
 ]
+SnrDb = Annotated[float, Option(metavar="DB", help="Total transmit power times mean path gain, over noise per symbol.")]
 Seed = Annotated[int, Option(help="Seed of the channel, the noise and the random data.")]
 Workers = Annotated[int | None, Option(help="Threads (one a core). The result does not depend on it.")]
 ShapingLoss = Annotated[float, Option(metavar="DB", help="The gain that the shaped pulse gives up for spectrum.")]

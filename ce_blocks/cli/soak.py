@@ -17,9 +17,7 @@ def soak(
     size: options.Size = "16",
     family: options.Family = "two-ring",
     sizes: options.Sizes = options.SIZES,
-    snr_db: Annotated[
-        float, Option(metavar="DB", help="Total transmit power times mean path gain, over noise per symbol.")
-    ] = 20.0,
+    snr_db: options.SnrDb = 20.0,
 ) -> None:
     """Run the simulated link for a long time, and check that every frame is accounted for and memory stays flat."""
     with reported(as_json):
