@@ -31,6 +31,9 @@ Channel = Annotated[
 SnrDb = Annotated[float, Option(metavar="DB", help="Total transmit power times mean path gain, over noise per symbol.")]
 Seed = Annotated[int, Option(help="Seed of the channel, the noise and the random data.")]
 Workers = Annotated[int | None, Option(help="Threads (one a core). The result does not depend on it.")]
+Shaping = Annotated[
+    str, Option(metavar="fastest|default|cleanest", help="How the shaped pulse trades speed for a clean spectrum.")
+]
 ShapingLoss = Annotated[float, Option(metavar="DB", help="The gain that the shaped pulse gives up for spectrum.")]
 Config = Annotated[str, Option(metavar="PROFILE", help="A TOML file, or the name of a shipped profile.")]
 Changes = Annotated[list[str] | None, Option("--set", metavar="TABLE.KEY=VALUE", help="Override a key of the profile.")]
