@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from ce_blocks.errors import BlockError
+from ce_blocks.runtime._parallel_node import make_node
 from ce_blocks.runtime.graph import Flowgraph
 from ce_blocks.runtime.scheduler import Node, run_nodes
 
@@ -26,7 +27,7 @@ class BlockThreads:
     """
 
     def __init__(self, graph: Flowgraph, members: list[str], tell: Callable[[str, Any], None]) -> None:
-        self.nodes = {name: Node(name, graph.blocks[name]) for name in members}
+        self.nodes = {name: make_node(name, graph.blocks[name]) for name in members}
         ordered = [self.nodes[name] for name in graph.signal_order() if name in self.nodes]
         self.groups = [[node for node in ordered if not node.block.waits]]
         self.groups += [[node] for node in ordered if node.block.waits]

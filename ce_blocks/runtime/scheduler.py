@@ -4,6 +4,7 @@ import logging
 import threading
 import traceback
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from time import perf_counter, sleep, thread_time
 from typing import Any
 
@@ -24,6 +25,8 @@ _POLL_MS = 100
 
 class Node:
     """A block with its links. It takes no input while its last output waits for room: that is the back-pressure."""
+
+    _shares_the_interpreter = False
 
     def __init__(self, name: str, block: Block) -> None:
         self.name = name
@@ -94,6 +97,13 @@ class Node:
         links = [self.inputs[port] for port in self._wanted()]
         return [(link.socket, _READABLE) for link in links if link.socket]
 
+    def _running(self, bell: threading.Event | None) -> AbstractContextManager[None]:
+        """Holds what the node needs only while it is being stepped."""
+        return nullcontext()
+
+    def _has_no_more(self) -> bool:
+        return self.block.done or (bool(self.block.inputs) and not self._open)
+
     def _wanted(self) -> list[str]:
         wanted = () if self._ended else self.block.wanted()
         return [port for port in wanted if port in self._open] or list(self._open)
@@ -130,8 +140,7 @@ class Node:
 
     def _emit(self, output: Iterable[Item]) -> bool:
         items = list(output)
-        inputs_ended = bool(self.block.inputs) and not self._open
-        self._ended = self.block.done or inputs_ended
+        self._ended = self._has_no_more()
         if not items and not self._ended:
             return False
         if self._ended:
@@ -153,8 +162,15 @@ class Node:
 
 def run_nodes(nodes: list[Node], each_turn: Callable[[], None], bell: threading.Event | None = None) -> None:
     """Step ``nodes`` until all have finished. Other threads set ``bell`` when they use a queue shared with these."""
-    # A block that may wait on the outside world is not busy while it does.
-    clock = thread_time if any(node.block.waits for node in nodes) else perf_counter
+    with ExitStack() as stack:
+        for node in nodes:
+            stack.enter_context(node._running(bell))
+        _take_turns(nodes, each_turn, bell)
+
+
+def _take_turns(nodes: list[Node], each_turn: Callable[[], None], bell: threading.Event | None) -> None:
+    # A block is not busy while it waits on the outside world, or for a worker thread to let go of the interpreter.
+    clock = thread_time if any(node.block.waits or node._shares_the_interpreter for node in nodes) else perf_counter
     while nodes := [node for node in nodes if not node.finished]:
         moved = False
         before = clock()

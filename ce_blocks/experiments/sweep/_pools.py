@@ -1,10 +1,10 @@
 """What the runner needs of a place that runs batches, and the usual such place: this machine's threads."""
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple, Protocol
 
+from ce_blocks.blocks._parallel import usable_cores
 from ce_blocks.experiments.sweep.tally import Tally
 from ce_blocks.experiments.sweep.trials import Curve
 
@@ -40,7 +40,7 @@ class Threads:
     """Threads are enough to fill the cores, because the kernels and NumPy release the interpreter."""
 
     def __init__(self, workers: int | None) -> None:
-        workers = workers or _cores()
+        workers = workers or usable_cores()
         self.capacity = 2 * workers
         self.batches_per_task = 1
         self._executor = ThreadPoolExecutor(workers)
@@ -56,9 +56,3 @@ class Threads:
 
     def close(self) -> None:
         self._executor.shutdown(cancel_futures=True)
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
