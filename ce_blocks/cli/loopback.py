@@ -13,7 +13,7 @@ def loopback(
     size: options.Size = "16",
     family: options.Family = "two-ring",
     snr_db: options.SnrDb = 20.0,
-    channel: options.Channel = "rayleigh",
+    channel: options._LinkChannel = "rayleigh",
     impairments: Annotated[
         str, Option(metavar="none|typical|PROFILE", help="The radios' faults, or a profile to take them from.")
     ] = "none",
@@ -51,6 +51,12 @@ def loopback(
     udp_in: options.UdpIn = None,
     udp_out: options.UdpOut = None,
     seconds: options.Seconds = None,
+    delay_spread_s: Annotated[
+        float | None, Option(metavar="S", help="The RMS delay spread of a tdl channel (100e-9).")
+    ] = None,
+    symbol_rate_hz: Annotated[
+        float, Option(metavar="HZ", help="Symbols a second, against which delays and Doppler shifts count.")
+    ] = 1e6,
 ) -> None:
     """Send random data, a file or live data across the whole link, through simulated RF, and count the errors."""
     with reported(as_json):
@@ -68,6 +74,8 @@ def loopback(
             family=family,
             snr_db=snr_db,
             channel=channel,
+            delay_spread_s=delay_spread_s,
+            symbol_rate_hz=symbol_rate_hz,
             impairments=faults,
             calibration=calibration,
             calibration_file=calibration_file,

@@ -28,6 +28,14 @@ Channel = Annotated[
         help="rayleigh; a .npy, .mat or CSV file with a channel vector in each row; or a file from --save-channels.",
     ),
 ]
+_LinkChannel = Annotated[
+    str,
+    Option(
+        metavar="NAME|FILE",
+        help="rayleigh; tdl-a, tdl-b or tdl-c for multipath; a .npy, .mat or CSV file with a channel vector in each "
+        "row; a wideband .npz file; or a file from --save-channels.",
+    ),
+]
 SnrDb = Annotated[float, Option(metavar="DB", help="Total transmit power times mean path gain, over noise per symbol.")]
 Seed = Annotated[int, Option(help="Seed of the channel, the noise and the random data.")]
 Workers = Annotated[int | None, Option(help="Threads (one a core). The result does not depend on it.")]
@@ -107,7 +115,9 @@ def refuse_overwrites(inputs: dict[str, str | None], outputs: dict[str, str | No
 
 
 def channel_file(channel: str) -> str | None:
-    return None if channel == "rayleigh" else channel
+    from ce_blocks.simulator.channels import _MODEL_NAMES  # slow to import, and --help does without it
+
+    return None if channel in _MODEL_NAMES else channel
 
 
 def _range(option: str, text: str) -> list[float]:

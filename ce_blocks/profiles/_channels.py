@@ -5,7 +5,8 @@ import logging
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.profiles.model import Profile
 from ce_blocks.simulator import Channel, RayleighChannel
-from ce_blocks.simulator.channels import _open_file
+from ce_blocks.simulator._tdl import MOST_SPREAD_SYMBOLS, TdlChannel
+from ce_blocks.simulator.channels import _MODEL_NAMES, _TDL_NAMES, _open_file
 from ce_blocks.simulator.fading import FadingChannel
 
 
@@ -14,8 +15,8 @@ def simulated_channels(profile: Profile, layout: FrameLayout) -> tuple[Channel, 
     simulator = profile.simulator
     impairments = simulator.impairments
     frame_s = layout.frame_samples / profile.link.sample_rate_hz
-    if simulator.channel == "rayleigh":
-        if profile.answer_delay_frames and impairments.doppler_hz is None:
+    if simulator.channel in _MODEL_NAMES:
+        if profile.answer_delay_frames and simulator._draws_each_frame:
             logging.getLogger("ce_blocks").warning(
                 "this channel is drawn afresh in each frame, so a late answer cannot fit it: give it a doppler_hz"
             )
@@ -30,11 +31,33 @@ def simulated_channels(profile: Profile, layout: FrameLayout) -> tuple[Channel, 
 
 
 def _fading(profile: Profile, frame_s: float, seed: int) -> Channel:
-    impairments = profile.simulator.impairments
-    if not impairments.shapes_fading:
-        return RayleighChannel(profile.link.antennas, seed)
+    simulator = profile.simulator
+    impairments = simulator.impairments
     k_factor = 0.0 if impairments.rician_k_db is None else 10 ** (impairments.rician_k_db / 10)
     doppler = None if impairments.doppler_hz is None else impairments.doppler_hz * frame_s
-    return FadingChannel(
-        profile.link.antennas, seed=seed, k_factor=k_factor, correlation=impairments.correlation, doppler=doppler
-    )
+    antennas = profile.link.antennas
+    if simulator.channel in _TDL_NAMES:
+        return TdlChannel(
+            simulator.channel,
+            antennas,
+            delay_spread=_delay_spread_samples(profile),
+            seed=seed,
+            k_factor=k_factor,
+            correlation=impairments.correlation,
+            doppler=doppler,
+        )
+    if not impairments.shapes_fading:
+        return RayleighChannel(antennas, seed)
+    return FadingChannel(antennas, seed=seed, k_factor=k_factor, correlation=impairments.correlation, doppler=doppler)
+
+
+def _delay_spread_samples(profile: Profile) -> float:
+    link = profile.link
+    spread_s = profile.simulator._tdl_spread_s
+    most_s = MOST_SPREAD_SYMBOLS / link.symbol_rate_hz
+    if spread_s > most_s:
+        raise ValueError(
+            f"a delay_spread_s of {spread_s:g} s is {spread_s * link.symbol_rate_hz:g} symbols, and the simulator "
+            f"takes up to {MOST_SPREAD_SYMBOLS}, which is {most_s:g} s at this symbol rate"
+        )
+    return spread_s * link.sample_rate_hz

@@ -5,10 +5,14 @@ import math
 from contextlib import suppress
 from typing import Annotated, Any, Self
 
+from pydantic import model_validator
+
 from ce_blocks.air.layout import ACK_DELAY_FRAMES
 from ce_blocks.profiles._link import Link
 from ce_blocks.radios.settings import RadioSettings
 from ce_blocks.settings import Decibels, Section, checked, choice, number, suggestion, whole
+from ce_blocks.simulator._tdl import USUAL_DELAY_SPREAD_S
+from ce_blocks.simulator.channels import _MODEL_NAMES, _TDL_NAMES
 from ce_blocks.simulator.impairments import Impairments
 
 
@@ -18,6 +22,23 @@ class Simulator(Section):
     seed: Annotated[int, whole(0)] = 0
     impairments: Impairments = Impairments()
     latency_s: Annotated[float, number(0, 1, "s")] = 0.0
+    delay_spread_s: Annotated[float, number(0, 1, "s")] | None = None
+
+    @property
+    def _tdl_spread_s(self) -> float:
+        return USUAL_DELAY_SPREAD_S if self.delay_spread_s is None else self.delay_spread_s
+
+    @property
+    def _draws_each_frame(self) -> bool:
+        return self.channel in _MODEL_NAMES and self.impairments.doppler_hz is None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.delay_spread_s is not None and self.channel not in _TDL_NAMES:
+            raise ValueError(
+                f"delay_spread_s scales the channels tdl-a, tdl-b and tdl-c, and cannot act on {self.channel!r}"
+            )
+        return self
 
 
 class Limits(Section):

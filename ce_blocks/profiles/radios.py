@@ -80,7 +80,7 @@ def simulated_air(profile: Profile, layout: FrameLayout) -> SimulatedAir:
     link = profile.link
     simulator = profile.simulator
     impairments = simulator.impairments
-    if link.calibration == "feedback" and simulator.channel == "rayleigh" and impairments.doppler_hz is None:
+    if link.calibration == "feedback" and simulator._draws_each_frame:
         raise ValueError(
             "feedback takes several frames to arrive, and this channel is drawn afresh in each: give it a doppler_hz"
         )

@@ -9,6 +9,7 @@ from typing import Any
 from ce_blocks import _text, hw_config
 from ce_blocks.profiles.model import Profile
 from ce_blocks.settings import suggestion
+from ce_blocks.simulator.channels import _MODEL_NAMES
 
 SHIPPED = Path(hw_config.__file__).parent
 
@@ -69,7 +70,7 @@ def _resolve_paths(tables: dict[str, Any], folder: Path) -> None:
     for table_name, key in _PATH_KEYS:
         table = tables.get(table_name)
         value = table.get(key) if isinstance(table, dict) else None
-        if isinstance(value, str) and value != "rayleigh":
+        if isinstance(value, str) and value not in _MODEL_NAMES:
             tables[table_name][key] = str(folder / os.path.expanduser(value))
 
 

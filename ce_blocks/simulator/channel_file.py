@@ -29,7 +29,10 @@ def _read(path: str, antennas: int) -> NDArray[np.complex128] | ChannelLog:
         file = Path(path).expanduser()
         data = file.read_bytes()
     except (FileNotFoundError, RuntimeError):  # the second is an unknown ~user
-        raise ValueError('no such file; a channel is "rayleigh" or the path of a .npy, .mat or CSV file') from None
+        raise ValueError(
+            'no such file; a channel is "rayleigh", "tdl-a", "tdl-b", "tdl-c", '
+            "or the path of a .npy, .npz, .mat or CSV file"
+        ) from None
     except OSError as error:
         raise ValueError(f"cannot be read: {error.strerror}") from None
     if not data:

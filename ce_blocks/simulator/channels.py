@@ -11,6 +11,10 @@ from ce_blocks.simulator._channel_log import ChannelLog
 from ce_blocks.simulator.channel_file import _read
 from ce_blocks.simulator.draws import FrameDraws, Purpose, gaussians
 
+_TDL_NAMES = ("tdl-a", "tdl-b", "tdl-c")
+_MODEL_NAMES = ("rayleigh", *_TDL_NAMES)
+"""Any other name of a channel is the path of a file."""
+
 
 class Channel(ABC):
     """The paths between an array of ``antennas`` and the terminal, the same in both directions."""
@@ -106,6 +110,11 @@ def open_channel(name: str, antennas: int, seed: int = 0) -> Channel:
     antennas = checks.integer("antennas", antennas, 1)
     if name == "rayleigh":
         return RayleighChannel(antennas, seed)
+    if name in _TDL_NAMES:
+        raise ValueError(
+            f"{name} has multipath, and only a flat channel fits here: use rayleigh, which is how it fades "
+            "at any one frequency, or run the whole link with loopback or simulate"
+        )
     downlink, _ = _open_file(name, antennas)
     return downlink
 

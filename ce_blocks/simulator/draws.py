@@ -26,6 +26,7 @@ class Purpose(IntEnum):
     UPLINK_JITTER = 12
     DOWNLINK_JITTER = 13
     COUPLING = 14
+    TAPS = 15
 
 
 def generator(seed: int, purpose: Purpose, batch: int = 0) -> np.random.Generator:

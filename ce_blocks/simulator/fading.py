@@ -27,14 +27,10 @@ class FadingChannel(RayleighChannel):
     ) -> None:
         super().__init__(antennas, seed)
         rng = generator(seed, Purpose.SCATTER)
-        places = np.arange(antennas)
-        self._direct = np.sqrt(k_factor / (k_factor + 1)) * np.exp(1j * np.pi * rng.uniform(-1, 1) * places)
-        covariance = correlation ** np.abs(places[:, None] - places) / (k_factor + 1)
-        # Independent paths times this matrix have that covariance.
-        self._colour = np.linalg.cholesky(covariance).T
-        # Angles spread evenly over half a turn give every wave its own Doppler shift.
-        angles = np.pi * (np.arange(_WAVES) + rng.uniform(0.2, 0.8, (antennas, _WAVES))) / _WAVES
-        self._shifts = None if doppler is None else 2 * np.pi * doppler * np.cos(angles)
+        self._direct = _plane_wave(rng, antennas, k_factor)
+        self._colour = _scatter_colour(antennas, k_factor, correlation)
+        cosines = _clarke_cosines(rng, antennas)
+        self._shifts = None if doppler is None else 2 * np.pi * doppler * cosines
         self._waves = phasors(rng, (antennas, _WAVES)) / np.sqrt(_WAVES)
         self.moves = bool(doppler)
 
@@ -51,3 +47,18 @@ class FadingChannel(RayleighChannel):
 
     def draw(self, rng: np.random.Generator, count: int) -> NDArray[np.complex128]:
         return self._direct + gaussians(rng, (count, self.antennas)) @ self._colour
+
+
+def _plane_wave(rng: np.random.Generator, antennas: int, k_factor: float) -> NDArray[np.complex128]:
+    return np.sqrt(k_factor / (k_factor + 1)) * np.exp(1j * np.pi * rng.uniform(-1, 1) * np.arange(antennas))
+
+
+def _scatter_colour(antennas: int, k_factor: float, correlation: float) -> np.ndarray:
+    """A row of independent paths times this matrix has the scatter's covariance."""
+    places = np.arange(antennas)
+    return np.linalg.cholesky(correlation ** np.abs(places[:, None] - places) / (k_factor + 1)).T
+
+
+def _clarke_cosines(rng: np.random.Generator, paths: int) -> NDArray[np.float64]:
+    """Each wave's share of the Doppler shift, shape (paths, waves). Angles spread over half a turn make all differ."""
+    return np.cos(np.pi * (np.arange(_WAVES) + rng.uniform(0.2, 0.8, (paths, _WAVES))) / _WAVES)

@@ -123,3 +123,22 @@ def mix(gains: np.ndarray, samples: np.ndarray, start: int, out: np.ndarray) -> 
                 for i in range(mixed.size // 2):
                     mixed[2 * i] += real * parts[2 * i] - imag * parts[2 * i + 1]
                     mixed[2 * i + 1] += real * parts[2 * i + 1] + imag * parts[2 * i]
+
+
+@kernel((source("float64", 2), source("float64", 2), source("float64"), sink("complex64", 2)))
+def _sum_waves(shifts: np.ndarray, phases: np.ndarray, times: np.ndarray, out: np.ndarray) -> None:
+    """``out[path, k]`` sums equal waves of unit total power, at ``phases[path] + shifts[path] * times[k]`` turns."""
+    waves = shifts.shape[1]
+    cosines = np.empty(waves, np.float32)
+    sines = np.empty(waves, np.float32)
+    for path in range(out.shape[0]):
+        for k in range(times.size):
+            for i in range(waves):
+                turns = phases[path, i] + shifts[path, i] * times[k]
+                cosines[i], sines[i] = _phasor(_i32((turns - np.floor(turns + 0.5)) * 2.0**32))
+            real = _f32(0)
+            imag = _f32(0)
+            for i in range(waves):
+                real += cosines[i]
+                imag += sines[i]
+            out[path, k] = complex(real, imag) / np.sqrt(waves)

@@ -11,6 +11,7 @@ from ce_blocks.maths import checks
 from ce_blocks.radios._padding import burst_padding
 from ce_blocks.radios.base import Radio
 from ce_blocks.simulator import kernels
+from ce_blocks.simulator._multipath import MultipathChannel
 from ce_blocks.simulator._owner import Owner
 from ce_blocks.simulator.channels import Channel
 from ce_blocks.simulator.draws import Purpose, generator, phasors
@@ -52,6 +53,8 @@ class SimulatedAir:
         snr_db = checks.number("snr_db", snr_db, -200, math.inf)
         seed = checks.integer("seed", seed, 0)
         samples_per_symbol = layout.samples_per_symbol
+        if samples_per_symbol < 2 and isinstance(channel, MultipathChannel):
+            raise ValueError("a channel with multipath needs a samples_per_symbol of 2 or more, got 1")
         settings = impairments or Impairments()
         timing = generator(seed, Purpose.TIMING)
         most_delay = (GUARD_SYMBOLS - _SPARE_GUARD_SYMBOLS) * samples_per_symbol // 2
@@ -99,7 +102,7 @@ class _Path:
         self.arriving: list[tuple[int, NDArray[np.complex64]]] = []
         self._propagation = Propagation(world, channel, uplink)
         self._noise_rms = noise_rms
-        self._tail = TAIL_SYMBOLS * world.layout.samples_per_symbol
+        self._tail = TAIL_SYMBOLS * world.layout.samples_per_symbol + self._propagation._multipath_samples
         self._cut = world.impairments.burst_cut_samples
         noise = generator(world.seed, Purpose.UPLINK_NOISE if uplink else Purpose.DOWNLINK_NOISE)
         self._noise_keys = noise.integers(1 << 32, size=(self.outputs, 2), dtype=np.uint32)
