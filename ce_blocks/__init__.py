@@ -21,7 +21,7 @@ _released._install()
 
 if TYPE_CHECKING:
     from ce_blocks.blocks import ChannelEstimator, ChannelPredictor, ConstellationSelector, MLDemapper, PhasePrecoder
-    from ce_blocks.bursts import decode_bursts, encode_burst
+    from ce_blocks.bursts import decode_bursts, encode_burst, precode_burst
     from ce_blocks.instruments.simulation import Simulation, simulate
     from ce_blocks.maths import (
         FAMILIES,
@@ -54,6 +54,7 @@ __all__ = [
     "family_spans",
     "modulate",
     "precode",
+    "precode_burst",
     "regions",
     "simulate",
 ]

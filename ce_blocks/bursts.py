@@ -1,4 +1,4 @@
-"""Bytes to one burst and back, in plain NumPy, with the link's own air format and receiver.
+"""Whole bursts in plain NumPy: bytes in the link's own air format and back, or bare symbols for several users.
 
 >>> import numpy as np
 >>> h = np.array([1.0, 0.5j, -0.3])
@@ -10,6 +10,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ce_blocks.air._precoding import LEAST_ACLR_DB, PrecodedBurst, Precoding
 from ce_blocks.air.acquisition import MOST_OFFSET
 from ce_blocks.blocks import BurstReceiver, BurstTransmitter
 from ce_blocks.maths import checks
@@ -52,3 +53,33 @@ def decode_bursts(
         )
     receiver = BurstReceiver(samples_per_symbol, carrier_range)
     return [found.data.tobytes() for found in receiver.run([received])]
+
+
+def precode_burst(
+    h: ArrayLike,
+    symbols: ArrayLike,
+    samples_per_symbol: int = 8,
+    power: float = 1.0,
+    shaping: str = "default",
+    loss_db: float | None = None,
+    evm_db: float | None = None,
+    least_aclr_db: float = LEAST_ACLR_DB,
+) -> PrecodedBurst:
+    """Samples of amplitude ``sqrt(power / M)``, with a narrow spectrum, that give K users their own symbols at once.
+
+    ``h`` has shape (M,) or (K, M), or (K, M, L) for taps one sample apart. ``symbols`` has shape (n,) or (K, n), at any
+    scale. The result has ``samples``, shape (M, n * samples_per_symbol), complex64. After the ``shaped`` pulse's
+    receive filter, user k gets ``gains[k] * symbols[k]``. The result also has each user's ``evm_db`` and ``delays``,
+    and the burst's ``aclr_db``.
+
+    ``shaping`` is fastest, default or cleanest. ``loss_db`` fixes the gain: below R for one user, and below linear zero
+    forcing at the same mean power for several. Without it, the gain is lowered as far as the burst needs. A
+    ``ValueError`` refuses a burst with more error than ``evm_db`` (-28, or -23 for fastest), or one for several users
+    with less ACLR than ``least_aclr_db``.
+
+    >>> h = np.exp(2j * np.pi * np.outer([0.0, 0.3], np.arange(16)))
+    >>> burst = precode_burst(h, [[1, -1, 1j, 1], [1j, 1j, -1, 1]])
+    >>> burst.samples.shape, burst.gains.shape, bool(burst.evm_db.max() < -28)
+    ((16, 32), (2,), True)
+    """
+    return Precoding(samples_per_symbol, power, shaping, loss_db, evm_db, least_aclr_db).burst(h, symbols)

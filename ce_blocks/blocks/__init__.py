@@ -1,6 +1,7 @@
 """Streaming blocks: arrays and tags in, arrays and tags out, no sockets."""
 
 from ce_blocks.blocks.base import Block
+from ce_blocks.blocks.burst_precoder import BurstPrecoder, UserChannels, UserGains
 from ce_blocks.blocks.burst_receiver import BurstReceiver
 from ce_blocks.blocks.burst_transmitter import BurstTransmitter
 from ce_blocks.blocks.calibrator import Calibrator
@@ -67,6 +68,7 @@ __all__ = [
     "Block",
     "BurstEnd",
     "BurstPayload",
+    "BurstPrecoder",
     "BurstReceiver",
     "BurstStart",
     "BurstTransmitter",
@@ -121,5 +123,7 @@ __all__ = [
     "UplinkReceiver",
     "UplinkReport",
     "UplinkSender",
+    "UserChannels",
+    "UserGains",
     "Verdict",
 ]
