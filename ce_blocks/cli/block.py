@@ -73,10 +73,10 @@ def block(
             raise ValueError(f"the {name} takes {listed} and --out: see its --help")
 
         made = entry.make(settings)
-        ports = {
-            key: Input(f"--{key}", entry.inputs[key], texts, settings.antennas, settings.sample_rate_hz)
-            for key, texts in given.items()
-        }
+        ports = {}
+        for key, texts in given.items():
+            rows = settings.users if entry.inputs[key].users else settings.antennas
+            ports[key] = Input(f"--{key}", entry.inputs[key], texts, rows, settings.sample_rate_hz)
         output = Output("--out", entry.output, outputs, settings.antennas, settings.sample_rate_hz)
         for socket in output.sockets:
             stack.callback(socket.close)
@@ -154,4 +154,6 @@ def _kind_of(port: "Port") -> str:
         return "native"
     if port.dtype is None:
         return "PMT messages"
+    if port.users:
+        return f"{port.dtype} stream x K"
     return f"{port.dtype} stream x M" if port.antennas else f"{port.dtype} stream"

@@ -3,9 +3,12 @@
 from typing import Annotated, Any
 
 from ce_blocks import blocks
+from ce_blocks.air._precoding import LEAST_ACLR_DB
+from ce_blocks.air._solver import EFFORTS
+from ce_blocks.air.shaping import MOST_LOSS_DB
 from ce_blocks.interop._pdus import MOST_SILENCE_SYMBOLS, SILENCE_SYMBOLS
 from ce_blocks.profiles.model import Link
-from ce_blocks.settings import checked, number, whole
+from ce_blocks.settings import checked, choice, number, whole
 
 
 def _complex_values(value: Any) -> Any:
@@ -38,6 +41,11 @@ class Settings(Link):
     coded_bits: Annotated[int, whole(1)] | None = None
     bits_per_symbol: Annotated[int, whole(1)] = 1
     iterations: Annotated[int, whole(1)] = 25
+    shaping: Annotated[str, choice(*EFFORTS)] = "default"
+    users: Annotated[int, whole(1, 1024)] = 1
+    loss_db: Annotated[float, number(0, MOST_LOSS_DB, "dB")] | None = None
+    evm_db: Annotated[float, number(-60, -3, "dB")] | None = None
+    least_aclr_db: Annotated[float, number(0, 60, "dB")] = LEAST_ACLR_DB
 
     def selector(self) -> blocks.ConstellationSelector:
         return blocks.ConstellationSelector(
@@ -79,4 +87,9 @@ MEANINGS = {
     "coded_bits": "in a word after coding",
     "bits_per_symbol": "the bits in a label, for the interleaver",
     "iterations": "the most for each code block",
+    "users": "K; a channel then has K x M values, the first user's first",
+    "shaping": "fastest, default or cleanest",
+    "loss_db": "fixes the gain, below R for one user or zero forcing for several; by default each burst's is chosen",
+    "evm_db": "a burst with more error is refused; by default -28, or -23 for fastest",
+    "least_aclr_db": "a burst for several users with a wider spectrum is refused",
 }

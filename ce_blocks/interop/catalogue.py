@@ -11,6 +11,7 @@ from ce_blocks.interop import _coding
 from ce_blocks.interop._framer import SelfTimedFramer
 from ce_blocks.interop._pdus import PduTransmitter
 from ce_blocks.interop._settings import Settings
+from ce_blocks.interop._users import FlatBurstPrecoder
 from ce_blocks.interop.ports import Port
 from ce_blocks.interop.standalone import ScaledDemapper, SingleEstimator, SteeredPrecoder, _SinglePredictor
 from ce_blocks.maths import checks, design
@@ -62,6 +63,7 @@ _RATES = ("code", "size", "sizes", "least_bits_per_symbol")  # the lowest rate s
 _LAYOUT = ("antennas", "payload_symbols", "pulse", "samples_per_symbol", "calibration", "symbol_rate_hz", *_RATES)
 _LDPC = ("message_bits", "coded_bits", "bits_per_symbol")
 _PULSE = ("pulse", "samples_per_symbol", "shaping_loss_db")
+_QUALITY = ("shaping", "loss_db", "evm_db", "least_aclr_db")
 _CONTROL = Port("optional: a channel, a constellation, noise_variance or outer_radius")
 
 CATALOGUE = {
@@ -78,6 +80,16 @@ CATALOGUE = {
         inputs={"in": Port("received samples", "complex64")},
         output=Port("a PDU of bytes for each burst"),
         settings=("samples_per_symbol", "symbol_rate_hz", "frequency_hz", "carrier_tolerance_ppm"),
+    ),
+    "burst-precoder": Entry(
+        about="Sends several users their own symbols at once, as shaped bursts",
+        make=FlatBurstPrecoder,
+        inputs={
+            "in": _per_antenna("symbols, with tx_sob and tx_eob; tag channel", users=True),
+            "control": Port("optional: a channel"),
+        },
+        output=_per_antenna("bursts, with tx_sob, user_gains and tx_eob"),
+        settings=("users", "antennas", "channel", "power", "samples_per_symbol", *_QUALITY),
     ),
     "estimator": Entry(
         about="Estimates the channel from each pilot",

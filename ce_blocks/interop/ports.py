@@ -21,7 +21,7 @@ class Port:
     """``dtype`` is None for a port with no samples.
 
     With ``antennas``, an item has a value for each, and our arrays a row. With ``payloads``, a message holds the bytes
-    of one burst, where it would otherwise hold a channel.
+    of one burst, where it would otherwise hold a channel. With ``users``, the rows are for users and not for antennas.
     """
 
     about: str
@@ -29,6 +29,7 @@ class Port:
     antennas: bool = False
     native_only: bool = False
     payloads: bool = False
+    users: bool = False
 
 
 class _Sockets:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ce_blocks.air.control import RATIO_STEPS, quantise_ratio
+from ce_blocks.blocks.burst_precoder import UserGains
 from ce_blocks.blocks.coding_tags import LdpcOutcome, LdpcParameters, LdpcRate, SymbolNoise
 from ce_blocks.blocks.tags import (
     BurstEnd,
@@ -128,6 +129,8 @@ def to_entries(tag: Tag, sample_rate_hz: float = 1.0) -> Iterator[Entry]:
         yield "ldpc", asdict(tag)
     elif isinstance(tag, LdpcOutcome):
         yield "ldpc_outcome", asdict(tag)
+    elif isinstance(tag, UserGains):
+        yield "user_gains", {"gains": tag.gains, "evm_db": tag.evm_db, "aclr_db": tag.aclr_db}
     elif isinstance(tag, BurstStart):
         yield "tx_sob", True
         if tag.time != UNTIMED:
