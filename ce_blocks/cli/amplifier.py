@@ -1,5 +1,6 @@
 """``ce-blocks amplifier``."""
 
+import logging
 from dataclasses import asdict
 from typing import Annotated, Any
 
@@ -36,11 +37,13 @@ def amplifier(
     shaping_loss_db: options.ShapingLoss = options.SHAPING_LOSS_DB,
     smoothness: Annotated[float, Option(help="Rapp's p: the higher, the sharper the knee.")] = 2.0,
     am_pm_deg: Annotated[float, Option(metavar="DEG", help="The amplifier's phase turn in deep saturation.")] = 10.0,
-    channels: Annotated[int, Option(metavar="K", help="Rayleigh channel draws.")] = 60,
+    channels: Annotated[int, Option(metavar="COUNT", help="Rayleigh channel draws.")] = 60,
     seed: options.Seed = 0,
     csv_path: Annotated[str | None, Option("--csv", metavar="FILE|-", help="Write a row for each point.")] = None,
     plot_path: Annotated[str | None, Option("--plot", metavar="FILE", help="Draw it (.png, .svg, .pdf).")] = None,
     as_json: options.AsJson = False,
+    users: Annotated[int, Option(metavar="K", help="Users served at once. Several are set against zero forcing.")] = 1,
+    shaping: options.Shaping = "default",
 ) -> None:
     """Compare each constant-envelope pulse with linear transmission, through one amplifier, over back-off."""
     paths = {"--csv": csv_path, "--plot": plot_path}
@@ -60,10 +63,18 @@ def amplifier(
             am_pm_deg=am_pm_deg,
             channels=channels,
             seed=seed,
+            users=users,
+            shaping=shaping,
         )
         plot_format = image_format(plot_path or "")
         with show_share() as progress:
             result = compare(settings, progress)
+        if refused := result["channels_refused"]:
+            logging.getLogger("ce_blocks").warning(
+                "the users could not be separated in %d of the %d channels, which the figures leave out",
+                refused,
+                channels,
+            )
         if csv_path is not None:
             outputs["--csv"].file.write(to_csv(result["points"]))
         if plot_path is not None:
