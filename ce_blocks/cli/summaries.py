@@ -7,6 +7,7 @@ from ce_blocks.cli._traffic_summary import code_hint, rate_rows, traffic_lines
 from ce_blocks.cli.display import figure, show_lines, show_table
 from ce_blocks.instruments.loopback import _counted_events
 from ce_blocks.profiles import Profile
+from ce_blocks.profiles._channels import channel_in_words
 
 _MOST_ROWS = 16
 _NEGLIGIBLE_DB = -100
@@ -64,7 +65,7 @@ def _link_lines(profile: Profile, summary: dict[str, Any]) -> dict[str, str]:
     if link.code != "none":
         lines["Link"] += f", code {link.code}"
     if profile.simulated:
-        lines["Channel"] = f"{profile.simulator.channel}, SNR {profile.simulator.snr_db:g} dB"
+        lines["Channel"] = f"{channel_in_words(profile)}, SNR {profile.simulator.snr_db:g} dB"
     elif summary.get("peak_snr_db") is not None:
         lines["Peak SNR"] = f"{summary['peak_snr_db']:.1f} dB, measured on the outer circle"
     lines["Frames"] = ", ".join(f"{summary[f'frames_{kind}']:,} {kind}" for kind in kinds)

@@ -4,9 +4,9 @@ import logging
 
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.profiles.model import Profile
-from ce_blocks.simulator import Channel, RayleighChannel
+from ce_blocks.simulator import Channel, RayleighChannel, _link_files
 from ce_blocks.simulator._tdl import MOST_SPREAD_SYMBOLS, TdlChannel
-from ce_blocks.simulator.channels import _MODEL_NAMES, _TDL_NAMES, _open_file
+from ce_blocks.simulator.channels import _MODEL_NAMES, _TDL_NAMES
 from ce_blocks.simulator.fading import FadingChannel
 
 
@@ -27,7 +27,24 @@ def simulated_channels(profile: Profile, layout: FrameLayout) -> tuple[Channel, 
         raise ValueError(
             "rician_k_db, correlation and doppler_hz shape simulated fading, and cannot act on a channel file"
         )
-    return _open_file(simulator.channel, profile.link.antennas, frame_s=frame_s, reciprocal=impairments.reciprocal)
+    link = profile.link
+    pace = _link_files.Pace(symbol_rate_hz=link.symbol_rate_hz, sample_rate_hz=link.sample_rate_hz, frame_s=frame_s)
+    return _link_files.open_for_link(simulator.channel, link.antennas, pace, reciprocal=impairments.reciprocal)
+
+
+def channel_in_words(profile: Profile) -> str:
+    """The channel's name, and its delay spread if it is not flat."""
+    simulator = profile.simulator
+    if simulator.channel in _TDL_NAMES:
+        spread_s: float | None = simulator._tdl_spread_s
+    else:
+        spread_s = _link_files.delay_spread_s(
+            simulator.channel, profile.link.antennas, reciprocal=simulator.impairments.reciprocal
+        )
+    if spread_s is None:
+        return simulator.channel
+    symbols = spread_s * profile.link.symbol_rate_hz
+    return f"{simulator.channel}, delay spread {1e9 * spread_s:,.0f} ns ({symbols:.2f} symbols)"
 
 
 def _fading(profile: Profile, frame_s: float, seed: int) -> Channel:

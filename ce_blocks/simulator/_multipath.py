@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ce_blocks.maths import checks
+from ce_blocks.simulator import kernels
 from ce_blocks.simulator.channels import Channel
 
 _LEAST_TRANSFORM = 1024
@@ -33,6 +34,13 @@ class MultipathChannel(Channel):
 
     def draw(self, rng: np.random.Generator, count: int) -> NDArray[np.complex128]:
         raise ValueError("a multipath channel has no flat draws")
+
+
+def product(left: np.ndarray, right: np.ndarray) -> NDArray[np.complex64]:
+    """``left @ right``, without BLAS, whose rounding may depend on its threads."""
+    out = np.empty((left.shape[0], right.shape[1]), np.complex64)
+    kernels.mix(np.ascontiguousarray(left, np.complex64), np.ascontiguousarray(right, np.complex64), 0, out)
+    return out
 
 
 def convolve(samples: np.ndarray, filters: np.ndarray) -> NDArray[np.complex64]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.simulator import kernels
-from ce_blocks.simulator._multipath import MultipathChannel
+from ce_blocks.simulator._multipath import MultipathChannel, product
 from ce_blocks.simulator.draws import FrameDraws, Purpose, gaussians, generator
 from ce_blocks.simulator.fading import _clarke_cosines, _plane_wave, _scatter_colour
 
@@ -66,14 +66,14 @@ class TdlChannel(MultipathChannel):
     def taps(self, frames: NDArray[np.float64]) -> NDArray[np.complex64]:
         """The taps at these times, shape (n, antennas, taps)."""
         scatter = self._scatter(frames).reshape(self.antennas, -1)
-        taps = _product(self._colour, scatter).reshape(self.antennas, -1, frames.size).transpose(2, 0, 1)
+        taps = product(self._colour, scatter).reshape(self.antennas, -1, frames.size).transpose(2, 0, 1)
         taps *= self._amplitudes
         taps[:, :, 0] += self._direct
         return taps
 
     def filters(self, frames: NDArray[np.float64]) -> NDArray[np.complex64]:
         taps = self.taps(frames).reshape(-1, self.delays.size)
-        return _product(taps, self._delay_filters).reshape(frames.size, self.antennas, self.length)
+        return product(taps, self._delay_filters).reshape(frames.size, self.antennas, self.length)
 
     def _scatter(self, frames: NDArray[np.float64]) -> NDArray[np.complex64]:
         """Independent paths of unit power, shape (antennas * taps, n)."""
@@ -87,10 +87,3 @@ class TdlChannel(MultipathChannel):
 def _windowed_sinc(times: NDArray[np.float64]) -> NDArray[np.complex64]:
     window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - (times / _REACH) ** 2, 0))) / np.i0(_KAISER_BETA)
     return np.where(np.abs(times) < _REACH, np.sinc(times) * window, 0).astype(np.complex64)
-
-
-def _product(left: np.ndarray, right: np.ndarray) -> NDArray[np.complex64]:
-    """``left @ right``, without BLAS, whose rounding may depend on its threads."""
-    out = np.empty((left.shape[0], right.shape[1]), np.complex64)
-    kernels.mix(np.ascontiguousarray(left), np.ascontiguousarray(right), 0, out)
-    return out

@@ -1,11 +1,13 @@
 """Reading measured channels from .npy, .mat and CSV files: a row for each frame, a column for each antenna.
 
-A .npz or .mat file that the reciprocity test saved is read too.
+A .npz or .mat file that is wideband, or that the reciprocity test saved, is read too.
 """
 
 import io
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.simulator._channel_log import ChannelLog, is_log, parse_log
+from ce_blocks.simulator._responses import Responses, is_wideband, parse_wideband
 from ce_blocks.simulator.channel_csv import parse_csv
 
 _MOST_UNPACKED_BYTES = 1 << 32
@@ -20,11 +23,29 @@ _MOST_UNPACKED_BYTES = 1 << 32
 
 def read_channel_file(path: str, antennas: int) -> NDArray[np.complex128]:
     """The first ``antennas`` columns, as stored. A ``ValueError`` gives the cause; the caller names the file."""
-    content = _read(path, antennas)
+    content = _read_flat(path, antennas)
     return content.uplink if isinstance(content, ChannelLog) else content
 
 
-def _read(path: str, antennas: int) -> NDArray[np.complex128] | ChannelLog:
+@contextmanager
+def _naming(path: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"channel file {path}: {error}") from error
+
+
+def _read_flat(path: str, antennas: int) -> NDArray[np.complex128] | ChannelLog:
+    content = _read(path, antennas)
+    if isinstance(content, Responses):
+        raise ValueError(
+            "it is wideband, and only a flat channel fits here: run the whole link with loopback or simulate, or "
+            "save each subcarrier as a row, with numpy.save(name, h.swapaxes(1, 2).reshape(-1, h.shape[1]))"
+        )
+    return content
+
+
+def _read(path: str, antennas: int) -> NDArray[np.complex128] | ChannelLog | Responses:
     try:
         file = Path(path).expanduser()
         data = file.read_bytes()
@@ -43,9 +64,11 @@ def _read(path: str, antennas: int) -> NDArray[np.complex128] | ChannelLog:
         variables = _mat_variables(data)
         if is_log(variables):
             return parse_log(variables, antennas)
+        if is_wideband(variables) and "h" in variables:
+            return parse_wideband(variables, antennas)
         table = _only_table(variables)
     elif data.startswith(b"PK\x03\x04"):
-        return parse_log(_log_variables(data), antennas)
+        return _parse_npz(data, antennas)
     else:
         table = parse_csv(data)
     return _first_columns(table, antennas)
@@ -76,7 +99,7 @@ def _parse_npy(data: bytes) -> NDArray[Any]:
         raise ValueError(f"it is not a readable .npy file: {error}") from None
 
 
-def _log_variables(data: bytes) -> dict[str, Any]:
+def _parse_npz(data: bytes, antennas: int) -> ChannelLog | Responses:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
@@ -86,12 +109,14 @@ def _log_variables(data: bytes) -> dict[str, Any]:
     except Exception as error:  # a damaged archive can raise nearly anything
         raise ValueError(f"it is a zip archive that cannot be read: {error}") from None
     variables = {name: _parse_npy(content) for name, content in contents.items()}
-    if not is_log(variables):
-        raise ValueError(
-            "it is a zip archive, such as .npz or .xlsx, that --save-channels did not write; "
-            "save the one table as .npy or CSV"
-        )
-    return variables
+    if is_log(variables):
+        return parse_log(variables, antennas)
+    if is_wideband(variables):
+        return parse_wideband(variables, antennas)
+    raise ValueError(
+        "it is a zip archive, such as .npz or .xlsx, that --save-channels did not write, and that lacks the h and "
+        "frequency_hz of a wideband file; save the one table as .npy or CSV"
+    )
 
 
 def _mat_variables(data: bytes) -> dict[str, Any]:

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ce_blocks.maths import _motion, checks
 from ce_blocks.simulator._channel_log import ChannelLog
-from ce_blocks.simulator.channel_file import _read
+from ce_blocks.simulator._responses import unit_gain
+from ce_blocks.simulator.channel_file import _naming, _read_flat
 from ce_blocks.simulator.draws import FrameDraws, Purpose, gaussians
 
 _TDL_NAMES = ("tdl-a", "tdl-b", "tdl-c")
@@ -60,12 +61,7 @@ class MeasuredChannel(Channel):
         table = checks.finite("rows", rows)
         if table.ndim != 2 or table.size == 0:
             raise ValueError(f"rows must have shape (frames, antennas), got shape {table.shape}")
-        parts = table.view(np.float64)
-        peak = np.abs(parts).max()
-        if peak == 0:
-            raise ValueError("the channel is all zero in the columns used")
-        table = (parts / peak).view(np.complex128)  # so that squaring neither overflows nor underflows
-        self._rows = table / np.sqrt(np.mean(np.abs(table) ** 2))
+        self._rows = unit_gain(table)
         self.antennas = table.shape[1]
 
     def vector(self, frame: int) -> NDArray[np.complex128]:
@@ -115,29 +111,30 @@ def open_channel(name: str, antennas: int, seed: int = 0) -> Channel:
             f"{name} has multipath, and only a flat channel fits here: use rayleigh, which is how it fades "
             "at any one frequency, or run the whole link with loopback or simulate"
         )
-    downlink, _ = _open_file(name, antennas)
+    with _naming(name):
+        downlink, _ = _flat_channels(_read_flat(name, antennas))
     return downlink
 
 
-def _open_file(
-    name: str, antennas: int, frame_s: float | None = None, reciprocal: bool = True
+def _flat_channels(
+    content: NDArray[np.complex128] | ChannelLog, frame_s: float | None = None, reciprocal: bool = True
 ) -> tuple[Channel, Channel | None]:
     """The downlink's channel, and the uplink's if it has its own.
 
     ``frame_s`` is the length of the link's frame, which sets how fast a file with times in it is replayed.
     """
-    try:
-        content = _read(name, antennas)
-        if isinstance(content, ChannelLog):
-            return _replay(content, frame_s=frame_s or content.frame_s, reciprocal=reciprocal and content.reciprocal)
-        if not reciprocal:
-            raise ValueError(
-                "it is the same in both directions: reciprocal = false needs the rayleigh channel, "
-                "or a file from --save-channels"
-            )
-        return MeasuredChannel(content), None
-    except ValueError as error:
-        raise ValueError(f"channel file {name}: {error}") from error
+    if isinstance(content, ChannelLog):
+        return _replay(content, frame_s=frame_s or content.frame_s, reciprocal=reciprocal and content.reciprocal)
+    _refuse_one_way(reciprocal)
+    return MeasuredChannel(content), None
+
+
+def _refuse_one_way(reciprocal: bool) -> None:
+    if not reciprocal:
+        raise ValueError(
+            "it is the same in both directions: reciprocal = false needs the rayleigh channel, a tdl channel, "
+            "or a file from --save-channels"
+        )
 
 
 def _replay(log: ChannelLog, frame_s: float, reciprocal: bool) -> tuple[Channel, Channel | None]:
@@ -155,6 +152,9 @@ def _replay(log: ChannelLog, frame_s: float, reciprocal: bool) -> tuple[Channel,
         "the uplink serves both directions" if reciprocal else "each direction as it was measured",
         f"; {log.incomplete_frames} more lack a direction, and are not used" if log.incomplete_frames else "",
     )
+    if log.taps is not None:
+        reason = "only a flat channel fits here" if reciprocal else "the downlink has none"
+        logging.getLogger("ce_blocks").info("the file's taps are not used, as %s", reason)
     uplink = channel(log.uplink, lag=0)
     if reciprocal:
         return uplink, None
