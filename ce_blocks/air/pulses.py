@@ -85,6 +85,11 @@ def root_raised_cosine(symbols: NDArray[np.float64]) -> NDArray[np.float64]:
     return wave / (np.pi * t * (1 - (4 * ROLL_OFF * t) ** 2))
 
 
+def _root_raised_cosine_gain(frequencies: np.ndarray) -> NDArray[np.float64]:
+    """The filter's gain at these frequencies, which are in symbol rates."""
+    return np.cos(np.pi / 2 * ((np.abs(frequencies) - 0.5) / ROLL_OFF + 0.5).clip(0, 1))
+
+
 def _flat_part(samples_per_symbol: int) -> range:
     """The samples of a ``glide`` symbol during which its phase stands still."""
     moving = max(samples_per_symbol // 2 - 1, 0)

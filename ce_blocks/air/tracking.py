@@ -50,33 +50,40 @@ class Tracker:
     """Reads one burst, whose first symbol starts near ``samples[:, start]``.
 
     Its carrier is about ``offset`` cycles a symbol off. The antennas are added with ``weights``. There must be a
-    ``margin`` of samples on both sides of the burst.
+    ``margin`` of samples on both sides of the burst. Each symbol was sent ``turn`` cycles further round than the last.
     """
 
     def __init__(
         self,
         samples: NDArray[np.complex64],
         weights: NDArray[np.complex64],
-        start: int,
+        start: float,
         offset: float,
         samples_per_symbol: int,
+        turn: float = 0.0,
     ) -> None:
         self._planes = np.empty((2, samples.shape[1]), np.float32)
         kernels.combine(samples, weights, _correcting_turn(offset, samples_per_symbol), self._planes)
         self._samples = samples
         self._offset = offset
         self._samples_per_symbol = samples_per_symbol
-        self.state = np.array([start, 0.0, 0.0])
+        self.turn = turn
+        self.state = np.array([start, 0.0, 2 * math.pi * turn])
         """The first symbol's time in samples, the clock error, and the carrier's remaining turn in radians."""
 
     @property
     def offset(self) -> float:
         """The carrier offset, in cycles a symbol, with what the fits have added to it."""
-        return self._offset + self.state[kernels.TURN] / (2 * math.pi)
+        return self._offset + self.state[kernels.TURN] / (2 * math.pi) - self.turn
 
     @offset.setter
     def offset(self, offset: float) -> None:
-        self.state[kernels.TURN] = 2 * math.pi * (offset - self._offset)
+        self.state[kernels.TURN] = 2 * math.pi * (offset - self._offset + self.turn)
+
+    @property
+    def _word_bank(self) -> Bank:
+        """The filter for control words. That of ``hold`` is good enough for any pulse but the turned one."""
+        return filter_bank("shaped" if self.turn else "hold", self._samples_per_symbol)
 
     def fit(self, bank: Bank, places: NDArray[np.intp], known: NDArray[np.float32], lead_in: int) -> float:
         """Fit ``state`` to the BPSK values ``known``, which were sent as the symbols numbered ``places``.
