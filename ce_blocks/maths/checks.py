@@ -128,3 +128,11 @@ def antenna_streams(name: str, values: ArrayLike, antennas: int) -> NDArray[Any]
     if array.ndim != 2 or array.shape[0] != antennas:
         raise ValueError(f"{name} must have shape ({antennas}, n), one row per antenna, got shape {array.shape}")
     return array
+
+
+def _chain_delays(name: str, value: ArrayLike, antennas: int, symbol: float = 1.0) -> NDArray[np.float64]:
+    """One delay for each antenna, in symbols. ``symbol`` is the length of one, in the units of ``value``."""
+    delays = finite(name, value)
+    if delays.shape != (antennas,) or delays.imag.any() or np.abs(delays).max() > 4 * symbol:
+        raise ValueError(f"{name} must be {antennas} real numbers, each within 4 symbols of 0, got {value!r:.80}")
+    return delays.real / symbol
