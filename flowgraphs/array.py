@@ -13,7 +13,7 @@ from ce_blocks import blocks
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.sequences import REFERENCE_POINTS
 from ce_blocks.profiles import Job, Profile
-from ce_blocks.profiles.calibration_file import read_coefficients
+from ce_blocks.profiles.calibration_file import _read_calibration
 from ce_blocks.profiles.radios import one_radio
 from ce_blocks.profiles.refusals import check_uplink_payload
 from ce_blocks.radios import Radio, RadioSink, RadioSource
@@ -53,7 +53,7 @@ def wire_array(
         source=job.data(profile),
         framer=_framer(profile, job, layout, alone),
         precoder=blocks.PhasePrecoder(extra_points=REFERENCE_POINTS),
-        pulse=blocks.PulseShaper(layout=layout, shaping_loss_db=link.shaping_loss_db),
+        pulse=blocks.PulseShaper(layout=layout, shaping_loss_db=link.shaping_loss_db, effort=link.shaping),
         array_tx=RadioSink(radio),
         envelope=blocks.EnvelopeMeter(),
     )
@@ -68,13 +68,15 @@ def wire_array(
 
 
 def make_calibrator(profile: Profile, layout: FrameLayout, sound_always: bool = False) -> blocks.Calibrator:
+    coefficients, delays = _read_calibration(profile)
     return blocks.Calibrator(
         antennas=profile.link.antennas,
         method=profile.link.calibration,
-        coefficients=read_coefficients(profile),
+        coefficients=coefficients,
         sound_always=sound_always,
         answer_delay_frames=profile.answer_delay_frames,
         sounding_lag=layout.sounding_lag,
+        delays=delays if layout._turned else None,
     )
 
 
@@ -82,7 +84,7 @@ def _selector(profile: Profile, layout: FrameLayout) -> blocks.Block:
     link = profile.link
     if link.code == "none":
         return blocks.ConstellationSelector(
-            size=link.size, family=link.family, sizes=link.sizes, target_ser=link.target_ser
+            size=link.size, family=link.family, sizes=link.sizes, target_ser=link.target_ser, loss_db=link._loss_db
         )
     return blocks.RateSelector(
         layout=layout,
@@ -91,6 +93,7 @@ def _selector(profile: Profile, layout: FrameLayout) -> blocks.Block:
         sizes=link.sizes,
         code=link.code,
         least_bits_per_symbol=link.least_bits_per_symbol,
+        loss_db=link._loss_db,
     )
 
 

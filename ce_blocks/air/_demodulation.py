@@ -25,15 +25,28 @@ class Demodulated(NamedTuple):
 
 
 def demodulate(
-    tracker: Tracker, bank: Bank, equaliser: Equaliser, lead_in: NDArray[np.uint8], body: int, length: int
+    tracker: Tracker,
+    bank: Bank,
+    equaliser: Equaliser,
+    lead_in: NDArray[np.uint8],
+    body: int,
+    length: int,
+    corrections: np.ndarray | None = None,
 ) -> Demodulated:
-    """The burst opens with the known bits ``lead_in``. Its payload of ``length`` symbols starts at symbol ``body``."""
+    """The burst opens with the known bits ``lead_in``. Its payload of ``length`` symbols starts at symbol ``body``.
+
+    With ``corrections``, the lead-in is multiplied by them. It then shows nothing of the channel's leaks, so the
+    equaliser is not used.
+    """
     places = _known_places(lead_in.size, body, length)
     known = bpsk(np.concatenate([lead_in, payload.PILOTS[: places.size - lead_in.size]]))
     with np.errstate(all="ignore"):
         variance = tracker.fit(bank, places, known, lead_in.size)
         symbols = tracker.symbols(bank, 0, body + payload.length_with_pilots(length))
-        symbols = equaliser.apply(symbols, known[: lead_in.size])
+        if corrections is None:
+            symbols = equaliser.apply(symbols, known[: lead_in.size])
+        else:
+            symbols[: lead_in.size] *= corrections
         remove_gain(symbols, places, known, lead_in.size)
         errors = symbols[places] - known
         noise = float(np.vdot(errors, errors).real) / (places.size - 1)

@@ -37,7 +37,8 @@ class PatternSearch:
     """A search for ``pattern``, one value a symbol, in the samples of one antenna or several.
 
     Carrier offsets are in cycles a symbol. ``grid`` holds offsets that cover +-``most_offset``, so closely that one
-    between them loses under 1 dB. A higher ``false_alarm`` finds weaker patterns.
+    between them loses under 1 dB. A higher ``false_alarm`` finds weaker patterns. A hunt is for the pattern with each
+    of ``turns``, in cycles a symbol, and the offsets that it gives include the turn.
     """
 
     def __init__(
@@ -47,7 +48,9 @@ class PatternSearch:
         samples_per_symbol: int,
         most_offset: float,
         false_alarm: float = _FALSE_ALARM,
+        turns: tuple[float, ...] = (0.0,),
     ) -> None:
+        self._turns = turns
         self.pattern = pattern
         self.spacing = 1 / (2 * pattern.size)
         reach = math.ceil(most_offset / self.spacing - 0.5)
@@ -80,9 +83,10 @@ class PatternSearch:
         if strength > _GATE:
             first = max(best - step, 0)
             stop = min(best + step + 1, starts)
-            near = self.fit(samples[:, first : stop - 1 + self.pattern.size * step], self.grid)
-            fit.explained[first:stop] = near.explained
-            fit.offsets[first:stop] = near.offsets
+            for turn in self._turns:
+                near = self.fit(samples[:, first : stop - 1 + self.pattern.size * step], self.grid + turn)
+                np.copyto(fit.offsets[first:stop], near.offsets, where=near.explained > fit.explained[first:stop])
+                np.maximum(fit.explained[first:stop], near.explained, out=fit.explained[first:stop])
         return fit
 
     def _empty_fit(self, samples: NDArray[np.complex64]) -> Fit:

@@ -3,13 +3,15 @@
     uplink:    pilot | report | [feedback] | [payload] | guard
     downlink:  preamble | header | [sounding] | payload | guard | [tone | guard]
 
+With the ``shaped`` pulse, the downlink also has idle symbols at each end, and on each side of its sounding.
 The terminal keeps time: it sends an uplink burst once a frame, and the array answers each one.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 
-from ce_blocks.air import control, payload, sounding
+from ce_blocks.air import _tones, control, payload, sounding
+from ce_blocks.air._turned import EDGE_SYMBOLS
 from ce_blocks.air._words import MOST_COPIES
 from ce_blocks.air.pulses import PULSES
 from ce_blocks.air.sequences import PREAMBLE, UPLINK_PILOT
@@ -73,6 +75,24 @@ class FrameLayout:
         return sounding.length(self.sounded_antennas)
 
     @property
+    def _turned(self) -> bool:
+        """Whether the bursts are of air format 4."""
+        return self.pulse == "shaped"
+
+    @property
+    def _edge_symbols(self) -> int:
+        return EDGE_SYMBOLS if self._turned else 0
+
+    @property
+    def _guarded_sounding_symbols(self) -> int:
+        guards = 2 * _tones.GUARD_SYMBOLS if self._turned and self.sounded_antennas else 0
+        return self.sounding_symbols + guards
+
+    @property
+    def _symbols_before_payload(self) -> int:
+        return self._edge_symbols + self._lead_in_symbols + self._guarded_sounding_symbols
+
+    @property
     def _needs_version_3(self) -> bool:
         return self.control_copies > 1 or self.uplink_symbols > 0
 
@@ -105,7 +125,7 @@ class FrameLayout:
     @cached_property
     def tone_offset(self) -> int:
         """Samples from the start of the uplink burst to the end of the guard after the longest answer."""
-        burst = self._lead_in_symbols + self.sounding_symbols + payload.length_with_pilots(self.payload_symbols)
+        burst = self._symbols_before_payload + payload.length_with_pilots(self.payload_symbols) + self._edge_symbols
         return self.downlink_offset + (burst + GUARD_SYMBOLS) * self.samples_per_symbol
 
     @cached_property
@@ -117,13 +137,12 @@ class FrameLayout:
     @property
     def sounding_lag(self) -> float:
         """Frames from the middle of the uplink pilot to the middle of the same frame's sounding."""
-        return self._lag(self._lead_in_symbols + self.sounding_symbols / 2)
+        return self._lag(self._symbols_before_payload - self._guarded_sounding_symbols / 2)
 
     @property
     def payload_lag(self) -> float:
         """Frames from the middle of the uplink pilot to the middle of a full payload."""
-        before = self._lead_in_symbols + self.sounding_symbols
-        return self._lag(before + payload.length_with_pilots(self.payload_symbols) / 2)
+        return self._lag(self._symbols_before_payload + payload.length_with_pilots(self.payload_symbols) / 2)
 
     def _lag(self, burst_symbols: float) -> float:
         samples = self.downlink_offset + (burst_symbols - UPLINK_PILOT.size / 2) * self.samples_per_symbol

@@ -52,16 +52,16 @@ def estimate(symbols: np.ndarray, antennas: int, number: int) -> NDArray[np.comp
     return np.fft.fft(repeats.mean(axis=0, dtype=np.complex128)) / antennas
 
 
-def tone(samples_per_symbol: int) -> NDArray[np.complex64]:
-    """What one antenna sends for the others to hear, at unit amplitude."""
-    turns = np.arange(TONE_SYMBOLS * samples_per_symbol) / (_TONE_PERIOD * samples_per_symbol)
+def tone(samples_per_symbol: int, cycles: int = 1) -> NDArray[np.complex64]:
+    """What one antenna sends for the others to hear, at unit amplitude. It makes ``cycles`` in 64 symbols."""
+    turns = cycles * np.arange(TONE_SYMBOLS * samples_per_symbol) / (_TONE_PERIOD * samples_per_symbol)
     return np.exp(2j * np.pi * turns).astype(np.complex64)
 
 
-def hear_tone(samples: np.ndarray, samples_per_symbol: int) -> NDArray[np.complex128]:
+def hear_tone(samples: np.ndarray, samples_per_symbol: int, cycles: int = 1) -> NDArray[np.complex128]:
     """The tone's gain at each antenna. It uses the middle half of ``samples``, so the radio's delay does not matter."""
     middle = slice(TONE_SYMBOLS * samples_per_symbol // 4, 3 * TONE_SYMBOLS * samples_per_symbol // 4)
-    return (samples[:, middle] * tone(samples_per_symbol)[middle].conj()).mean(axis=1, dtype=np.complex128)
+    return (samples[:, middle] * tone(samples_per_symbol, cycles)[middle].conj()).mean(axis=1, dtype=np.complex128)
 
 
 @lru_cache(maxsize=2)

@@ -63,6 +63,14 @@ from ce_blocks.blocks.uplink_deframer import UplinkDeframer
 from ce_blocks.blocks.uplink_framer import UplinkFramer
 from ce_blocks.blocks.uplink_receiver import UplinkReceiver
 from ce_blocks.blocks.uplink_sender import UplinkSender
+from ce_blocks.blocks.wideband_tags import (
+    SoundedTones,
+    ToneCoupling,
+    ToneFeedback,
+    TurnedBurst,
+    UplinkTaps,
+    WidebandEstimate,
+)
 
 __all__ = [
     "Block",
@@ -111,19 +119,25 @@ __all__ = [
     "Slot",
     "SoftDemapper",
     "Sounded",
+    "SoundedTones",
     "Sounding",
     "StreamSink",
     "SymbolNoise",
     "Synchroniser",
     "Tag",
     "Tick",
+    "ToneCoupling",
+    "ToneFeedback",
+    "TurnedBurst",
     "UplinkDeframer",
     "UplinkFramer",
     "UplinkPayload",
     "UplinkReceiver",
     "UplinkReport",
     "UplinkSender",
+    "UplinkTaps",
     "UserChannels",
     "UserGains",
     "Verdict",
+    "WidebandEstimate",
 ]

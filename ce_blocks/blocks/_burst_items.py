@@ -4,6 +4,7 @@ import numpy as np
 
 from ce_blocks.air import sounding
 from ce_blocks.air._burst import burst_labels
+from ce_blocks.air._turned import PULSE_CODE
 from ce_blocks.air._words import HeaderV3
 from ce_blocks.air.control import FRAME_MODULUS, Header, quantise_power
 from ce_blocks.air.layout import FrameLayout, _lead_in_symbols
@@ -11,6 +12,7 @@ from ce_blocks.air.pulses import PULSES
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.coding_tags import PayloadFormat
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, Selection, Sounding
+from ce_blocks.blocks.wideband_tags import TurnedBurst
 from ce_blocks.maths import FAMILIES, annulus
 
 
@@ -39,15 +41,18 @@ def burst_items(
         level=level,
         sounding=sounding_number,
         sounding_scale=sounding.scale(layout.sounded_antennas),
-        pulse=PULSES.index(layout.pulse),
+        pulse=PULSE_CODE if layout._turned else PULSES.index(layout.pulse),
         transfer=start.transfer,
     )
-    opening: list[Item] = [selection, start]
+    opening: list[Item] = [selection]
     copies = 1
     if payload_format is not None:
         copies = payload_format.header_copies
         header = HeaderV3(**vars(header), rate_code=payload_format.rate_code, copies=copies)
-        opening = [selection, payload_format, start]
+        opening.append(payload_format)
+    if layout._turned:
+        opening.append(TurnedBurst())
+    opening.append(start)
     labels = burst_labels(header, payload_labels)
     if not sounding_number:
         return [*opening, labels, BurstEnd()]

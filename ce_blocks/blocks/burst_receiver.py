@@ -82,7 +82,7 @@ class _Listener(Synchroniser):
         data = self._data_in(items)
         if data is None:  # it may have broken off, and another may start inside the length that its header gave
             return min(end, after_header)
-        yield BurstPayload(np.frombuffer(data, np.uint8), time=start - self._silence.size)
+        yield BurstPayload(np.frombuffer(data, np.uint8), time=self._burst_start(start) - self._silence.size)
         return end
 
     def _refuse(self, error: AirVersionError) -> None:

@@ -30,13 +30,19 @@ class BurstSearch(Block):
 
     Every decision is made on a span fixed by earlier decisions, so chunking cannot change the output.
     Time 0 is the first sample. ``carrier_range`` is the largest carrier offset to search, in cycles a symbol.
+    Bursts may have any of ``turns``, in cycles a symbol, which the search cannot tell from a carrier offset.
     """
 
     _search_symbols = 384
     """How far one look for the pattern goes."""
 
     def __init__(
-        self, antennas: int, pattern_bits: NDArray[np.uint8], layout: FrameLayout, carrier_range: float
+        self,
+        antennas: int,
+        pattern_bits: NDArray[np.uint8],
+        layout: FrameLayout,
+        carrier_range: float,
+        turns: tuple[float, ...] = (0.0,),
     ) -> None:
         self.antennas = checks.integer("antennas", antennas, 1)
         self.layout = layout
@@ -45,10 +51,15 @@ class BurstSearch(Block):
         most = checks.number("carrier_range", carrier_range, 0, MOST_OFFSET)
         false_alarm = _FALSE_ALARM * _BOLDER_PER_DOUBLING ** math.log2(layout.control_copies)
         self._finder = PatternSearch(
-            self._pattern, antennas, samples_per_symbol=self._step, most_offset=most, false_alarm=false_alarm
+            self._pattern,
+            antennas,
+            samples_per_symbol=self._step,
+            most_offset=most,
+            false_alarm=false_alarm,
+            turns=turns,
         )
+        self._turn = turns[0]  # that of the last burst
         self._carrier = CarrierMemory()
-        self._bank = tracking.filter_bank("hold", self._step)  # good enough for the words, whatever the pulse
         self._margin = tracking.margin(self._step)
         self._chunks: list[NDArray[np.complex64]] = []
         self._first = 0
@@ -124,10 +135,15 @@ class BurstSearch(Block):
         stop = start + count - 1 + self._pattern.size * self._step
         samples = yield from self._samples(start, stop, or_fewer=True)
         known = None if hunting else self._carrier.offset
-        return self._finder.hunt(samples) if known is None else self._finder.fit(samples, np.array([known]))
+        return (
+            self._finder.hunt(samples) if known is None else self._finder.fit(samples, np.array([known + self._turn]))
+        )
 
     def _search(self, start: int, hunting: bool) -> Generator[None, None, tuple[int, float | None]]:
-        """Look a short way on from ``start``: (where the pattern begins, its offset), or (where to go on, None)."""
+        """Look a short way on from ``start``: (where the pattern begins, its offset), or (where to go on, None).
+
+        The offset includes any turn.
+        """
         self._forget_before(start)
         count = self._search_symbols * self._step
         fit = yield from self._fit(start, count, hunting)
@@ -149,11 +165,11 @@ class BurstSearch(Block):
         if known is not None and abs(known - rough) < reach:
             rough = known
             tracker.offset = known
-            if (word := self._decode(kind, tracker.symbols(self._bank, 0, count))) is not None:
+            if (word := self._decode(kind, tracker.symbols(tracker._word_bank, 0, count))) is not None:
                 return word
         with np.errstate(all="ignore"):
-            tracker.offset += blind_offset(tracker.symbols(self._bank, 0, count), reach)
-        if (word := self._decode(kind, tracker.symbols(self._bank, 0, count))) is None:
+            tracker.offset += blind_offset(tracker.symbols(tracker._word_bank, 0, count), reach)
+        if (word := self._decode(kind, tracker.symbols(tracker._word_bank, 0, count))) is None:
             tracker.offset = rough
         return word
 

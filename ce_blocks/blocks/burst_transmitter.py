@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ce_blocks.air import payload, shaping
+from ce_blocks.air._turned import EDGE_SYMBOLS, turned
 from ce_blocks.air.control import TRANSFER_BITS
 from ce_blocks.air.layout import GUARD_SYMBOLS, LEAD_IN_SYMBOLS, FrameLayout
 from ce_blocks.air.pulses import _usual_samples_per_symbol, receive_filter
@@ -21,13 +22,11 @@ from ce_blocks.blocks.precoder import PhasePrecoder
 from ce_blocks.blocks.pulse import PulseShaper
 from ce_blocks.blocks.selector import ConstellationSelector
 from ce_blocks.blocks.tags import BurstEnd, BurstPayload, BurstStart, ChannelEstimate, Selection, Tag
+from ce_blocks.link._shaping_aims import whole_loss_db
 from ce_blocks.maths import checks, demap
 from ce_blocks.maths.modulation import sent_points
 
 _MOST_SYMBOLS = 32768
-
-_SHAPED_TAIL_SYMBOLS = 8
-"""The filter for the shaped pulse reaches past the last symbol. Idle symbols keep the next burst out of that reach."""
 
 _SHAPING_TRIES = 4
 _WORST_SHARE = 0.3
@@ -45,7 +44,8 @@ class BurstTransmitter(Block):
     """In: ``ChannelEstimate`` and ``BurstPayload`` tags. Out: ``BurstStart``, samples (M, n) and ``BurstEnd``.
 
     Each payload goes out once, for the latest channel, and a guard after the burst before it. ``most_bytes`` is the
-    longest. ``samples_per_symbol`` is by default 4 for the ``hold`` pulse, and 8 for the others.
+    longest. ``samples_per_symbol`` is by default 4 for the ``hold`` pulse, and 8 for the others. ``shaping_loss_db``
+    and ``effort`` are as for a ``PulseShaper``.
 
     >>> BurstTransmitter(size=16).encode(b"hello", h=[1.0, 0.5j]).shape
     (2, 1528)
@@ -59,15 +59,17 @@ class BurstTransmitter(Block):
         samples_per_symbol: int | None = None,
         power: float = 1.0,
         shaping_loss_db: float = shaping.LOSS_DB,
+        effort: str = "default",
     ) -> None:
         self.size = checks.constellation_size(size)
         if samples_per_symbol is None:
             samples_per_symbol = _usual_samples_per_symbol(pulse)
         self.layout = FrameLayout(payload_symbols=_MOST_SYMBOLS, samples_per_symbol=samples_per_symbol, pulse=pulse)
         self.most_bytes = self.layout.data_capacity(self.size.bit_length() - 1) - payload.DIGEST_BYTES
-        self._selector = ConstellationSelector(self.size, family, power=power)
+        self._pulse = PulseShaper(self.layout, shaping_loss_db, effort)
+        loss_db = whole_loss_db(pulse, shaping_loss_db, effort)
+        self._selector = ConstellationSelector(self.size, family, power=power, loss_db=loss_db)
         self._precoder = PhasePrecoder(power, extra_points=REFERENCE_POINTS)
-        self._pulse = PulseShaper(self.layout, shaping_loss_db)
         self._h: np.ndarray | None = None
         self._time = 0
         self._bursts = 0
@@ -130,13 +132,11 @@ class BurstTransmitter(Block):
         start = BurstStart(time=self._time, frame=frame, transfer=self._bursts % (1 << TRANSFER_BITS))
         labels = payload.pack(segment, frame, selection._bits_per_symbol)
         framed = burst_items(self.layout, selection, start, labels, level=level_of(h, self._precoder.power))
-        if self.layout.pulse == "shaped":
-            framed.insert(-1, np.full(_SHAPED_TAIL_SYMBOLS, self.size, np.uint16))
         precoded = self._precoder.run([ChannelEstimate(h), *framed])
         samples = _joined(self._pulse.run(precoded))
         if self.layout.pulse != "shaped":
             return _Modulated(start, samples, worst_share=0.0)
-        worst = _worst_error(h @ samples, wanted=h @ _joined(precoded))
+        worst = _worst_error(h @ samples, wanted=turned(h @ _joined(precoded)))
         return _Modulated(start, samples, worst_share=worst / selection.constellation.min_distance)
 
 
@@ -146,10 +146,11 @@ def _joined(items: list[Item]) -> NDArray[np.complex64]:
 
 def _worst_error(arriving: np.ndarray, wanted: np.ndarray) -> float:
     """How far the worst symbol of a shaped burst's payload lies from the one ``wanted``, in units of R."""
-    samples_per_symbol = arriving.size // wanted.size
+    samples_per_symbol = arriving.size // (wanted.size + 2 * EDGE_SYMBOLS)
     received = received_symbols(arriving, receive_filter("shaped", samples_per_symbol), samples_per_symbol)
+    received = received[EDGE_SYMBOLS:-EDGE_SYMBOLS]
     gain = np.vdot(wanted, received) / np.vdot(wanted, wanted)
-    errors = np.abs(received / gain - wanted)[LEAD_IN_SYMBOLS:-_SHAPED_TAIL_SYMBOLS]
+    errors = np.abs(received / gain - wanted)[LEAD_IN_SYMBOLS:]
     return float(errors.max() / np.abs(wanted).max())
 
 

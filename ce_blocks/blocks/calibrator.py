@@ -4,6 +4,8 @@
 
 ``terminal`` learns c from downlink soundings that the terminal feeds back, and ``internal`` from the antennas hearing
 one another. ``feedback`` uses the fed-back channel itself, and needs no reciprocity. ``none`` never changes c.
+
+The ``shaped`` pulse measures with tones across the band, so c then has a delay for each antenna too.
 """
 
 from collections.abc import Iterable
@@ -12,11 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ce_blocks.air import sounding
+from ce_blocks.air import _taps, _tones, sounding
 from ce_blocks.air.control import FeedbackFormat
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.tags import Calibration, ChannelEstimate, Coupling, Feedback, Prediction, Sounding, Tag, Tick
+from ce_blocks.blocks.wideband_tags import ToneCoupling, ToneFeedback, WidebandEstimate
 from ce_blocks.link import _sounding_pairs
+from ce_blocks.link._delay_memory import DelayMemory, ToneMeasurement
 from ce_blocks.link.calibration_memory import CalibrationMemory
 from ce_blocks.maths import calibration, checks
 
@@ -34,6 +38,8 @@ class Calibrator(Block):
 
     A sounding is compared with the uplink at the same moment on the air. It goes out ``answer_delay_frames`` after its
     estimate's frame, and ``sounding_lag`` of a frame after the pilot there.
+
+    ``delays`` are each antenna's transmit delay over its receive delay to start from, in symbols.
     """
 
     def __init__(
@@ -44,6 +50,7 @@ class Calibrator(Block):
         sound_always: bool = False,
         answer_delay_frames: int = 0,
         sounding_lag: float = 0.0,
+        delays: ArrayLike | None = None,
     ) -> None:
         self.antennas = checks.integer("antennas", antennas, 1)
         self.method = checks.one_of("method", method, METHODS) if antennas > 1 else "none"
@@ -55,7 +62,10 @@ class Calibrator(Block):
             start = np.ones(antennas, np.complex128)
         self._parts = FeedbackFormat(antennas).parts
         self._pairs = _sounding_pairs.SoundingFit()
+        self._needed = max(16 // antennas if self.method == "internal" else 8 // self._parts, 1)
         self._memory = self._new_memory(start)
+        first_delays = np.zeros(antennas) if delays is None else checks._chain_delays("delays", delays, antennas)
+        self._delays = DelayMemory(first_delays, needed=self._needed)
         self._number = 0
         self._frames_since_sounding = 0
         self._uplinks = _sounding_pairs.UplinkLog(
@@ -65,6 +75,7 @@ class Calibrator(Block):
         self._gathering = 0
         self._paths = np.full(antennas, np.nan + 0j)
         self._round = np.full((antennas, antennas if self.method == "internal" else 0), np.nan + 0j)
+        self._round_frequency: float | None = None
         self._fed_back: np.ndarray | None = None
         self._dither = np.random.default_rng(0)
 
@@ -85,7 +96,8 @@ class Calibrator(Block):
 
     def status(self) -> dict[str, Any]:
         c = self._memory.coefficients
-        return {
+        delays = {"chain_delays_symbols": self._delays.delays.tolist()} if self._delays.delays.any() else {}
+        return delays | {
             "calibration_measurements": self._memory.measurements,
             "recalibrations": self._memory.recalibrations,
             "coefficients": None if c is None else [[value.real, value.imag] for value in c.tolist()],
@@ -97,14 +109,14 @@ class Calibrator(Block):
                 fit=calibration.fit_couplings,
                 misfit=calibration.misfit_of_couplings,
                 freedom=self.antennas * (self.antennas - 1) // 2,
-                needed=max(16 // self.antennas, 1),
+                needed=self._needed,
                 coefficients=start,
             )
         return CalibrationMemory(
             fit=self._pairs.fit,
             misfit=self._pairs.misfit,
             freedom=self.antennas - 1,
-            needed=max(8 // self._parts, 1),
+            needed=self._needed,
             coefficients=start,
         )
 
@@ -113,7 +125,7 @@ class Calibrator(Block):
         pilot = estimate
         if isinstance(estimate, Prediction):
             pilot = ChannelEstimate(estimate.measured, estimate.noise_variance)
-        self._uplinks.add(pilot.h, pilot._heard)
+        self._uplinks.add(pilot.measured if isinstance(pilot, WidebandEstimate) else pilot.h, pilot._heard)
         if self.sound_always and self.method != "feedback" and self._memory.coefficients is not None:
             items.append(Calibration(self._memory.coefficients))
         return [*items, self._downlink(estimate)]
@@ -122,7 +134,7 @@ class Calibrator(Block):
         if self.method == "feedback" and self._fed_back is not None:
             return ChannelEstimate(self._fed_back, uplink.noise_variance)
         if self.method != "feedback" and self._memory.coefficients is not None:
-            return ChannelEstimate(self._memory.coefficients * uplink.h, uplink.noise_variance)
+            return _calibrated(uplink, self._memory.coefficients, self._delays.delays)
         # Fixed wrong phases could cancel at the terminal for ever. Random ones reach it most of the time.
         return ChannelEstimate(
             h=np.exp(2j * np.pi * self._dither.random(self.antennas)),
@@ -156,23 +168,53 @@ class Calibrator(Block):
         self._paths[part.first : part.first + part.h.size] = part.h
         if np.isnan(self._paths).any():
             return
-        uplinks = self._uplinks.take(part.number)
+        frequencies = np.zeros(self.antennas)
+        if isinstance(part, ToneFeedback):
+            frequencies = _tones.frequencies(self.antennas, part.number)
+        uplinks = self._uplinks.take(part.number, frequencies)
         if uplinks is None:
             return
         held, moving = uplinks
         self._fed_back = self._paths
         self._gathering = 0
-        if self.method == "terminal" and held.any():
-            measurement = np.array([held, moving, self._paths])
+        if self.method != "terminal" or not held.any():
+            return
+        values = np.array([held, moving, self._paths])
+        measurements = [values]
+        if isinstance(part, ToneFeedback):
+            measurements = self._delays.add(ToneMeasurement(values, slice(2, 3), values[::2], frequencies))
+        for measurement in measurements:
             self._pairs.weigh(measurement)
             self._measure(measurement)
 
     def _hear(self, coupling: Coupling) -> None:
-        if self.method == "internal":
-            self._round[:, coupling.antenna] = coupling.gains
-            if np.isfinite(self._round).all():
-                self._measure(self._round)
-                self._round = np.full_like(self._round, np.nan)
+        if self.method != "internal":
+            return
+        frequency = coupling.frequency if isinstance(coupling, ToneCoupling) else None
+        if frequency != self._round_frequency:  # a round that lacks a tone cannot be finished at another frequency
+            self._round_frequency = frequency
+            self._round[:] = np.nan
+        self._round[:, coupling.antenna] = coupling.gains
+        if not np.isfinite(self._round).all():
+            return
+        measurements = [self._round]
+        if frequency is not None:
+            pair = np.array([np.ones(self.antennas), calibration.fit_couplings(self._round[np.newaxis])])
+            frequencies = np.full(self.antennas, frequency)
+            measurements = self._delays.add(ToneMeasurement(self._round, slice(None), pair, frequencies))
+        self._round = np.full_like(self._round, np.nan)
+        for measurement in measurements:
+            self._measure(measurement)
 
     def _measure(self, measurement: np.ndarray) -> None:
+        recalibrations = self._memory.recalibrations
         self._memory.add(measurement)
+        if self._memory.recalibrations > recalibrations:
+            self._delays.forget_the_older()
+
+
+def _calibrated(uplink: ChannelEstimate, coefficients: np.ndarray, delays: np.ndarray) -> ChannelEstimate:
+    if not (isinstance(uplink, WidebandEstimate) or delays.any()):
+        return ChannelEstimate(coefficients * uplink.h, uplink.noise_variance)
+    taps = uplink.taps if isinstance(uplink, WidebandEstimate) else _taps.of_flat(uplink.h)
+    return WidebandEstimate._of(_taps.delayed(coefficients[:, np.newaxis] * taps, delays), uplink.noise_variance)

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from ce_blocks.air.sequences import UPLINK_PILOT, bpsk
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.tags import ChannelEstimate, Tag
+from ce_blocks.blocks.wideband_tags import UplinkTaps, WidebandEstimate
 from ce_blocks.maths import checks
 from ce_blocks.maths.jit import kernel, sink, source
 
@@ -27,7 +28,8 @@ _MEMORY = 256
 class ChannelEstimator(Block):
     """In: received pilot symbols (M, n), one pilot after another. Out: a ``ChannelEstimate`` for each.
 
-    ``pilot`` is what the terminal sends, shape (L,); the default is the air format's.
+    ``pilot`` is what the terminal sends, shape (L,); the default is the air format's. A pilot that follows an
+    ``UplinkTaps`` tag gives a ``WidebandEstimate`` with those taps.
 
     >>> estimator = ChannelEstimator(antennas=2, pilot=[1, -1, 1, 1])
     >>> (estimate,) = estimator.process(np.outer([2, 1j], estimator.pilot))
@@ -50,6 +52,7 @@ class ChannelEstimator(Block):
         self._learnt_gain = 0.0
         self._estimates = 0
         self._held = np.empty((self.antennas, 0), np.complex128)
+        self._taps: UplinkTaps | None = None
 
     def process(self, symbols: ArrayLike) -> list[ChannelEstimate]:
         """An estimate for each pilot that ``symbols`` completes."""
@@ -67,6 +70,9 @@ class ChannelEstimator(Block):
         return [self._estimate(h, gain, noise) for h, (gain, noise) in zip(fits, powers.tolist(), strict=True)]
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
+        if isinstance(item, UplinkTaps):
+            self._taps = item
+            return ()
         return [item] if isinstance(item, Tag) else self.process(item)
 
     def status(self) -> dict[str, Any]:
@@ -76,6 +82,9 @@ class ChannelEstimator(Block):
         error = noise / self._pilot_energy
         self._estimates += 1
         self._learnt_gain += (gain - error - self._learnt_gain) / min(self._estimates, _MEMORY)
+        if (wide := self._taps) is not None:
+            self._taps = None
+            return WidebandEstimate._of(wide.taps, wide.noise_variance, slip=wide.slip)
         if self.method == "mmse" and error > 0:
             # The floor keeps the direction of h when the pilots so far are lost in noise.
             prior = self._known_gain or max(self._learnt_gain, error / 100)

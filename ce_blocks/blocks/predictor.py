@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.tags import ChannelEstimate, Prediction, Tag, Tick
+from ce_blocks.blocks.wideband_tags import WidebandEstimate
+from ce_blocks.link._tap_timing import TapTiming
 from ce_blocks.maths import checks
 from ce_blocks.maths._prediction import ChannelHistory, energy, turned_to
 
@@ -28,7 +30,8 @@ class ChannelPredictor(Block):
 
     ``horizon`` is how far ahead to predict, in frames, and need not be whole. Each estimate may have a common phase of
     its own. One that is all zero, is not ``usable`` or is lost in its noise counts as a missed pilot, and is bridged.
-    A ``Tick`` means that the frames have stopped, so what came before it is forgotten.
+    A ``Tick`` means that the frames have stopped, so what came before it is forgotten. Of a ``WidebandEstimate``, it
+    is the taps that are predicted.
 
     >>> frames = np.arange(100)[:, np.newaxis]
     >>> h = np.exp(1j * frames * [0.1, -0.1, 0.03])    # three paths, each with its own Doppler shift
@@ -40,6 +43,7 @@ class ChannelPredictor(Block):
     def __init__(self, horizon: float) -> None:
         self.horizon = checks.number("horizon", horizon, 0, 1e6)
         self._history = ChannelHistory()
+        self._timing: TapTiming | None = None  # there is one while the estimates have taps
         self._antennas: int | None = None
         self._checked_after = max(round(self.horizon), 1)
         # For each recent frame: its estimate, and the prediction of the frame in which it will be checked.
@@ -73,12 +77,32 @@ class ChannelPredictor(Block):
         self._antennas = h.size
         if self.horizon == 0 or h.size == 1:  # one antenna has nothing to steer
             return estimate
-        self._learn(h if estimate._heard else None)
-        if not (estimate.usable and self._history.ready and self._advantage > _LEAST_ADVANTAGE):
+        if isinstance(estimate, WidebandEstimate):
+            return self._taps_ahead(estimate)
+        if self._timing is not None:
+            self._timing = None
+            self._forget()
+        predicted = self._predicted(h, estimate)
+        return estimate if predicted is None else Prediction(predicted, estimate.noise_variance, measured=h)
+
+    def _taps_ahead(self, estimate: WidebandEstimate) -> WidebandEstimate:
+        if self._timing is None:
+            self._timing = TapTiming()
+            self._forget()
+        steady = self._timing.steady(estimate.taps, estimate.slip, estimate._heard)
+        predicted = self._predicted(steady.ravel(), estimate)
+        if predicted is None:
             return estimate
+        taps = self._timing.restored(predicted.reshape(steady.shape))
+        return WidebandEstimate._of(taps, estimate.noise_variance, measured=estimate.taps, slip=estimate.slip)
+
+    def _predicted(self, values: np.ndarray, estimate: ChannelEstimate) -> np.ndarray | None:
+        """Learn from the estimate's ``values``, and predict them if that has lately been of use."""
+        self._learn(values if estimate._heard else None)
+        if not (estimate.usable and self._history.ready and self._advantage > _LEAST_ADVANTAGE):
+            return None
         self._counts["predicted_frames"] += 1
-        predicted = turned_to(self._history.predict(self.horizon), h)
-        return Prediction(predicted, estimate.noise_variance, measured=h)
+        return turned_to(self._history.predict(self.horizon), values)
 
     def _learn(self, h: np.ndarray | None) -> None:
         if h is None:

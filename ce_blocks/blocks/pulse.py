@@ -1,31 +1,53 @@
 """Waveform: one sample a symbol in, ``samples_per_symbol`` out, all of one amplitude."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ce_blocks.air import pulses, shaping
+from ce_blocks.air import _shaped_bursts, _taps, pulses, shaping
+from ce_blocks.air._solver import EFFORTS
+from ce_blocks.air._turned import turned
 from ce_blocks.air.layout import FrameLayout
+from ce_blocks.air.sequences import PREAMBLE, bpsk
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.blocks.bursts import BurstCollector
+from ce_blocks.blocks.bursts import Burst, BurstCollector
+from ce_blocks.blocks.coding_tags import PayloadFormat
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, ChannelEstimate, Sounding, Tag
+from ce_blocks.blocks.wideband_tags import TurnedBurst, WidebandEstimate
+from ce_blocks.link._assumed_noise import code_threshold_db
+from ce_blocks.link._shaping_aims import evm_aim_db
 from ce_blocks.maths import checks
+
+
+@dataclass(frozen=True)
+class _Notes:
+    """What the tags have said of one burst. The symbols that are ``sounded`` are those of sounding ``number``."""
+
+    turned: bool = False
+    rate_code: int = 0
+    sounded: range = range(0)
+    number: int = 0
 
 
 class PulseShaper(Block):
     """In: symbols (M, n). Out: samples (M, n * samples_per_symbol), with the layout's pulse.
 
     ``hold`` streams. The others work on a whole burst, from ``BurstStart`` to ``BurstEnd``. ``shaped`` also needs the
-    ``ChannelEstimate``, and gives up ``shaping_loss_db`` of gain for a cleaner spectrum.
+    ``ChannelEstimate``, whose taps it flattens if it has any. It gives up ``shaping_loss_db`` of gain for a cleaner
+    spectrum, and ``effort`` is "fastest", "default" or "cleanest". The EVM that it aims for follows the ``Selection``
+    and the code. After a ``TurnedBurst``, it makes a burst of air format 4, which has idle symbols added.
     """
 
-    def __init__(self, layout: FrameLayout, shaping_loss_db: float = shaping.LOSS_DB) -> None:
+    def __init__(self, layout: FrameLayout, shaping_loss_db: float = shaping.LOSS_DB, effort: str = "default") -> None:
         self.layout = layout
         self.shaping_loss_db = checks.number("shaping_loss_db", shaping_loss_db, 0, shaping.MOST_LOSS_DB)
+        self.effort = checks.one_of("effort", effort, tuple(EFFORTS))
         self._bursts = BurstCollector()
-        self._h: np.ndarray | None = None
+        self._estimate: ChannelEstimate | None = None
         self._symbols = 0
-        self._sounding = range(0)
+        self._notes = _Notes()
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if not isinstance(item, Tag):
@@ -35,28 +57,67 @@ class PulseShaper(Block):
         if self.layout.pulse == "hold":
             return [item if isinstance(item, Tag) else pulses.hold(item, self.layout.samples_per_symbol)]
         if (burst := self._bursts.add(item)) is not None:
-            return [self._shape(burst.values), BurstEnd()]
+            notes = self._notes
+            self._notes = _Notes()
+            return [self._waveform(burst, self._estimate, notes), BurstEnd()]
         if not isinstance(item, Tag):
             self._symbols += item.shape[1]
             return ()
-        if isinstance(item, ChannelEstimate):
-            self._h = item.h
-        elif isinstance(item, BurstStart):
-            self._symbols = 0
-            self._sounding = range(0)
-        elif isinstance(item, Sounding):
-            self._sounding = range(self._symbols, self._symbols + self.layout.sounding_symbols)
+        self._note(item)
         return [item]
 
     def end_of(self, port: str) -> Iterable[Item]:
         self._bursts.close()
         return ()
 
-    def _shape(self, symbols: np.ndarray) -> np.ndarray:
+    def _note(self, tag: Tag) -> None:
+        if isinstance(tag, ChannelEstimate):
+            self._estimate = tag
+        elif isinstance(tag, TurnedBurst):
+            self._notes = replace(self._notes, turned=True)
+        elif isinstance(tag, PayloadFormat):
+            self._notes = replace(self._notes, rate_code=tag.rate_code)
+        elif isinstance(tag, BurstStart):
+            self._symbols = 0
+            self._notes = replace(self._notes, sounded=range(0))
+        elif isinstance(tag, Sounding):
+            sounded = range(self._symbols, self._symbols + self.layout.sounding_symbols)
+            self._notes = replace(self._notes, sounded=sounded, number=tag.number)
+
+    def _waveform(self, burst: Burst, estimate: ChannelEstimate | None, notes: _Notes) -> np.ndarray:
+        """It reads only its arguments and the block's settings."""
+        step = self.layout.samples_per_symbol
         if self.layout.pulse == "glide":
-            return pulses.glide(symbols, self.layout.samples_per_symbol)
-        if self._h is None:
+            return pulses.glide(burst.values, step)
+        if estimate is None:
             raise ValueError("the shaped pulse needs a ChannelEstimate before its first burst")
-        return shaping.shape(
-            symbols, self._h, self.layout.samples_per_symbol, loss_db=self.shaping_loss_db, keep=self._sounding
+        solve = partial(
+            shaping.shape,
+            h=estimate.h,
+            samples_per_symbol=step,
+            loss_db=self.shaping_loss_db,
+            effort=self.effort,
+            evm_db=self._aim_db(burst, notes.rate_code),
+            taps=estimate.taps if isinstance(estimate, WidebandEstimate) else None,
+            delays=_taps.DELAYS if isinstance(estimate, WidebandEstimate) else None,
         )
+        if not notes.turned:
+            return solve(burst.values, keep=notes.sounded)
+
+        def shape(symbols: np.ndarray) -> np.ndarray:
+            blind = not estimate.usable and burst.selection is not None and burst.selection.silent
+            return _shaped_bursts.blind_beacon(symbols, step) if blind else solve(turned(symbols))
+
+        idle = burst.values[:, 0] * bpsk(PREAMBLE[:1])
+        return _shaped_bursts.downlink(burst.values, idle, shape, notes.sounded, number=notes.number, step=step)
+
+    def _aim_db(self, burst: Burst, rate_code: int) -> float | None:
+        selection = burst.selection
+        if selection is None or selection.silent:
+            return None
+        threshold_db = None
+        if rate_code:
+            threshold_db = code_threshold_db(
+                selection.family, selection.size, selection.ratio_code, rate_code, symbols=self.layout.payload_symbols
+            )
+        return evm_aim_db(self.effort, selection.constellation, threshold_db)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
+from ce_blocks.air import shaping
 from ce_blocks.air.code_rates import parse_code
 from ce_blocks.air.control import RATIO_STEPS, quantise_ratio
 from ce_blocks.air.layout import FrameLayout
@@ -28,6 +29,7 @@ class RateSelector(Block):
     most, but no less than ``least_bits_per_symbol``, from r/R, R and the terminal's noise. The noise comes from
     ``noise_variance``, a ``NoiseLevel`` tag, or the report in a ``Slot``, whose acknowledgements also correct the
     choice. Until it has the noise, and whenever nothing would get through, the selection is ``silent``.
+    ``loss_db`` is as for a ``ConstellationSelector``.
 
     >>> selector = RateSelector(FrameLayout(), size=16, code="3/4")
     >>> _, code, selection = selector.work(ChannelEstimate([1.0, 1.0]))
@@ -44,7 +46,9 @@ class RateSelector(Block):
         code: str = "auto",
         least_bits_per_symbol: float = USUAL_LEAST_BITS_PER_SYMBOL,
         noise_variance: float | None = None,
+        loss_db: float = 0.0,
     ) -> None:
+        self.loss_db = checks.number("loss_db", loss_db, 0, 100)
         size = checks.size_or_auto(size)
         setting = parse_code(code)
         if setting == "none":
@@ -82,6 +86,8 @@ class RateSelector(Block):
         if not estimate.usable:
             return [Selection(self.family, size=1, ratio_code=RATIO_STEPS)]
         ratios, outer = annuli(checks.channel_vector(estimate.h)[None], 1.0)
+        if self.loss_db:
+            ratios = shaping._ratio_to_design_for(ratios, self.loss_db)
         ratio_code = int(quantise_ratio(ratios.item()))
         index, sends = self._choose(ratio_code, outer.item()) if self._adapts else (0, True)
         size, code_rate = self._ladder.steps[index]

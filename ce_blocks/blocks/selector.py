@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ce_blocks.air import shaping
 from ce_blocks.air.codebook import codebook
 from ce_blocks.air.control import RATIO_STEPS, quantise_ratio
 from ce_blocks.blocks.base import Block, Item
@@ -38,6 +39,8 @@ class ConstellationSelector(Block):
     >>> selector = ConstellationSelector("auto", "packed", noise_variance=0.01)
     >>> [selector.select([gain, gain]).size for gain in (0.1, 0.5, 1.0, 2.0)]
     [1, 8, 16, 64]
+
+    For the ``shaped`` pulse, give the ``loss_db`` of gain that it has. The hole is then larger beside the outer circle.
     """
 
     def __init__(
@@ -48,7 +51,9 @@ class ConstellationSelector(Block):
         target_ser: float = rate.PAPER_TARGET_SER,
         noise_variance: float | None = None,
         power: float = 1.0,
+        loss_db: float = 0.0,
     ) -> None:
+        self.loss_db = checks.number("loss_db", loss_db, 0, 100)
         self.size = checks.size_or_auto(size)
         self.family = checks.one_of("family", family, FAMILIES)
         self.sizes = checks.constellation_sizes(sizes if self.size == "auto" else [self.size])
@@ -93,7 +98,7 @@ class ConstellationSelector(Block):
 
     def _choose(self, channels: NDArray[np.complex128], noise_variance: float | None) -> Choices:
         ratios, outer = annuli(channels, self.power)
-        codes = quantise_ratio(ratios)
+        codes = quantise_ratio(shaping._ratio_to_design_for(ratios, self.loss_db) if self.loss_db else ratios)
         sizes = np.full(codes.size, 1 if self.size == "auto" else self.size)
         if self.size == "auto" and noise_variance is not None:
             for size, required in zip(self.sizes, self._required_radius * noise_variance**0.5, strict=True):

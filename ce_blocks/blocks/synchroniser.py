@@ -10,11 +10,12 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Generator, Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from ce_blocks.air import payload, sounding, tracking
+from ce_blocks.air import _tones, _turned, payload, sounding, tracking
 from ce_blocks.air._carriage import Carriage
 from ce_blocks.air._demodulation import Demodulated, demodulate
 from ce_blocks.air._words import RATES, HeaderV3
@@ -27,6 +28,7 @@ from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.burst_search import CARRIER_RANGE, BurstSearch
 from ce_blocks.blocks.coding_tags import LdpcParameters, PayloadFormat, SymbolNoise
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, NoiseLevel, Selection, Sounded, Tag, Tick
+from ce_blocks.blocks.wideband_tags import SoundedTones
 from ce_blocks.link._assumed_noise import assumed_noise
 from ce_blocks.maths import FAMILIES, checks
 
@@ -51,8 +53,11 @@ class Synchroniser(BurstSearch):
     """After this long without a burst, the search covers every carrier offset again."""
 
     def __init__(self, layout: FrameLayout, carrier_range: float = CARRIER_RANGE, checks_layout: bool = False) -> None:
-        super().__init__(antennas=1, pattern_bits=PREAMBLE, layout=layout, carrier_range=carrier_range)
-        self._banks = [tracking.filter_bank(pulse, self._step) for pulse in PULSES]
+        super().__init__(
+            antennas=1, pattern_bits=PREAMBLE, layout=layout, carrier_range=carrier_range, turns=(0.0, _turned.TURN)
+        )
+        self._most_offset = carrier_range + 2 * self._finder.spacing
+        self._banks = [tracking.filter_bank(pulse, self._step) for pulse in (*PULSES, "shaped")]
         self._equaliser = Equaliser()
         self._checks_layout = checks_layout
         self._frame = 0
@@ -92,40 +97,57 @@ class Synchroniser(BurstSearch):
             return [], start + self._step
 
         self._locked_until = start + self._lock_frames * self.layout.frame_samples
+        # A pulse block of a user's own may leave a burst unturned, which shows as a carrier far out of range.
+        turned = header.pulse == _turned.PULSE_CODE and _turned.TURN in self._possible_turns(offset)
+        self._turn = _turned.TURN if turned else 0.0
         lead_in = np.concatenate([PREAMBLE, header.encode()])
-        body = lead_in.size + (sounding.LEAST_SYMBOLS << header.sounding_scale if header.sounding else 0)
+        guard = _tones.GUARD_SYMBOLS if turned and header.sounding else 0
+        sounded = range(lead_in.size + guard, lead_in.size + guard + _sounding_symbols(header))
+        body = sounded.stop + guard
         count = body + payload.length_with_pilots(header.length)
         end = start + (count - 1) * self._step
         self._counts["unusable_bursts"] += 1  # stays counted if the samples end first, or are not finite
-        tracker = yield from self._tracker(start, count, offset)
-        heard = demodulate(tracker, self._banks[header.pulse], self._equaliser, lead_in, body, header.length)
+        tracker = yield from self._tracker(start, count, offset, self._turn)
+        # The array flattens each turned burst anew, so what one leaves of the channel says nothing of the next.
+        equaliser = Equaliser() if turned else self._equaliser
+        heard = demodulate(tracker, self._banks[header.pulse], equaliser, lead_in, body, header.length)
         self._carrier.update(tracker.offset, heard.offset_variance)
         if not heard.finite:
             return [], end
         self._counts["unusable_bursts"] -= 1
         self._counts["bursts" if header.length else "beacons"] += 1
-        items: list[Item] = [*self._measurements(tracker, header, range(lead_in.size, body), heard.noise)]
+        items: list[Item] = [*self._measurements(tracker, header, sounded, heard.noise)]
         if header.length:
             self._check_layout(header)
-            items += self._payload(start, header, heard)
+            items += self._payload(self._burst_start(start), header, heard)
         return items, end
 
     def _read_header(self, start: int, offset: float) -> Generator[None, None, tuple[Header | None, float]]:
-        """The header, and the carrier offset that read it."""
-        for copies in range(1, self.layout.control_copies + 1):
+        """The header, and the carrier offset that read it. Both offsets include any turn."""
+        for copies, turn in product(range(1, self.layout.control_copies + 1), self._possible_turns(offset)):
             try:
-                tracker = yield from self._tracker(start, _lead_in_symbols(copies), offset)
+                tracker = yield from self._tracker(start, _lead_in_symbols(copies), offset, turn)
             except EOFError:
                 if copies == 1:
                     raise
                 break  # a shorter burst may still follow
             if (header := self._read_word(Header, tracker, copies)) is not None:
-                return header, tracker.offset
+                return header, tracker.offset + turn
         return None, offset
 
-    def _tracker(self, start: int, symbols: int, offset: float) -> Generator[None, None, tracking.Tracker]:
+    def _possible_turns(self, offset: float) -> list[float]:
+        """Those that leave the carrier within its range, with the one that leaves it least off first."""
+        likelier, other = sorted((0.0, _turned.TURN), key=lambda turn: abs(offset - turn))
+        return [likelier, other] if abs(offset - other) <= self._most_offset else [likelier]
+
+    def _burst_start(self, preamble: int) -> int:
+        return preamble - (_turned.EDGE_SYMBOLS * self._step if self._turn else 0)
+
+    def _tracker(self, start: int, symbols: int, offset: float, turn: float) -> Generator[None, None, tracking.Tracker]:
         window = yield from self._window(start, symbols)
-        return tracking.Tracker(window, weights=_ONE, start=self._margin, offset=offset, samples_per_symbol=self._step)
+        return tracking.Tracker(
+            window, weights=_ONE, start=self._margin, offset=offset - turn, samples_per_symbol=self._step, turn=turn
+        )
 
     def _check_layout(self, header: Header) -> None:
         room = self.layout.payload_symbols
@@ -156,14 +178,22 @@ class Synchroniser(BurstSearch):
         if level := power_of(header.level):
             self._noises.append(noise * level)
             yield NoiseLevel(sum(self._noises) / len(self._noises))
-        if header.sounding:
-            # The shaped pulse leaves a sounding as the glide pulse has it.
+        if header.sounding and tracker.turn:
+            # The tones were not turned, so what the tracker takes off is put back.
+            symbols = tracker.symbols(self._banks[header.pulse], sounded.start, len(sounded))
+            yield SoundedTones(header.sounding, _turned.turned(symbols))
+        elif header.sounding:
+            # Before air format 4, the shaped pulse left a sounding as the glide pulse has it.
             bank = self._banks[min(header.pulse, PULSES.index("glide"))]
             yield Sounded(header.sounding, tracker.symbols(bank, sounded.start, len(sounded)))
 
 
+def _sounding_symbols(header: Header) -> int:
+    return sounding.LEAST_SYMBOLS << header.sounding_scale if header.sounding else 0
+
+
 def _usable(header: Header) -> bool:
-    if header.family >= len(FAMILIES) or header.pulse >= len(PULSES):
+    if header.family >= len(FAMILIES):
         return False
     if header.length == 0:  # a beacon
         return header.bits_per_symbol == 0

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ce_blocks.air import pulses, sounding
+from ce_blocks.air import _tones, _uplink, sounding
 from ce_blocks.air._words import ReportV3
 from ce_blocks.air.control import Report, quantise_power
 from ce_blocks.air.layout import ACK_DELAY_FRAMES, FrameLayout
@@ -17,6 +17,7 @@ from ce_blocks.air.sequences import UPLINK_PILOT, bpsk
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.coding_tags import UplinkPayload
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, Finishing, NoiseLevel, Sounded, Tick, Verdict
+from ce_blocks.blocks.wideband_tags import SoundedTones
 from ce_blocks.link._reception import new_boot
 from ce_blocks.maths import checks
 
@@ -82,7 +83,8 @@ class UplinkSender(Block):
         elif isinstance(item, Sounded) and item.symbols.size == self.layout.sounding_symbols and not self._feedback:
             # A large array's sounding takes several frames to return, and any that come meanwhile are passed over.
             antennas = self.layout.sounded_antennas
-            h = sounding.estimate(item.symbols, antennas, item.number) * antennas**0.5
+            estimate = _tones.estimate if isinstance(item, SoundedTones) else sounding.estimate
+            h = estimate(item.symbols, antennas, item.number) * antennas**0.5
             self._feedback += self.layout.feedback.encode(item.number, h)
         return self._bursts_until(item.time) if isinstance(item, Tick) else ()
 
@@ -96,13 +98,12 @@ class UplinkSender(Block):
         items: list[Item] = []
         period = self.layout.frame_samples
         while self._frame < now // period + self._lead:
-            samples = pulses.hold(self._next_symbols()[np.newaxis], self.layout.samples_per_symbol)
-            items += [BurstStart(time=self._frame * period, frame=self._frame), samples, BurstEnd()]
+            items += [BurstStart(time=self._frame * period, frame=self._frame), self._next_burst(), BurstEnd()]
             self._frame += 1
             items.append(Tick(self._frame * period))
         return items
 
-    def _next_symbols(self) -> NDArray[np.complex64]:
+    def _next_burst(self) -> NDArray[np.complex64]:
         feedback = [self._feedback.popleft()] * self.layout._feedback_copies if self._feedback else []
         payload = self._payload
         self._payload = None
@@ -110,8 +111,10 @@ class UplinkSender(Block):
         if self.layout._needs_version_3:
             report = ReportV3(**vars(report), uplink_step=0 if payload is None else payload.step)
         reports = [report.encode()] * self.layout.control_copies
-        words = bpsk(np.concatenate([UPLINK_PILOT, *reports, *feedback])).astype(np.complex64)
-        return words if payload is None else np.concatenate([words, _with_pilots(payload.symbols)])
+        words = bpsk(np.concatenate([UPLINK_PILOT, *reports, *feedback]))
+        if payload is None:
+            return _uplink.waveform(self.layout, words)
+        return _uplink.waveform(self.layout, words, _with_pilots(payload.symbols))
 
 
 def _with_pilots(symbols: np.ndarray) -> NDArray[np.complex64]:

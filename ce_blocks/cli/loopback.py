@@ -57,6 +57,7 @@ def loopback(
     symbol_rate_hz: Annotated[
         float, Option(metavar="HZ", help="Symbols a second, against which delays and Doppler shifts count.")
     ] = 1e6,
+    shaping: options.Shaping = "default",
 ) -> None:
     """Send random data, a file or live data across the whole link, through simulated RF, and count the errors."""
     with reported(as_json):
@@ -81,6 +82,7 @@ def loopback(
             calibration_file=calibration_file,
             pulse=pulse,
             shaping_loss_db=shaping_loss_db,
+            shaping=shaping,
             seed=seed,
             sizes=options.counts("--sizes", sizes),
             target_ser=target_ser,

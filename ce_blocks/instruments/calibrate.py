@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ce_blocks.air import sounding
-from ce_blocks.blocks import Calibrator, Coupling
+from ce_blocks.blocks import Calibrator
+from ce_blocks.blocks._self_soundings import SelfSoundings
 from ce_blocks.errors import LinkError
 from ce_blocks.flowgraphs import array, loopback
 from ce_blocks.instruments._checked_calibrator import CheckedCalibrator
@@ -55,6 +55,8 @@ def calibrate(profile: Profile, frames: int, progress: Progress | None = None) -
     if result["residual_db"] > profile.limits.residual_db or result["residual_deg"] > profile.limits.residual_deg:
         raise LinkError(_refusal(result, profile))
     remarks = {"method": link.calibration} | {key: result[key] for key in _REMARKS if key in result}
+    if "chain_delays_symbols" in result:
+        remarks["delays_s"] = [delay / link.symbol_rate_hz for delay in result["chain_delays_symbols"]]
     return calibration_file.to_json(profile, np.array(result["coefficients"]) @ [1, 1j], **remarks)
 
 
@@ -81,7 +83,7 @@ def _without_terminal(profile: Profile, calibrator: Calibrator, frames: int) -> 
     layout = profile.link.layout
     antennas = profile.link.antennas
     period = layout.frame_samples
-    tone = sounding.tone(layout.samples_per_symbol) * np.float32(antennas**-0.5)
+    tones = SelfSoundings(antennas, layout)
     if profile.simulated:
         air = simulated_air(profile, layout)
         air.terminal.silent_until((frames + 2) * period)
@@ -91,7 +93,7 @@ def _without_terminal(profile: Profile, calibrator: Calibrator, frames: int) -> 
     try:
         radio.open()
         for frame in range(frames):
-            radio.transmit_alone(frame * period, frame % antennas, tone)
+            radio.transmit_alone(frame * period, tones.antenna(frame), tones.samples(frame))
         radio.silent_until(frames * period)
         held = np.empty((antennas, 0), np.complex64)
         for frame in range(frames):
@@ -100,7 +102,7 @@ def _without_terminal(profile: Profile, calibrator: Calibrator, frames: int) -> 
                     time.sleep(0.002)
                 else:
                     held = np.concatenate([held, samples], axis=1)
-            calibrator.work(Coupling(frame % antennas, sounding.hear_tone(held, layout.samples_per_symbol)))
+            calibrator.work(tones.coupling(frame, held))
             held = held[:, period:]
     finally:
         radio.close()

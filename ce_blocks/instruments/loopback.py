@@ -7,6 +7,7 @@ from typing import Any
 from ce_blocks import runtime
 from ce_blocks.errors import BlockError, _interrupt_with, _partial_of
 from ce_blocks.flowgraphs import loopback
+from ce_blocks.link._multipath import FIGURES
 from ce_blocks.profiles import Job, Profile
 
 Progress = Callable[[dict[str, Any]], None]
@@ -81,6 +82,7 @@ def _summary(figures: dict[str, dict[str, Any]], job: Job) -> dict[str, Any]:
         summary |= figures.get(block, {})
     for block in ("source", "sink"):
         summary |= {key: count for key, count in figures.get(block, {}).items() if key.startswith("datagrams_")}
+    summary |= {key: value for key, value in figures.get("uplink_receiver", {}).items() if key in FIGURES}
     summary.pop("runtime", None)
     radios = {end: figures.get(f"{end}_rx", {}) for end in loopback.ENDS}
     summary["frames_requested"] = job.frame_limit

@@ -4,11 +4,10 @@ from typing import Annotated, Any
 
 from ce_blocks import blocks
 from ce_blocks.air._precoding import LEAST_ACLR_DB
-from ce_blocks.air._solver import EFFORTS
 from ce_blocks.air.shaping import MOST_LOSS_DB
 from ce_blocks.interop._pdus import MOST_SILENCE_SYMBOLS, SILENCE_SYMBOLS
 from ce_blocks.profiles.model import Link
-from ce_blocks.settings import checked, choice, number, whole
+from ce_blocks.settings import checked, number, whole
 
 
 def _complex_values(value: Any) -> Any:
@@ -41,7 +40,6 @@ class Settings(Link):
     coded_bits: Annotated[int, whole(1)] | None = None
     bits_per_symbol: Annotated[int, whole(1)] = 1
     iterations: Annotated[int, whole(1)] = 25
-    shaping: Annotated[str, choice(*EFFORTS)] = "default"
     users: Annotated[int, whole(1, 1024)] = 1
     loss_db: Annotated[float, number(0, MOST_LOSS_DB, "dB")] | None = None
     evm_db: Annotated[float, number(-60, -3, "dB")] | None = None
@@ -71,6 +69,7 @@ MEANINGS = {
     "reliable": "resend until acknowledged; unless this is set, a framer with no slots sends once",
     "pulse": "hold, glide or shaped",
     "shaping_loss_db": "the gain that shaped gives up",
+    "shaping": "fastest, default or cleanest",
     "samples_per_symbol": "by default 4 for hold, else 8; the burst receiver listens for both",
     "payload_symbols": "the most in a frame",
     "calibration": "terminal, internal, feedback or none",
@@ -88,7 +87,6 @@ MEANINGS = {
     "bits_per_symbol": "the bits in a label, for the interleaver",
     "iterations": "the most for each code block",
     "users": "K; a channel then has K x M values, the first user's first",
-    "shaping": "fastest, default or cleanest",
     "loss_db": "fixes the gain, below R for one user or zero forcing for several; by default each burst's is chosen",
     "evm_db": "a burst with more error is refused; by default -28, or -23 for fastest",
     "least_aclr_db": "a burst for several users with a wider spectrum is refused",

@@ -48,6 +48,7 @@ def _burst_transmitter(s: Settings) -> blocks.Block:
         samples_per_symbol=s.samples_per_symbol,
         power=s.power,
         shaping_loss_db=s.shaping_loss_db,
+        effort=s.shaping,
     )
     return PduTransmitter(s.antennas, transmitter, channel=s.channel, silence_symbols=s.silence_symbols)
 
@@ -62,8 +63,8 @@ _per_antenna = partial(Port, dtype="complex64", antennas=True)
 _RATES = ("code", "size", "sizes", "least_bits_per_symbol")  # the lowest rate sets the length of the control words
 _LAYOUT = ("antennas", "payload_symbols", "pulse", "samples_per_symbol", "calibration", "symbol_rate_hz", *_RATES)
 _LDPC = ("message_bits", "coded_bits", "bits_per_symbol")
-_PULSE = ("pulse", "samples_per_symbol", "shaping_loss_db")
 _QUALITY = ("shaping", "loss_db", "evm_db", "least_aclr_db")
+_PULSE = ("pulse", "samples_per_symbol", "shaping_loss_db", "shaping")
 _CONTROL = Port("optional: a channel, a constellation, noise_variance or outer_radius")
 
 CATALOGUE = {
@@ -155,7 +156,7 @@ CATALOGUE = {
     ),
     "pulse": Entry(
         about="Takes one sample a symbol to several",
-        make=lambda s: blocks.PulseShaper(s.layout, s.shaping_loss_db),
+        make=lambda s: blocks.PulseShaper(s.layout, s.shaping_loss_db, s.shaping),
         inputs={"in": _per_antenna("symbols; glide and shaped need tx_sob and tx_eob, and shaped a channel tag")},
         output=_per_antenna("samples, with tx_sob, tx_time and tx_eob for a USRP sink"),
         settings=("antennas", *_PULSE, "symbol_rate_hz"),

@@ -19,6 +19,7 @@ from ce_blocks.blocks.tags import (
     Selection,
     Tag,
 )
+from ce_blocks.blocks.wideband_tags import TurnedBurst
 from ce_blocks.coding import LdpcCode
 from ce_blocks.interop import pmt
 from ce_blocks.maths import FAMILIES, Constellation, checks
@@ -87,6 +88,8 @@ def to_tags(entries: Iterable[Entry], sample_rate_hz: float = 1.0) -> list[Tag]:
             tags.append(_constellation(value))
         elif key == "ldpc":
             tags.append(_ldpc(value))
+        elif key == "ce_turned":
+            tags.append(TurnedBurst())
         elif key in _NUMBER_TAGS:
             tags.append(_NUMBER_TAGS[key](checks.positive(key, value)))
         elif key == "tx_time":
@@ -131,6 +134,8 @@ def to_entries(tag: Tag, sample_rate_hz: float = 1.0) -> Iterator[Entry]:
         yield "ldpc_outcome", asdict(tag)
     elif isinstance(tag, UserGains):
         yield "user_gains", {"gains": tag.gains, "evm_db": tag.evm_db, "aclr_db": tag.aclr_db}
+    elif isinstance(tag, TurnedBurst):
+        yield "ce_turned", True
     elif isinstance(tag, BurstStart):
         yield "tx_sob", True
         if tag.time != UNTIMED:

@@ -20,9 +20,15 @@ def assumed_noise(header: HeaderV3, measured: float) -> float:
     """
     if not header.rate_code:
         return usable_noise(measured)
-    ladder = _ladder(FAMILIES[header.family], 1 << header.bits_per_symbol, header.length)
-    threshold_db = ladder.thresholds_db(header.ratio_code)[header.rate_code - 1]
-    return usable_noise(max(measured, 10 ** (-(float(threshold_db) + _ABOVE_THRESHOLD_DB) / 10)))
+    threshold_db = code_threshold_db(
+        FAMILIES[header.family], 1 << header.bits_per_symbol, header.ratio_code, header.rate_code, symbols=header.length
+    )
+    return usable_noise(max(measured, 10 ** (-(threshold_db + _ABOVE_THRESHOLD_DB) / 10)))
+
+
+def code_threshold_db(family: str, size: int, ratio_code: int, rate_code: int, symbols: int) -> float:
+    """The R^2 over the noise that a coded payload of this many symbols needs. The codes are the header's."""
+    return float(_ladder(family, size, symbols).thresholds_db(ratio_code)[rate_code - 1])
 
 
 @lru_cache(maxsize=16)

@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 
-from ce_blocks.air import sounding
+from ce_blocks.air import _taps, sounding
 from ce_blocks.maths import _motion, calibration
 from ce_blocks.maths.calibration import Complex
 
@@ -38,6 +38,7 @@ class UplinkLog:
         self._ordered.append((number, self._frames + self._delay))
 
     def add(self, h: Complex, heard: bool) -> None:
+        """``h`` is a flat channel, shape (M,), or its taps."""
         # A number is taken up only once its sounding is on the air, as the numbers may go round within the delay.
         while self._ordered and self._ordered[0][1] <= self._frames:
             number, frame = self._ordered.popleft()
@@ -49,21 +50,29 @@ class UplinkLog:
         """The pilots have stopped, so the soundings on their way have none to be paired with."""
         self._ordered.clear()
 
-    def take(self, number: int) -> tuple[Complex, Complex] | None:
-        """The uplink during that sounding, held and moving. It is None if the sounding is not one that is awaited."""
+    def take(self, number: int, frequencies: np.ndarray) -> tuple[Complex, Complex] | None:
+        """The uplink during that sounding, held and moving. It is None if the sounding is not one that is awaited.
+
+        Each antenna's path is taken at its own one of ``frequencies``.
+        """
         frame = self._sent.pop(number, -1)
         oldest = self._frames - len(self._pilots)
         if frame < oldest:
             return None
         here = frame - oldest
-        held, heard = self._pilots[here]
+        channel, heard = self._pilots[here]
+        held = _paths(channel, frequencies)
         places = [here + step for step in _AROUND]
         places = [place for place in places if 0 <= place < len(self._pilots) and self._pilots[place][1]]
         if not heard or not self._lag or places[-1] == here:
             return held, held
-        rows = _motion.aligned(np.array([self._pilots[place][0] for place in places]))
+        rows = _motion.aligned(np.array([_paths(self._pilots[place][0], frequencies) for place in places]))
         (moving,) = _motion.interpolated(np.array(places, float), rows, np.array([here + self._lag]))
         return held, moving
+
+
+def _paths(channel: Complex, frequencies: np.ndarray) -> Complex:
+    return channel if channel.ndim == 1 else _taps.response_at(channel, frequencies)
 
 
 class SoundingFit:

@@ -4,17 +4,19 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from ce_blocks.air import shaping
 from ce_blocks.air._message import FILE_OVERHEAD_BYTES
+from ce_blocks.air._solver import EFFORTS
 from ce_blocks.air.acquisition import MOST_OFFSET
 from ce_blocks.air.code_rates import message_bytes, parse_code
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.payload import PILOT_SPACING
 from ce_blocks.air.pulses import PULSES, _usual_samples_per_symbol
+from ce_blocks.air.shaping import LOSS_DB, MOST_LOSS_DB
 from ce_blocks.blocks.calibrator import METHODS as CALIBRATIONS
 from ce_blocks.blocks.estimator import METHODS as ESTIMATORS
 from ce_blocks.link._datagrams import QUEUE_BYTES
 from ce_blocks.link._rate_plan import USUAL_LEAST_BITS_PER_SYMBOL, RatePlan, rate_plan
+from ce_blocks.link._shaping_aims import whole_loss_db
 from ce_blocks.maths import FAMILIES, checks, rate
 from ce_blocks.settings import Section, checked, choice, number, whole
 
@@ -36,7 +38,7 @@ class Link(Section):
     sizes: Annotated[tuple[int, ...], checked(checks.constellation_sizes)] = rate.PAPER_SIZES
     target_ser: Annotated[float, checked(lambda value: checks.error_rate("target_ser", value))] = rate.PAPER_TARGET_SER
     pulse: Annotated[str, choice(*PULSES)] = "hold"
-    shaping_loss_db: Annotated[float, number(0, shaping.MOST_LOSS_DB, "dB")] = shaping.LOSS_DB
+    shaping_loss_db: Annotated[float, number(0, MOST_LOSS_DB, "dB")] = LOSS_DB
     calibration: Annotated[str, choice(*CALIBRATIONS)] = "terminal"
     calibration_file: str | None = None
     estimator: Annotated[str, choice(*ESTIMATORS)] = "mmse"
@@ -47,6 +49,7 @@ class Link(Section):
     least_bits_per_symbol: Annotated[float, number(0.33, 7)] = USUAL_LEAST_BITS_PER_SYMBOL
     uplink_share: Annotated[float, number(0, 0.9)] | None = None
     queue_bytes: Annotated[int, whole(1024, 1 << 28)] = QUEUE_BYTES
+    shaping: Annotated[str, choice(*EFFORTS)] = "default"
 
     @property
     def layout(self) -> FrameLayout:
@@ -60,6 +63,10 @@ class Link(Section):
             control_copies=1 if self.code == "none" else self._rate_plan.control_copies,
             uplink_symbols=self._uplink_symbols,
         )
+
+    @property
+    def _loss_db(self) -> float:
+        return whole_loss_db(self.pulse, self.shaping_loss_db, self.shaping)
 
     @property
     def _uplink_symbols(self) -> int:

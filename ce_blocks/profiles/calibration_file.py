@@ -36,19 +36,26 @@ def conditions(profile: Profile) -> dict[str, Any]:
 
 
 def to_json(profile: Profile, coefficients: NDArray[np.complex128], **remarks: Any) -> dict[str, Any]:
-    """The content of a calibration file. ``remarks`` are stored as further keys, and are not read back."""
+    """The content of a calibration file. ``remarks`` are stored as further keys, and only ``delays_s`` is read back."""
     pairs = [[value.real, value.imag] for value in coefficients.tolist()]
     return {"format": FORMAT, "version": VERSION, "conditions": conditions(profile), "coefficients": pairs} | remarks
 
 
 def read_coefficients(profile: Profile) -> NDArray[np.complex128] | None:
     """The coefficients in the profile's ``calibration_file``, or None if it names none."""
+    coefficients, _ = _read_calibration(profile)
+    return coefficients
+
+
+def _read_calibration(profile: Profile) -> tuple[NDArray[np.complex128] | None, NDArray[np.float64] | None]:
+    """The coefficients, and the chains' delays in symbols, as far as there is a file that has them."""
     name = profile.link.calibration_file
     if name is None:
-        return None
+        return None, None
     text = read_text(Path(name))
     try:
-        return _coefficients(json.loads(text), conditions(profile))
+        content = json.loads(text)
+        return _coefficients(content, conditions(profile)), _delays(content, profile)
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"calibration file {name}: not JSON: {error}") from None
     except ValueError as error:
@@ -74,3 +81,10 @@ def _coefficients(content: Any, wanted: dict[str, Any]) -> NDArray[np.complex128
     if pairs.shape != (wanted["antennas"], 2) or not pairs.any():
         raise ValueError(f"coefficients must be {wanted['antennas']} pairs of real and imaginary parts, not all zero")
     return pairs[:, 0] + 1j * pairs[:, 1]
+
+
+def _delays(content: dict[str, Any], profile: Profile) -> NDArray[np.float64] | None:
+    if "delays_s" not in content:
+        return None
+    link = profile.link
+    return checks._chain_delays("delays_s", content["delays_s"], link.antennas, symbol=1 / link.symbol_rate_hz)

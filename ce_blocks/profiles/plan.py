@@ -38,9 +38,11 @@ def _timing(link: Link) -> list[dict[str, Any]]:
         ("feedback", layout._feedback_symbols),
         ("uplink payload and pilots", payload.length_with_pilots(layout.uplink_symbols)),
         ("guard", GUARD_SYMBOLS),
+        ("idle", layout._edge_symbols),
         ("preamble and header", layout._lead_in_symbols),
-        ("sounding", layout.sounding_symbols),
+        ("sounding", layout._guarded_sounding_symbols),
         ("payload and pilots", payload.length_with_pilots(layout.payload_symbols)),
+        ("idle", layout._edge_symbols),
         ("guard", GUARD_SYMBOLS),
     ]
     if layout.self_sounding:

@@ -1,0 +1,158 @@
+"""Reading one uplink burst that has been found: its pilot at each antenna, its taps, and all that it carries."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.air import _uplink, tracking
+from ce_blocks.air._demodulation import demodulate, usable_noise
+from ce_blocks.air._tap_fit import TapFit
+from ce_blocks.air._turned import TURN
+from ce_blocks.air._wideband import WidebandBurst
+from ce_blocks.air._word_code import added_copies
+from ce_blocks.air._words import ReportV3
+from ce_blocks.air.carrier import CarrierMemory
+from ce_blocks.air.control import Report
+from ce_blocks.air.equaliser import Equaliser
+from ce_blocks.air.layout import FrameLayout
+from ce_blocks.air.sequences import UPLINK_PILOT, bpsk
+from ce_blocks.blocks.coding_tags import UplinkPayload
+from ce_blocks.blocks.tags import Feedback, Tag
+from ce_blocks.blocks.wideband_tags import ToneFeedback
+from ce_blocks.link._multipath import MultipathWatch
+
+_PILOT = bpsk(UPLINK_PILOT)
+
+_NEGLIGIBLE_TURNED_DB = -42.0
+_NEGLIGIBLE_HELD_DB = -28.0
+"""Phase noise and motion can look like taps as strong as the first, and a held pulse's side lobes like the second."""
+
+ReadWord = Callable[[type[Report], tracking.Tracker, int], Report | None]
+
+
+class Reading(NamedTuple):
+    """``pilot`` has shape (M, L). ``extras`` are what followed the report. A flat channel has no ``fit``."""
+
+    pilot: np.ndarray
+    report: Report | None
+    extras: list[Tag]
+    fit: TapFit | None
+
+
+class UplinkReader:
+    """It adds the antennas with one weight each where that will do, and through their taps where it will not."""
+
+    def __init__(self, layout: FrameLayout, carrier: CarrierMemory, read_word: ReadWord) -> None:
+        self._layout = layout
+        self._step = layout.samples_per_symbol
+        self._carrier = carrier
+        self._read_word = read_word
+        self._turn = TURN if layout._turned else 0.0
+        self._bank = tracking.filter_bank("shaped" if layout._turned else "hold", self._step)
+        self._margin = tracking.margin(self._step)
+        self._places = np.arange(layout._pilot_and_report_symbols, dtype=np.int64)
+        self._equaliser = Equaliser()
+        self._multipath = MultipathWatch()
+        self._missed_feedback = 0
+        self._pilot_corrections = None
+        if layout._turned:  # every report opens with the same bits, and they leak into the pilot's end
+            opening = bpsk(np.concatenate([UPLINK_PILOT, Report().encode()]))
+            self._pilot_corrections = _uplink.word_corrections(opening, self._step)[: _PILOT.size]
+
+    def status(self) -> dict[str, Any]:
+        return {"missed_feedback": self._missed_feedback} | self._multipath.status()
+
+    def read(self, window: NDArray[np.complex64], offset: float, hunting: bool) -> Reading:
+        """``window`` (M, n) holds the burst and a tracker's margins. Its carrier is about ``offset`` off."""
+        if hunting:
+            self._multipath.start_again()
+        fit_is_due = self._multipath.fit_is_due()
+        state = np.array([self._margin, 0.0, 2 * np.pi * self._turn])
+        pilot = self._cleaned(
+            tracking.symbols_by_antenna(window, self._bank, state, offset, self._step, count=_PILOT.size)
+        )
+        with np.errstate(all="ignore"):
+            weights = (pilot @ _PILOT).conj()
+            weights /= np.abs(weights).max()
+        if not np.isfinite(weights).all():  # a missed report and an empty estimate, like any other lost uplink
+            return Reading(np.zeros_like(pilot), report=None, extras=[], fit=None)
+        plain = tracking.Tracker(window, weights, self._margin, offset, self._step, turn=self._turn)
+        tracker = plain
+        report = self._read_word(Report, tracker, self._layout.control_copies)
+
+        fit = None
+        if report is None and fit_is_due:
+            burst = WidebandBurst(window, offset, self._step)
+            fit = self._fit(burst, _PILOT)
+            if fit is not None and not fit.flat:
+                tracker = burst.tracker(fit, self._turn)
+                report = self._read_word(Report, tracker, self._layout.control_copies)
+        if report is None:
+            return Reading(pilot, report=None, extras=[], fit=self._noted(fit))
+
+        lead_in = np.concatenate([UPLINK_PILOT, *[report.encode()] * self._layout.control_copies])
+        known = bpsk(lead_in)
+        self._follow_carrier(tracker, known)
+        if tracker is plain:
+            timed = self._cleaned(tracker.symbols_by_antenna(self._bank, _PILOT.size))
+            pilot = timed if np.isfinite(timed.view(np.float32)).all() else pilot
+        has_payload = isinstance(report, ReportV3) and report.uplink_step and self._layout.uplink_symbols
+        if fit_is_due:
+            burst = WidebandBurst(window, tracker.offset, self._step)
+            fit = self._fit(burst, known)
+            if fit is not None and not fit.flat and (report.feedback or has_payload):
+                tracker = burst.tracker(fit, self._turn)
+        extras: list[Tag] = [*self._feedback(tracker, known)] if report.feedback else []
+        if has_payload:
+            extras.append(self._payload(tracker, report, lead_in))
+        return Reading(pilot, report, extras, fit=self._noted(fit))
+
+    def _cleaned(self, pilot: np.ndarray) -> np.ndarray:
+        if self._pilot_corrections is None:
+            return pilot
+        with np.errstate(all="ignore"):
+            return pilot * self._pilot_corrections
+
+    def _fit(self, burst: WidebandBurst, signs: np.ndarray) -> TapFit | None:
+        if self._step == 1:  # the band that taps need is not there
+            return None
+        (known,) = _uplink.waveform(self._layout, signs)
+        return burst.fit(known, _NEGLIGIBLE_TURNED_DB if self._layout._turned else _NEGLIGIBLE_HELD_DB)
+
+    def _noted(self, fit: TapFit | None) -> TapFit | None:
+        if fit is not None:
+            self._multipath.note(fit)
+        return fit if self._multipath.dispersive else None
+
+    def _follow_carrier(self, tracker: tracking.Tracker, known: np.ndarray) -> None:
+        variance = tracker.fit(tracker._word_bank, self._places, known, known.size)
+        self._carrier.update(tracker.offset, variance)
+        tracker.offset = self._carrier.offset or 0.0
+
+    def _payload(self, tracker: tracking.Tracker, report: Any, lead_in: np.ndarray) -> UplinkPayload:
+        layout = self._layout
+        body = lead_in.size + (layout._feedback_symbols if report.feedback else 0)
+        corrections = _uplink.word_corrections(bpsk(lead_in), self._step) if layout._turned else None
+        heard = demodulate(
+            tracker, tracker._word_bank, self._equaliser, lead_in, body, layout.uplink_symbols, corrections
+        )
+        # The known symbols are mostly the lead-in's, which do not have the distortion of a shaped payload.
+        noise = heard.noise + (10 ** (_uplink.PAYLOAD_EVM_DB / 10) if layout._turned else 0)
+        symbols = heard.payload if heard.finite else np.zeros_like(heard.payload)
+        return UplinkPayload(report.uplink_step, symbols, noise_variance=usable_noise(noise))
+
+    def _feedback(self, tracker: tracking.Tracker, known: np.ndarray) -> list[Feedback]:
+        word = None
+        if self._layout.feedback.symbols:
+            symbols = tracker.symbols(tracker._word_bank, 0, known.size + self._layout._feedback_symbols)
+            with np.errstate(all="ignore"):
+                gain = symbols[: known.size] @ known
+                soft = added_copies((symbols[known.size :] / gain).real, self._layout.feedback.symbols)
+                word = self._layout.feedback.decode(soft)
+        if word is None:
+            self._missed_feedback += 1
+            return []
+        kind = ToneFeedback if self._layout._turned else Feedback
+        return [kind(*word)]
