@@ -22,7 +22,16 @@ def conditions(profile: Profile) -> dict[str, Any]:
     link = profile.link
     radio = profile.array
     if radio is None or radio.driver == "zmq":
-        chains = simulator.impairments.model_dump_json(include={"chain_gain_db", "chain_phase_deg", "faults"})
+        impairments = simulator.impairments
+        # A one-way skew counts only if it is set, so that files from before those keys still match.
+        one_way = ("tx_skew_s", "rx_skew_s")
+        unset = {
+            index: {key for key in one_way if not getattr(fault, key)} for index, fault in enumerate(impairments.faults)
+        }
+        keys = {"chain_gain_db", "chain_phase_deg", "faults"}
+        if impairments.chain_skew_s:
+            keys.add("chain_skew_s")
+        chains = impairments.model_dump_json(include=keys, exclude={"faults": unset})
         digest = hashlib.sha256(chains.encode()).hexdigest()[:8]
         device = f"simulator, seed {simulator.seed}, chains {digest}"
         gains = {"tx_gain_db": 0.0, "rx_gain_db": 0.0}

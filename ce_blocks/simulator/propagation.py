@@ -79,7 +79,7 @@ class Propagation:
         phase_purpose = Purpose.UPLINK_PHASE if uplink else Purpose.DOWNLINK_PHASE
         self._phases = FrameDraws(world.seed, purpose=phase_purpose, draw=phasors)
 
-        skews = world.chains.skews_s * rate
+        skews = (world.chains._rx_skews_s if uplink else world.chains._tx_skews_s) * rate
         self._skew = Skew(skews) if skews.any() else None
         self._common: list[Model] = []
         late = float(np.abs(skews).max())
@@ -88,7 +88,10 @@ class Propagation:
             self._common.append(Echo(gain=gain, delay=settings.echo_delay_s * rate))
             late += settings.echo_delay_s * rate
         if late > _MOST_SPREAD_SYMBOLS * world.layout.samples_per_symbol:
-            raise ValueError(f"skew_s and echo_delay_s together must stay within {_MOST_SPREAD_SYMBOLS} symbols")
+            raise ValueError(
+                f"an antenna's skew_s, its one-way skew and echo_delay_s together must stay within "
+                f"{_MOST_SPREAD_SYMBOLS} symbols, got {late / world.layout.samples_per_symbol:.3g}"
+            )
         self._resamples = self._pace != 1 or self._epoch % 1 != 0
         self._padding = 2 * REACH + math.ceil(late) if late or self._resamples else 0
         self.spread = self._padding

@@ -17,6 +17,7 @@ from ce_blocks.simulator.channels import Channel
 from ce_blocks.simulator.draws import Purpose, generator, phasors
 from ce_blocks.simulator.impairments import Impairments, front_end
 from ce_blocks.simulator.impairments.chains import Chains
+from ce_blocks.simulator.impairments.delays import REACH, Skew
 from ce_blocks.simulator.propagation import Propagation, World
 
 TAIL_SYMBOLS = 16
@@ -218,4 +219,9 @@ class _SimulatedArray(_SimulatedRadio):
         coupling = strengths * self._turns * self._turns[antenna]
         gains = chains.rx * coupling * chains.tx(time / self._world.sample_rate_hz)[antenna]
         heard = np.outer(gains, self._outgoing.radiated(everywhere)[antenna])
+        skews = (chains._tx_skews_s[antenna] + chains._rx_skews_s) * self._world.sample_rate_hz
+        if skews.any():
+            padding = REACH + math.ceil(np.abs(skews).max())
+            time -= padding
+            heard = Skew(skews)(np.pad(heard, ((0, 0), (padding, padding))), time)
         self._incoming.arriving.append((time, heard.astype(np.complex64)))

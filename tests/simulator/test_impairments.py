@@ -6,6 +6,8 @@ from scipy.special import j0
 from scipy.stats import kstest, rice
 
 from ce_blocks.air.layout import FrameLayout
+from ce_blocks.profiles import Profile
+from ce_blocks.profiles.calibration_file import conditions
 from ce_blocks.simulator import MeasuredChannel, SimulatedAir
 from ce_blocks.simulator.fading import FadingChannel
 from ce_blocks.simulator.impairments import Impairments
@@ -141,3 +143,43 @@ def test_doppler_follows_clarke():
     h = FadingChannel(8, 0, doppler=0.05).vectors(np.arange(6000.0))
     for lag in (1, 4, 8, 12):
         assert np.mean(h[lag:] * h[:-lag].conj()) == pytest.approx(j0(2 * np.pi * 0.05 * lag), abs=0.03)
+
+
+def test_one_way_skews_act_in_their_own_direction_and_between_the_antennas():
+    pair = (tone(0.11) + tone(-0.13)) / 2
+    faults = [
+        {"antenna": 0, "tx_skew_s": "-300 ns", "rx_skew_s": "70 ns"},
+        {"antenna": 1, "skew_s": "50 ns", "rx_skew_s": "-110 ns", "tx_skew_s": "200 ns"},
+    ]
+    tx_skews = RATE * np.array([-300e-9, 250e-9])
+    rx_skews = RATE * np.array([70e-9, -60e-9])
+    assert delay_of(uplink(pair, 2, faults=faults)[0]) == pytest.approx(rx_skews, abs=0.004)
+    for antenna, other in ((0, 1), (1, 0)):
+        air = SimulatedAir(MeasuredChannel([[1, 1]]), LAYOUT, np.inf, 3, Impairments.parse({"faults": faults}))
+        air.array.transmit(air.origin - air.delay + 99, np.outer(np.eye(2)[antenna], pair))
+        air.array.transmit_alone(99, antenna, pair)
+        air.array.silent_until(air.origin + 2 * COUNT)
+        air.terminal.silent_until(2 * COUNT)
+        assert delay_of(air.terminal.receive()[0, 99:][:COUNT]) == pytest.approx(tx_skews[antenna], abs=0.004)
+        beside = np.hstack([air.array.receive(), air.array.receive()])[other, 99:][:COUNT]
+        assert delay_of(beside) == pytest.approx(tx_skews[antenna] + rx_skews[other], abs=0.004)
+
+
+def test_each_chain_draws_its_own_skew_and_the_other_draws_stay():
+    before = Chains(Impairments(preset="typical", skew_s=1e-7), 500, seed=1)
+    after = Chains(Impairments(preset="typical", skew_s=1e-7, chain_skew_s=2e-7), 500, seed=1)
+    np.testing.assert_array_equal([before.rx, before.tx(0), before.skews_s], [after.rx, after.tx(0), after.skews_s])
+    one_way = np.array([after._tx_skews_s, after._rx_skews_s]) - before.skews_s
+    assert kstest(one_way.ravel(), "uniform", (-2e-7, 4e-7)).pvalue > 0.01
+    assert np.abs(np.corrcoef([*one_way, before.skews_s]) - np.eye(3)).max() < 0.15
+
+
+def test_a_saved_calibration_depends_on_one_way_skews_only_where_they_are_set():
+    def device(fault, **settings):
+        faults = [{"antenna": 1, "skew_s": 1e-7}, {"antenna": 0, "dead": "tx"} | fault]
+        return conditions(Profile.of(impairments={"faults": faults} | settings))["device"]
+
+    assert device({}) == device({"tx_skew_s": 0}) == "simulator, seed 0, chains 31a309fe"  # as in released files
+    assert (
+        len({device({}), device({"tx_skew_s": 1e-9}), device({"rx_skew_s": 1e-9}), device({}, chain_skew_s=1e-9)}) == 4
+    )

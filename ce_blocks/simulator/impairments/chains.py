@@ -13,10 +13,11 @@ class Chains:
     """The complex gain of each antenna's transmitter and receiver, and its skew.
 
     The gains have a mean power of 1 in each direction until faults and drift are added. Only the transmitters drift.
+    ``skews_s`` is the part of each antenna's delay that is the same in both directions.
     """
 
     def __init__(self, settings: Impairments, antennas: int, seed: int) -> None:
-        draws = generator(seed, Purpose.CHAINS).uniform(-1, 1, (7, antennas))
+        draws = generator(seed, Purpose.CHAINS).uniform(-1, 1, (9, antennas))
         tx_db = _unit_power(draws[0], settings.chain_gain_db)
         rx_db = _unit_power(draws[1], settings.chain_gain_db)
         self._tx = _gain(tx_db, settings.chain_phase_deg * draws[2])
@@ -24,6 +25,8 @@ class Chains:
         self._db_per_s = settings.gain_drift_db_per_s * draws[4]
         self._deg_per_s = settings.phase_drift_deg_per_s * draws[5]
         self.skews_s: NDArray[np.float64] = settings.skew_s * draws[6]
+        self._tx_skews_s = settings.chain_skew_s * draws[7]
+        self._rx_skews_s = settings.chain_skew_s * draws[8]
         for fault in settings.faults:
             m = fault.antenna
             if m >= antennas:
@@ -33,6 +36,10 @@ class Chains:
             self._db_per_s[m] += fault.gain_drift_db_per_s
             self._deg_per_s[m] += fault.phase_drift_deg_per_s
             self.skews_s[m] += fault.skew_s
+            self._tx_skews_s[m] += fault.tx_skew_s
+            self._rx_skews_s[m] += fault.rx_skew_s
+        self._tx_skews_s += self.skews_s
+        self._rx_skews_s += self.skews_s
         self._drifts = bool(self._db_per_s.any() or self._deg_per_s.any())
 
     def tx(self, seconds: float) -> NDArray[np.complex128]:

@@ -41,6 +41,8 @@ class AntennaFault(Section):
     phase_drift_deg_per_s: Annotated[float, number(-1e4, 1e4)] = 0.0
     skew_s: Annotated[float, number(-1e-3, 1e-3, "s")] = 0.0
     dead: Annotated[str, choice("no", "tx", "rx", "both")] = "no"
+    tx_skew_s: Annotated[float, number(-1e-3, 1e-3, "s")] = 0.0
+    rx_skew_s: Annotated[float, number(-1e-3, 1e-3, "s")] = 0.0
 
 
 class Impairments(Section):
@@ -78,6 +80,9 @@ class Impairments(Section):
     echo_delay_s: Annotated[float, number(0, 1e-3, "s")] = 1.3e-6
 
     burst_cut_samples: Annotated[int, whole(0, 100_000)] = 0
+
+    # As skew_s, but each transmit chain and each receive chain draws its own.
+    chain_skew_s: Annotated[float, number(0, 1e-3, "s")] = 0.0
 
     @model_validator(mode="before")
     @classmethod
