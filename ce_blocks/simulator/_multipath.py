@@ -1,5 +1,6 @@
 """Channels that are not flat: each antenna has a filter of its own."""
 
+import math
 from abc import abstractmethod
 
 import numpy as np
@@ -21,6 +22,9 @@ class MultipathChannel(Channel):
 
     lead: int
     length: int
+
+    straight_frames = math.inf
+    """For how long filters that move are as good as linear in time."""
 
     @abstractmethod
     def filters(self, frames: NDArray[np.float64]) -> NDArray[np.complex64]:
@@ -51,8 +55,7 @@ def convolve(samples: np.ndarray, filters: np.ndarray) -> NDArray[np.complex64]:
     length = filters.shape[1]
     size = max(1 << (4 * length).bit_length(), _LEAST_TRANSFORM)
     hop = size - length + 1
-    blocks = _blocks(samples, hop)
-    out = _overlap_add(blocks, filters[:, np.newaxis], hop=hop, size=size)
+    out = _overlap_add(_blocks(samples, hop), filters[:, np.newaxis], hop=hop, size=size)
     return out[:, : samples.shape[1] + length - 1]
 
 
@@ -82,9 +85,14 @@ def _blocks(samples: np.ndarray, size: int) -> NDArray[np.complex64]:
 
 def _overlap_add(blocks: np.ndarray, filters: np.ndarray, hop: int, size: int) -> NDArray[np.complex64]:
     """Filter blocks that start ``hop`` samples apart, by transforms of ``size`` points."""
-    spectra = fft.fft(blocks, size) * fft.fft(filters, size)
-    if len(blocks) > 1:
-        spectra = spectra.sum(axis=0, keepdims=True)
+    if len(blocks) == 1:
+        spectra = fft.fft(blocks, size) * fft.fft(filters, size)
+    else:
+        spectra = np.zeros((1, blocks.shape[1], size), np.complex64)
+        for stream, own_filters in zip(blocks, filters, strict=True):  # one at a time, to stay in the cache
+            filtered = fft.fft(stream, size)
+            filtered *= fft.fft(own_filters, size)
+            spectra += filtered
     filtered = fft.ifft(spectra, overwrite_x=True)
     streams, count, _ = filtered.shape
     out = np.zeros((streams, (count - 1) * hop + size), np.complex64)

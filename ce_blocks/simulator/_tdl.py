@@ -18,6 +18,9 @@ from ce_blocks.simulator.fading import _clarke_cosines, _plane_wave, _scatter_co
 USUAL_DELAY_SPREAD_S = 100e-9
 MOST_SPREAD_SYMBOLS = 25
 
+_STRAIGHT_TURNS = 0.004
+"""Over this much of a turn, a wave is within -80 dB of a straight line."""
+
 _REACH = 16
 _KAISER_BETA = 8.0
 """With this reach and window, a delay is right to within -70 dB up to 0.41 of the sample rate."""
@@ -50,6 +53,8 @@ class TdlChannel(MultipathChannel):
         delays, powers = table(name)
         self.antennas = antennas
         self.moves = bool(doppler)
+        if doppler:
+            self.straight_frames = _STRAIGHT_TURNS / doppler
         self.delays = delay_spread * delays
         self.lead = _REACH
         self.length = math.ceil(self.delays.max()) + 2 * _REACH + 1

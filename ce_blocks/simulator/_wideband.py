@@ -87,6 +87,7 @@ class MovingWidebandChannel(WidebandChannel):
         super().__init__(responses, sample_rate_hz, reach_s)
         self._frames = frames
         self._pace = pace
+        self.straight_frames = 1 / (8 * pace)
 
     def filters(self, frames: NDArray[np.float64]) -> NDArray[np.complex64]:
         last = self._frames[-1]

@@ -26,6 +26,8 @@ Model = Callable[[np.ndarray, int], np.ndarray]
 _MOST_SPREAD_SYMBOLS = 8
 _KNOT_SYMBOLS = 64
 """A moving channel is evaluated this often, and is linear in between."""
+_MOST_KNOT_SYMBOLS = 256
+"""Filters cost more, so they are evaluated less often if they move slowly."""
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,11 @@ class Propagation:
         if isinstance(channel, MultipathChannel):
             self.spread += channel.lead
             self._multipath_samples = channel.length - channel.lead
+            layout = world.layout
+            straight = min(
+                channel.straight_frames * layout.frame_samples, _MOST_KNOT_SYMBOLS * layout.samples_per_symbol
+            )
+            self._knot_gap *= max(int(straight // self._knot_gap), 1)
         if settings.carrier_ppm:
             offset = 1e-6 * settings.carrier_ppm * world.frequency_hz / rate
             self._common.append(CarrierOffset(offset if uplink else -offset))
