@@ -107,7 +107,7 @@ def simulate(
     if isinstance(keys.get("impairments"), str):
         keys["impairments"] = {"preset": keys["impairments"]}
     if not isinstance(keys.get("channel", ""), str | os.PathLike):
-        raise ValueError('channel must be "rayleigh" or a file: save your own rows with numpy.save, and give that path')
+        raise ValueError("channel must be a name or a file: save your own rows with numpy.save, and give that path")
     keys = {key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in keys.items()}
     profile = Profile.of(**keys)
     job = Job(frames=checks.integer("frames", frames, 1))

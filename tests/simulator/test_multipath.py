@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from ce_blocks.profiles import Profile
+from ce_blocks.profiles import Profile, load_profile
 from ce_blocks.profiles._channels import simulated_channels
 from ce_blocks.profiles.radios import simulated_air
+from ce_blocks.simulator import open_channel
 from ce_blocks.simulator._multipath import convolve, convolve_moving
 from ce_blocks.simulator._tdl import TdlChannel, table
 from ce_blocks.simulator.draws import gaussians
@@ -129,3 +130,105 @@ def test_both_directions_get_each_tap_at_its_exact_delay(spread_s, doppler_hz):
     air.array.transmit(start + air.origin - air.delay, np.outer(weights, burst))
     air.array.silent_until(start + air.origin + 1000)
     assert misfit_db(heard(air.array, air.terminal)[0, start:][:700], weights @ wanted) < -70
+
+
+def test_the_uplink_has_its_own_taps_if_the_air_is_not_reciprocal():
+    profile = Profile.of(channel="tdl-c", impairments={"reciprocal": False})
+    downlink, uplink = (channel.taps(np.arange(200.0)) for channel in simulated_channels(profile, profile.link.layout))
+    assert abs(np.vdot(downlink, uplink)) < 0.05 * abs(np.vdot(uplink, uplink))
+
+
+def through(channel, frame, burst):
+    return np.array([np.convolve(burst, taps) for taps in channel.filters(np.array([frame]))[0]])[:, channel.lead :]
+
+
+def test_echoes_that_run_into_the_next_frame_keep_their_own_frames_channel():
+    air, channel, layout = room(delay_spread_s=10e-6)
+    burst = noise(200)
+    air.terminal.transmit(layout.frame_samples - 100, burst)
+    got = heard(air.terminal, air.array)[:, layout.frame_samples - 100 + air.origin + air.delay :]
+    parts = np.array(
+        [through(channel, 0, burst * (np.arange(200) < 100)), through(channel, 1, burst * (np.arange(200) >= 100))]
+    )
+    assert got.shape[1] >= parts.shape[2]  # the stream does not end before the last echo
+    turns, (misfit,), *_ = np.linalg.lstsq(parts.reshape(2, -1).T, got[:, : parts.shape[2]].ravel(), rcond=None)
+    assert np.abs(turns) == pytest.approx(1, abs=1e-5)
+    assert misfit < 1e-8
+
+
+def test_an_answer_that_a_late_path_pushes_past_the_frames_end_keeps_its_channel():
+    air, channel, layout = room(delay_spread_s=2e-6)
+    burst = noise(400)
+    starts = [layout.frame_samples - 360, layout.frame_samples + layout.downlink_offset]
+    for start in starts:
+        air.array.transmit(start + air.origin - air.delay, np.tile(burst, (3, 1)))
+    got = heard(air.array, air.terminal)
+    for frame, start in enumerate(starts):
+        assert misfit_db(got[0, start:][:480], through(channel, frame, burst).sum(axis=0)[:480]) < -100
+
+
+@pytest.mark.parametrize("impairments", [{}, {"preset": "typical", "doppler_hz": 9, "chain_skew_s": 3e-7}])
+def test_how_often_the_receiver_asks_changes_no_sample(impairments):
+    def run(eager):
+        air, _, layout = room(delay_spread_s=10e-6, snr_db=20, payload_symbols=128, impairments=impairments)
+        chunks = []
+        for time in range(0, 3 * layout.frame_samples, 310):
+            air.terminal.transmit(time, noise(300))
+            if eager and (chunk := air.array.receive()) is not None:
+                chunks.append(chunk)
+        return np.hstack([*chunks, heard(air.terminal, air.array)])
+
+    np.testing.assert_array_equal(run(eager=True), run(eager=False))
+
+
+@pytest.mark.parametrize("doppler_hz", [None, 9])
+def test_a_stream_that_is_sent_in_pieces_arrives_as_the_whole_does(doppler_hz):
+    def run(size):
+        air, _, layout = room(delay_spread_s=3e-6, payload_symbols=128, impairments={"doppler_hz": doppler_hz})
+        stream = noise(3, 4 * layout.frame_samples)
+        for time in range(0, stream.shape[1], size):
+            air.array.transmit(time, stream[:, time : time + size])
+        return heard(air.array, air.terminal)
+
+    np.testing.assert_allclose(run(size=97), run(size=10**6), atol=1e-4)
+
+
+def test_the_command_names_the_spread_and_its_processes_change_no_sample(start, tmp_path):
+    keys = "--channel tdl-b --delay-spread-s 30e-9 --symbol-rate-hz 5e6 --doppler-hz 20 --frames 5"
+    for processes in (1, 3):
+        out, _ = start(f"loopback {keys} --processes {processes} --record {processes}").communicate()
+        assert b"tdl-b, delay spread 30 ns (0.15 symbols), SNR 20 dB" in out
+    assert (tmp_path / "1/rx.sigmf-data").read_bytes() == (tmp_path / "3/rx.sigmf-data").read_bytes()
+
+
+def test_a_profiles_tdl_name_is_no_path_and_its_spread_is_the_usual_one(tmp_path):
+    (tmp_path / "room.toml").write_text('[simulator]\nchannel = "tdl-c"')
+    profile = load_profile(str(tmp_path / "room.toml"))
+    channel, _ = simulated_channels(profile, profile.link.layout)
+    assert channel.delays.max() == pytest.approx(8.6523 * 100e-9 * 4e6)
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"channel": "rayleigh"}, "delay_spread_s scales .* cannot act on 'rayleigh'"),
+        ({"delay_spread_s": "26 us"}, "is 26 symbols, and the simulator takes up to 25, which is 2.5e-05 s"),
+        ({"delay_spread_s": -1e-9}, "delay_spread_s must be a number from 0"),
+        ({"channel": "tdl-d", "delay_spread_s": None}, "no such file.*tdl-c"),
+        ({"samples_per_symbol": 1}, "needs a samples_per_symbol of 2"),
+        ({"calibration": "feedback"}, "drawn afresh in each: give it a doppler_hz"),
+    ],
+)
+def test_what_cannot_be_simulated_is_refused(keys, reason):
+    with pytest.raises(ValueError, match=reason):
+        room(**keys)
+
+
+def test_a_late_answer_over_taps_that_are_new_in_each_frame_is_warned_of(caplog):
+    room(latency_s=0.01)
+    assert "a late answer cannot fit it" in caplog.text
+
+
+def test_open_channel_refuses_a_tdl_name():
+    with pytest.raises(ValueError, match="tdl-a has multipath, and only a flat channel fits here"):
+        open_channel("tdl-a", 2)
