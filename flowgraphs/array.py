@@ -12,6 +12,7 @@ from typing import Any
 from ce_blocks import blocks
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.sequences import REFERENCE_POINTS
+from ce_blocks.blocks._parallel import workers_for_this_host
 from ce_blocks.profiles import Job, Profile
 from ce_blocks.profiles.calibration_file import _read_calibration
 from ce_blocks.profiles.radios import one_radio
@@ -53,7 +54,9 @@ def wire_array(
         source=job.data(profile),
         framer=_framer(profile, job, layout, alone),
         precoder=blocks.PhasePrecoder(extra_points=REFERENCE_POINTS),
-        pulse=blocks.PulseShaper(layout=layout, shaping_loss_db=link.shaping_loss_db, effort=link.shaping),
+        pulse=blocks.PulseShaper(
+            layout=layout, shaping_loss_db=link.shaping_loss_db, effort=link.shaping, workers=workers_for_this_host()
+        ),
         array_tx=RadioSink(radio),
         envelope=blocks.EnvelopeMeter(),
     )

@@ -11,7 +11,8 @@ from ce_blocks.air._solver import EFFORTS
 from ce_blocks.air._turned import turned
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.sequences import PREAMBLE, bpsk
-from ce_blocks.blocks.base import Block, Item
+from ce_blocks.blocks._parallel import MOST_WORKERS, ParallelBlock
+from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.bursts import Burst, BurstCollector
 from ce_blocks.blocks.coding_tags import PayloadFormat
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, ChannelEstimate, Sounding, Tag
@@ -31,19 +32,25 @@ class _Notes:
     number: int = 0
 
 
-class PulseShaper(Block):
+class PulseShaper(ParallelBlock):
     """In: symbols (M, n). Out: samples (M, n * samples_per_symbol), with the layout's pulse.
 
     ``hold`` streams. The others work on a whole burst, from ``BurstStart`` to ``BurstEnd``. ``shaped`` also needs the
     ``ChannelEstimate``, whose taps it flattens if it has any. It gives up ``shaping_loss_db`` of gain for a cleaner
     spectrum, and ``effort`` is "fastest", "default" or "cleanest". The EVM that it aims for follows the ``Selection``
     and the code. After a ``TurnedBurst``, it makes a burst of air format 4, which has idle symbols added.
+
+    In a flowgraph, and in ``run``, ``shaped`` bursts are solved on ``workers`` threads if there are any.
     """
 
-    def __init__(self, layout: FrameLayout, shaping_loss_db: float = shaping.LOSS_DB, effort: str = "default") -> None:
+    def __init__(
+        self, layout: FrameLayout, shaping_loss_db: float = shaping.LOSS_DB, effort: str = "default", workers: int = 0
+    ) -> None:
         self.layout = layout
         self.shaping_loss_db = checks.number("shaping_loss_db", shaping_loss_db, 0, shaping.MOST_LOSS_DB)
         self.effort = checks.one_of("effort", effort, tuple(EFFORTS))
+        checks.integer("workers", workers, 0, MOST_WORKERS)
+        self.workers = workers if layout.pulse == "shaped" else 0  # the other pulses cost less than a handover
         self._bursts = BurstCollector()
         self._estimate: ChannelEstimate | None = None
         self._symbols = 0
@@ -59,7 +66,8 @@ class PulseShaper(Block):
         if (burst := self._bursts.add(item)) is not None:
             notes = self._notes
             self._notes = _Notes()
-            return [self._waveform(burst, self._estimate, notes), BurstEnd()]
+            estimate = self._estimate
+            return self._items_of(lambda: [self._waveform(burst, estimate, notes), BurstEnd()])
         if not isinstance(item, Tag):
             self._symbols += item.shape[1]
             return ()

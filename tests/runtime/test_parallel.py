@@ -6,14 +6,17 @@ import select
 import signal
 import threading
 import time
+import zlib
 from functools import partial
 
 import numpy as np
 import pytest
 
-from ce_blocks.blocks import Block, Tick
+from ce_blocks.blocks import Block, PulseShaper, Tick
 from ce_blocks.blocks._parallel import ParallelBlock, workers_for_this_host
 from ce_blocks.errors import BlockError
+from ce_blocks.flowgraphs import loopback
+from ce_blocks.profiles import Job, Profile
 from ce_blocks.runtime import Flowgraph, run, run_in_process, scheduler
 from ce_blocks.runtime._parallel_node import make_node
 from ce_blocks.runtime.links import Queue
@@ -172,3 +175,27 @@ def test_the_workers_time_counts_as_the_blocks(monkeypatch):
 def test_the_workers_follow_the_cores_that_the_process_may_use(monkeypatch, cores, workers):
     monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(cores)), raising=False)
     assert workers_for_this_host() == workers
+
+
+def test_the_shaped_link_sends_the_same_bits_with_any_workers():
+    class Checksum(Block):
+        crc = 0
+
+        def work(self, item, port="in"):
+            self.crc = zlib.crc32(item if isinstance(item, np.ndarray) else type(item).__name__.encode(), self.crc)
+            return ()
+
+        def result(self):
+            return {"crc": self.crc}
+
+    results = []
+    for workers in (0, 3):
+        profile = Profile.of(
+            pulse="shaped", payload_symbols=256, snr_db=30, latency_s=0.001, impairments={"doppler_hz": 0}
+        )
+        graph = loopback.build(profile, Job(frames=12))
+        graph.replace(pulse=PulseShaper(profile.link.layout, workers=workers))
+        graph.tap("pulse", "checksum", Checksum())
+        results.append(run(graph).results)
+    assert results[0] == results[1]
+    assert results[0]["deframer"]["frames_received"] == 12
