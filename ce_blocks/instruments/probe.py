@@ -8,7 +8,7 @@ import numpy as np
 
 from ce_blocks.errors import LinkError
 from ce_blocks.flowgraphs import loopback
-from ce_blocks.instruments._host_load import host_loads
+from ce_blocks.instruments._host_speed import host_speeds
 from ce_blocks.instruments._listening import Heard, listen
 from ce_blocks.profiles import Profile
 from ce_blocks.profiles.calibration_file import read_coefficients
@@ -25,9 +25,6 @@ _MOST_SHORTFALL = 0.01
 
 On a busy host, the measurement itself is off by a third of this.
 """
-
-_MOST_LOAD = 0.7
-"""The share of a core that one end's blocks may need. The rest is for the driver, and for catching up."""
 
 
 @dataclass(frozen=True)
@@ -117,16 +114,13 @@ def _faults_of_profile(profile: Profile, ends: tuple[str, ...]) -> list[str]:
 
 
 def _check_host_speed(profile: Profile, ends: tuple[str, ...], report: _Report) -> None:
-    for end, load in host_loads(profile, ends).items():
-        text = f"its blocks need {load:.0%} of a core"
+    for end, text, advice in host_speeds(profile, ends):
         if not profile.radiates(ends):
-            report.of(end).unchecked("host speed", f"a simulation need not keep to real time; for that, {text}")
-            continue
-        text += ", without the driver"
-        if load > _MOST_LOAD:
-            rate = profile.link.symbol_rate_hz * _MOST_LOAD / load
-            text += f": lower link.symbol_rate_hz to {rate:.2g}, raise link.payload_symbols, or use the hold pulse"
-        report.of(end).check("host speed", passed=load <= _MOST_LOAD, detail=text)
+            report.of(end).unchecked("host speed", f"a simulation need not keep to real time; on this host, {text}")
+        elif advice:
+            report.of(end).fails("host speed", f"without the driver, {text}: {advice}")
+        else:
+            report.of(end).passes("host speed", f"without the driver, {text}")
 
 
 def _check_radio(profile: Profile, end: str, transmit: bool, report: _Report) -> None:

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from ce_blocks import runtime
 from ce_blocks.errors import LinkError
-from ce_blocks.experiments.bench._replay import Replay, end_alone, received
+from ce_blocks.experiments.bench._replay import end_alone, received
 from ce_blocks.experiments.bench.rows import Effort, Row, against_peer
+from ce_blocks.instruments._replay import Replay
 from ce_blocks.link import _thresholds
 from ce_blocks.profiles import Profile
 

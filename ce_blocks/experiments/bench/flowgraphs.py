@@ -12,8 +12,9 @@ import numpy as np
 import zmq
 
 from ce_blocks import blocks, runtime
-from ce_blocks.experiments.bench._replay import Replay, end_alone, received
+from ce_blocks.experiments.bench._replay import end_alone, received
 from ce_blocks.experiments.bench.rows import RATE, Effort, Row, against_limit, against_peer
+from ce_blocks.instruments._replay import Replay
 from ce_blocks.instruments.loopback import run_loopback
 from ce_blocks.profiles import Job, Profile
 

@@ -1,0 +1,127 @@
+"""The burst solver at each setting, and the array that uses it: N = 16, 8 samples a symbol, Rayleigh fading."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ce_blocks.air import pulses, shaping, waveform_figures
+from ce_blocks.air._solver import EFFORTS
+from ce_blocks.blocks._parallel import workers_for_this_host
+from ce_blocks.bursts import precode_burst
+from ce_blocks.experiments.bench.rows import RATE, Effort, Row, against_limit, against_peer
+from ce_blocks.instruments._array_speed import ShapedArray
+from ce_blocks.maths import annulus, design, modulate
+from ce_blocks.profiles import Profile
+from ce_blocks.simulator.draws import gaussians
+
+_SYMBOLS = 2048
+_SAMPLES_PER_SYMBOL = 8
+_DELAYS = np.arange(9) / 2
+_LEAST_OVER_TRANSFORMS = {"default": 1.7, "fastest": 3.2}
+"""8 and 15 times the rate of the first release's solver, which took 4.7 times as long as the transforms."""
+
+_TRANSFORMS = "SciPy's transforms alone, for 24 steps at 3 samples a symbol"
+
+
+class _Rates(NamedTuple):
+    ours: list[float]
+    theirs: list[float]
+    note: str
+
+
+def solver_rows(effort: Effort) -> Iterator[Row]:
+    """One burst a call, on one core: M = 4, flat and with 9 taps over 4 symbols, and then 4 users on 32 antennas."""
+    seeds = range(effort.count(8))
+    for setting in EFFORTS:
+        flat = [_one_user(seed, setting, delays=None) for seed in seeds]
+        rates = _in_turns(flat, peers=[_transforms()], effort=effort)
+        least = _LEAST_OVER_TRANSFORMS.get(setting)
+        yield against_peer(f"solver, {setting}", rates.ours, _TRANSFORMS, rates.theirs, least, rates.note)
+
+        rates = _in_turns([_one_user(seed, setting, _DELAYS) for seed in seeds], peers=flat, effort=effort)
+        yield against_peer(f"solver, {setting}, 9 taps", rates.ours, "a flat channel", rates.theirs, None, rates.note)
+
+        shaped, linear = _four_users(setting)
+        rates = _in_turns([shaped], peers=[linear], effort=effort)
+        peer = "linear zero forcing and its pulse filter, in SciPy"
+        yield against_peer(f"solver, {setting}, 4 users", rates.ours, peer, rates.theirs, None, rates.note)
+
+
+def shaped_array_rows(effort: Effort) -> Iterator[Row]:
+    """The array alone, in frames of 4096 as in the hardware profiles. These rates count every symbol of a frame."""
+    workers = workers_for_this_host()
+    for antennas, setting in ((2, "default"), (4, "default"), (4, "fastest")):
+        profile = Profile.of(antennas=antennas, payload_symbols=4096, shaping=setting)
+        array = ShapedArray(profile, frames=effort.count(100))
+        alone = []
+        together = []
+        for _ in range(effort.repeats):
+            alone.append(array.speed(workers=0).symbol_rate_hz / 1e6)
+            together.append(array.speed(workers).symbol_rate_hz / 1e6)
+        name = f"shaped array, M = {antennas}, {setting}"
+        yield against_limit(f"{name}, one core", values=alone, unit=RATE, limit=None)
+        note = f"{workers} worker threads give {np.median(together) / np.median(alone):.2f} times the rate of none"
+        yield against_limit(f"{name}, all cores", values=together, unit=RATE, limit=1, note=note)
+
+
+Call = Callable[[], np.ndarray]
+
+
+def _in_turns(calls: list[Call], peers: list[Call], effort: Effort) -> _Rates:
+    """Taking turns exposes both to the same load from other programs."""
+
+    def rate(each: list[Call]) -> float:
+        return len(each) * _SYMBOLS / 1e6 * effort.calls_per_second(lambda: [call() for call in each])
+
+    ours = []
+    theirs = []
+    for _ in range(effort.repeats):
+        ours.append(rate(calls))
+        theirs.append(rate(peers))
+    aclrs_db = [waveform_figures.aclr_db(*waveform_figures.spectrum(call(), _SAMPLES_PER_SYMBOL)) for call in calls]
+    return _Rates(ours, theirs, note=f"the ACLR is {np.median(aclrs_db):.1f} dB")
+
+
+def _one_user(seed: int, setting: str, delays: np.ndarray | None) -> Call:
+    rng = np.random.default_rng(seed)
+    if delays is None:
+        taps = None
+        h = gaussians(rng, (4,))
+    else:
+        taps = gaussians(rng, (4, delays.size)) * np.exp(-delays / 2)
+        h = shaping._flat_equivalent(taps, delays)
+    inner, outer = annulus(h)
+    ratio = shaping._ratio_to_design_for(inner / outer, shaping.LOSS_DB + EFFORTS[setting].extra_loss_db)
+    symbols = modulate(h, design(16, float(ratio)), rng.integers(16, size=_SYMBOLS))
+    return partial(
+        shaping.shape, symbols, h, _SAMPLES_PER_SYMBOL, shaping.LOSS_DB, effort=setting, taps=taps, delays=delays
+    )
+
+
+def _transforms() -> Call:
+    values = gaussians(np.random.default_rng(0), (4, 3 * _SYMBOLS)).astype(np.complex64)
+
+    def call() -> np.ndarray:
+        for _ in range(24):
+            result = fft.ifft(fft.fft(values))
+        return result
+
+    return call
+
+
+def _four_users(setting: str) -> tuple[Call, Call]:
+    """The same burst, shaped and linear."""
+    rng = np.random.default_rng(0)
+    h = gaussians(rng, (4, 32))
+    symbols = rng.choice(design(16, 0, "qam").points, (4, _SYMBOLS)).astype(np.complex64)
+    _, taps = pulses.receive_filter("shaped", _SAMPLES_PER_SYMBOL)
+    response = fft.fft(taps, _SYMBOLS * _SAMPLES_PER_SYMBOL).astype(np.complex64)
+
+    def linear() -> np.ndarray:
+        waves = fft.ifft(np.tile(fft.fft(symbols), _SAMPLES_PER_SYMBOL) * response)
+        return np.linalg.pinv(h).astype(np.complex64) @ waves
+
+    return lambda: precode_burst(h, symbols, shaping=setting).samples, linear

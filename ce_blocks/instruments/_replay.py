@@ -1,0 +1,57 @@
+"""A radio that plays back what one end of a link received, so that the end can be timed alone."""
+
+from time import perf_counter
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.radios import Radio
+
+LOOP_FRAMES = 8
+
+
+class Replay(Radio):
+    """Receives the same ``samples`` over and over, in pieces that start at ``cuts``, and discards what it is to send.
+
+    With ``timed``, its status has the delay from each piece to the burst that answers it.
+    """
+
+    def __init__(self, samples: NDArray[np.complex64], cuts: list[int], rounds: int, timed: bool = False) -> None:
+        self.channels = len(samples)
+        self.rounds = rounds
+        self._pieces = [np.ascontiguousarray(piece) for piece in np.split(samples, cuts, axis=1)]
+        self._given = 0
+        self._count = rounds * len(self._pieces)
+        self._timed = timed
+        self._given_at = 0.0
+        self._delays: list[float] = []
+
+    @classmethod
+    def frame_by_frame(cls, samples: NDArray[np.complex64], rounds: int) -> Self:
+        """``samples`` are ``LOOP_FRAMES`` whole frames."""
+        period = samples.shape[1] // LOOP_FRAMES
+        return cls(samples, cuts=list(range(period, samples.shape[1], period)), rounds=rounds)
+
+    def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
+        self._delays.append(perf_counter() - self._given_at)
+
+    def silent_until(self, time: int) -> None:
+        pass
+
+    def end_transmit(self) -> None:
+        self._count = 0
+
+    def receive(self) -> NDArray[np.complex64] | None:
+        if self.ended:
+            return None
+        self._given += 1
+        self._given_at = perf_counter()
+        return self._pieces[(self._given - 1) % len(self._pieces)]
+
+    @property
+    def ended(self) -> bool:
+        return self._given >= self._count
+
+    def status(self) -> dict[str, Any]:
+        return {"delays": self._delays} if self._timed and self.ended else {}
