@@ -74,9 +74,9 @@ def delayed(taps: Complex, symbols: float | np.ndarray) -> Complex:
     return of_response(response(taps) * np.exp(-2j * np.pi * np.multiply.outer(symbols, FREQUENCIES)))
 
 
-def lateness(taps: Complex, other: Complex) -> float:
-    """The delay of ``other``, common to its antennas, that makes it most like ``taps``."""
-    cross = (response(taps) * response(other).conj()).sum(axis=0)
+def lateness(values: Complex, other: Complex) -> float:
+    """The delay of one response, ``other``, common to its antennas, that makes it most like the response ``values``."""
+    cross = (values * other.conj()).sum(axis=0)
     padded = np.zeros(_FINE * _COUNT, np.complex128)
     padded[np.rint(FREQUENCIES * _COUNT / 2).astype(int)] = cross
     match = fft.fftshift(np.abs(fft.ifft(padded)))

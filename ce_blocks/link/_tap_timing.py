@@ -4,12 +4,17 @@ Taps count from the strongest, which changes as a room moves, and the two ends' 
 how far its count slipped. The drift is steady, so it is learnt slowly, and the room's own motion is not taken for it.
 """
 
-from ce_blocks.air import _taps
+import numpy as np
+
+from ce_blocks.air import _taps, pulses
 from ce_blocks.maths.calibration import Complex
 
 _MEMORY = 256
 _MOST_DRIFT = 0.5
 """In symbols a frame."""
+
+_WEIGHTS = pulses._root_raised_cosine_gain(_taps.FREQUENCIES) ** 2 + 1e-3
+"""The band's edges matter least and are measured worst, and must not be taken for noise on the rest."""
 
 
 class TapTiming:
@@ -20,18 +25,22 @@ class TapTiming:
         self._last: Complex | None = None
 
     def steady(self, taps: Complex, slip: float, heard: bool) -> Complex:
-        """Call it once a frame. ``slip`` is as in an ``UplinkTaps`` tag."""
+        """The weighted response, shape (M, 64). Call it once a frame. ``slip`` is as in an ``UplinkTaps`` tag."""
         self._delay += slip - self._drift
-        steadied = _taps.delayed(taps, self._delay)
+        response = _taps.response(taps)
         if heard and self._last is not None:
-            late = min(max(_taps.lateness(steadied, self._last), -_MOST_DRIFT), _MOST_DRIFT)
+            late = _taps.lateness(response * self._factors(), self._last)
             self._comparisons = min(self._comparisons + 1, _MEMORY)
-            self._drift += late / self._comparisons
-            self._delay -= late / self._comparisons
-            steadied = _taps.delayed(taps, self._delay)
+            correction = min(max(late, -_MOST_DRIFT), _MOST_DRIFT) / self._comparisons
+            self._drift += correction
+            self._delay -= correction
+        steadied = response * self._factors()
         self._last = steadied if heard else None
         return steadied
 
-    def restored(self, taps: Complex) -> Complex:
-        """Steady ``taps`` on the time axis of the newest frame."""
-        return _taps.delayed(taps, -self._delay)
+    def restored(self, steadied: Complex) -> Complex:
+        """Taps again, on the time axis of the newest frame."""
+        return _taps.of_response(steadied / self._factors())
+
+    def _factors(self) -> Complex:
+        return _WEIGHTS * np.exp(-2j * np.pi * self._delay * _taps.FREQUENCIES)
