@@ -32,7 +32,7 @@ _FLAT_FAVOUR = 10.0
 """The flat model is kept unless another's log-likelihood is higher by this much."""
 
 _SHIFTS = np.linspace(-1.5, 1.5, 97)
-_PASSED = float(np.mean(_taps.taper(_taps.FREQUENCIES) ** 2))
+PASSED_NOISE = float(np.mean(_taps.taper(_taps.FREQUENCIES) ** 2))
 """The share of white noise that the samples' filter lets through."""
 
 
@@ -68,9 +68,7 @@ def fit_taps(received: NDArray[np.complex64], sent: NDArray[np.complex64], negli
     The channel counts as flat if further taps explain no more than ``negligible_db`` of the power.
     """
     antennas, rows = received.shape
-    gram = np.empty((_DELAYS.size, _DELAYS.size), np.complex128)
-    matches = np.empty((_DELAYS.size, antennas), np.complex128)
-    energy = _normal_equations(_planes(received), _planes(sent), gram, matches)
+    gram, matches, energy = normal_equations(received, sent)
 
     strengths = (np.abs(_shifted_paths() @ matches) ** 2).sum(axis=1)
     delay = float(_SHIFTS[0] + _taps.peak_place(strengths) * (_SHIFTS[1] - _SHIFTS[0]))
@@ -81,8 +79,8 @@ def fit_taps(received: NDArray[np.complex64], sent: NDArray[np.complex64], negli
 
     # The noise is what the widest model leaves.
     left = max(energy - _solve(models[-1], snr=1e6).explained, 1e-9 * energy, 1e-200)
-    noise = left / (antennas * (_PASSED * rows - len(models[-1].gram)))
-    snr = max(energy / (antennas * rows * noise) - _PASSED, 1 / rows)
+    noise = left / (antennas * (PASSED_NOISE * rows - len(models[-1].gram)))
+    snr = max(energy / (antennas * rows * noise) - PASSED_NOISE, 1 / rows)
 
     solutions = [_solve(model, snr) for model in models]
     likelihoods = [solution.explained / noise - antennas * solution.log_determinant for solution in solutions]
@@ -93,6 +91,16 @@ def fit_taps(received: NDArray[np.complex64], sent: NDArray[np.complex64], negli
     taps = np.zeros((antennas, _taps.DELAYS.size), np.complex128)
     taps[:, _FITTED] = (models[best].basis @ solutions[best].values).T
     return TapFit(taps, delay=delay, noise=noise / 2, flat=best == 0)
+
+
+def normal_equations(received: NDArray[np.complex64], sent: NDArray[np.complex64]) -> tuple[Complex, Complex, float]:
+    """A^H A, A^H y and the energy of y, for least squares. There is a tap for each place of y along ``sent``."""
+    antennas, rows = received.shape
+    count = sent.size - rows + 1
+    gram = np.empty((count, count), np.complex128)
+    matches = np.empty((count, antennas), np.complex128)
+    energy = _normal_equations(_planes(received), _planes(sent), gram, matches)
+    return gram, matches, energy
 
 
 def _solve(model: _Model, snr: float) -> _Solution:

@@ -27,7 +27,6 @@ _JUDGED = np.argsort(FREQUENCIES)[_COUNT // 4 : 3 * _COUNT // 4 + 1]
 
 _TO_RESPONSE = np.exp(-2j * np.pi * np.outer(DELAYS, FREQUENCIES))
 _TO_TAPS = _TO_RESPONSE.conj().T / _COUNT
-_NEAR_DELAYS = np.exp(2j * np.pi * np.outer(FREQUENCIES[_JUDGED], np.linspace(-0.2, 0.2, 41)))
 _FINE = 16
 
 
@@ -91,11 +90,6 @@ def peak_place(values: np.ndarray) -> float:
     return index + min(max((after - before) / (2 * curvature), -1), 1) if curvature > 0 else index
 
 
-def power(taps: Complex) -> float:
-    """The mean power of an antenna's path across the band."""
-    return float(np.mean(np.abs(response(taps)[:, _JUDGED]) ** 2))
-
-
 def spread(taps: Complex) -> float:
     """The RMS delay spread of all antennas together, in symbols, from how fast the response changes across the band."""
     values = response(taps)[:, _JUDGED]
@@ -105,8 +99,15 @@ def spread(taps: Complex) -> float:
     return float(np.sqrt(-2 * np.log(np.clip(likeness, 1e-9, 1))) / (2 * np.pi * FREQUENCIES[1]))
 
 
-def unflat_share(taps: Complex) -> float:
-    """The share of the band's power that one tap for each antenna, at the best common delay, does not explain."""
-    values = response(taps)[:, _JUDGED]
-    explained = (np.abs(values @ _NEAR_DELAYS) ** 2).sum(axis=0).max()
-    return max(1 - explained / (_JUDGED.size * np.vdot(values, values).real + 1e-300), 0.0)
+def reach_and_leak(taps: Complex) -> tuple[float, float]:
+    """R^2 at unit power if each antenna is taken to have one tap, and the power that the other taps then leak.
+
+    A filter that several antennas share does not count as a leak, since the terminal's equaliser can undo it.
+    """
+    values = response(taps)[:, _JUDGED] / np.sqrt(_JUDGED.size)
+    antennas = len(values)
+    shared = np.full(_JUDGED.size, _JUDGED.size**-0.5)
+    if antennas > 1:
+        shared = np.linalg.svd(values, full_matrices=False)[2][0].conj()
+    main = np.abs(values @ shared)
+    return float(main.sum() ** 2 / antennas), max(float(np.vdot(values, values).real - main @ main), 0) / antennas

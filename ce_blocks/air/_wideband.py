@@ -28,15 +28,20 @@ class WidebandBurst:
 
     def fit(self, known: NDArray[np.complex64], negligible_db: float) -> TapFit | None:
         """``known`` is the waveform with which the burst opens. There is no fit if the samples are not finite."""
-        symbols = known.size // self._step - EARLY_SYMBOLS
+        signals = self.signals(known, EARLY_SYMBOLS, LATE_SYMBOLS)
+        return None if signals is None else fit_taps(*signals, negligible_db)
+
+    def signals(self, known: NDArray[np.complex64], early: int, late: int) -> tuple[np.ndarray, np.ndarray] | None:
+        """What was received and what was sent, for a fit of taps from ``early`` symbols early to ``late`` late."""
+        symbols = known.size // self._step - early
         received = self._read(self._window, self._margin, symbols, self._offset)
         if not np.isfinite(received.view(np.float32)).all():
             return None
-        silence = LATE_SYMBOLS * self._step
-        padded = np.zeros((1, self._margin + silence + known.size + self._margin), np.complex64)
-        padded[0, self._margin + silence : -self._margin] = known
-        (sent,) = self._read(padded, self._margin, LATE_SYMBOLS + symbols + EARLY_SYMBOLS, offset=0.0)
-        return fit_taps(received, sent, negligible_db)
+        start = self._margin + late * self._step
+        padded = np.zeros((1, start + known.size + self._margin), np.complex64)
+        padded[0, start : start + known.size] = known
+        (sent,) = self._read(padded, self._margin, late + symbols + early, offset=0.0)
+        return received, sent
 
     def tracker(self, fit: TapFit, turn: float) -> tracking.Tracker:
         """It reads what the terminal sent, from the combiner of least mean square error, at two samples a symbol."""

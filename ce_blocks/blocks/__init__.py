@@ -64,6 +64,7 @@ from ce_blocks.blocks.uplink_framer import UplinkFramer
 from ce_blocks.blocks.uplink_receiver import UplinkReceiver
 from ce_blocks.blocks.uplink_sender import UplinkSender
 from ce_blocks.blocks.wideband_tags import (
+    DelaySpread,
     SoundedTones,
     ToneCoupling,
     ToneFeedback,
@@ -88,6 +89,7 @@ __all__ = [
     "ConstellationSelector",
     "Coupling",
     "Deframer",
+    "DelaySpread",
     "EnvelopeMeter",
     "ErrorCounter",
     "ExpectedRadius",

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ce_blocks.air import _uplink, tracking
+from ce_blocks.air import _far_taps, _uplink, tracking
 from ce_blocks.air._demodulation import demodulate, usable_noise
 from ce_blocks.air._tap_fit import TapFit
 from ce_blocks.air._turned import TURN
@@ -54,21 +54,18 @@ class UplinkReader:
         self._margin = tracking.margin(self._step)
         self._places = np.arange(layout._pilot_and_report_symbols, dtype=np.int64)
         self._equaliser = Equaliser()
-        self._multipath = MultipathWatch()
-        self._missed_feedback = 0
+        self.multipath = MultipathWatch()
+        self.missed_feedback = 0
         self._pilot_corrections = None
         if layout._turned:  # every report opens with the same bits, and they leak into the pilot's end
             opening = bpsk(np.concatenate([UPLINK_PILOT, Report().encode()]))
             self._pilot_corrections = _uplink.word_corrections(opening, self._step)[: _PILOT.size]
 
-    def status(self) -> dict[str, Any]:
-        return {"missed_feedback": self._missed_feedback} | self._multipath.status()
-
     def read(self, window: NDArray[np.complex64], offset: float, hunting: bool) -> Reading:
         """``window`` (M, n) holds the burst and a tracker's margins. Its carrier is about ``offset`` off."""
         if hunting:
-            self._multipath.start_again()
-        fit_is_due = self._multipath.fit_is_due()
+            self.multipath.start_again()
+        fit_is_due = self.multipath.fit_is_due()
         state = np.array([self._margin, 0.0, 2 * np.pi * self._turn])
         pilot = self._cleaned(
             tracking.symbols_by_antenna(window, self._bank, state, offset, self._step, count=_PILOT.size)
@@ -102,6 +99,8 @@ class UplinkReader:
         if fit_is_due:
             burst = WidebandBurst(window, tracker.offset, self._step)
             fit = self._fit(burst, known)
+            if fit is not None and self.multipath.far_look_is_due:
+                self._look_far(burst, known)
             if fit is not None and not fit.flat and (report.feedback or has_payload):
                 tracker = burst.tracker(fit, self._turn)
         extras: list[Tag] = [*self._feedback(tracker, known)] if report.feedback else []
@@ -121,10 +120,15 @@ class UplinkReader:
         (known,) = _uplink.waveform(self._layout, signs)
         return burst.fit(known, _NEGLIGIBLE_TURNED_DB if self._layout._turned else _NEGLIGIBLE_HELD_DB)
 
+    def _look_far(self, burst: WidebandBurst, signs: np.ndarray) -> None:
+        (known,) = _uplink.waveform(self._layout, signs)
+        if signals := burst.signals(known, _far_taps.EARLY_SYMBOLS, _far_taps.LATE_SYMBOLS):
+            self.multipath.note_far(*signals)
+
     def _noted(self, fit: TapFit | None) -> TapFit | None:
         if fit is not None:
-            self._multipath.note(fit)
-        return fit if self._multipath.dispersive else None
+            self.multipath.note(fit)
+        return fit if self.multipath.dispersive else None
 
     def _follow_carrier(self, tracker: tracking.Tracker, known: np.ndarray) -> None:
         variance = tracker.fit(tracker._word_bank, self._places, known, known.size)
@@ -152,7 +156,7 @@ class UplinkReader:
                 soft = added_copies((symbols[known.size :] / gain).real, self._layout.feedback.symbols)
                 word = self._layout.feedback.decode(soft)
         if word is None:
-            self._missed_feedback += 1
+            self.missed_feedback += 1
             return []
         kind = ToneFeedback if self._layout._turned else Feedback
         return [kind(*word)]

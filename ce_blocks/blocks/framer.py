@@ -14,10 +14,12 @@ from ce_blocks.blocks._burst_items import burst_items, level_of
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.coding_tags import LdpcRate, PayloadFormat
 from ce_blocks.blocks.tags import BurstStart, ChannelEstimate, Selection, Slot, Sounding, Tick
+from ce_blocks.blocks.wideband_tags import DelaySpread
 from ce_blocks.errors import LinkError
 from ce_blocks.link._beacons import BeaconPolicy
 from ce_blocks.link._delivery import Delivery, Turn
 from ce_blocks.link._diagnosis import StallDiagnosis
+from ce_blocks.link._multipath import Multipath
 from ce_blocks.link._packing import Packer
 from ce_blocks.link._statistics import AirTime, PeriodCounts
 from ce_blocks.maths import checks
@@ -148,6 +150,9 @@ class Framer(Block):
         if isinstance(item, LdpcRate):
             self._packer.use_rate(item.numerator, item.denominator)
             self._threshold_db = item.threshold_db
+            return []
+        if isinstance(item, DelaySpread):
+            self._stall.note_multipath(Multipath(**vars(item)), flattened=self.layout._turned)
             return []
         if isinstance(item, Tick):
             self._counts.note_missing_uplink()

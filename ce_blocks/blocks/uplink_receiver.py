@@ -18,7 +18,7 @@ from ce_blocks.blocks._uplink_reader import Reading, UplinkReader
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.burst_search import CARRIER_RANGE, BurstSearch
 from ce_blocks.blocks.tags import Coupling, SelfSounding, Slot, Tick
-from ce_blocks.blocks.wideband_tags import UplinkTaps
+from ce_blocks.blocks.wideband_tags import DelaySpread, UplinkTaps
 from ce_blocks.maths import checks
 
 _TRACKING_SYMBOLS = 2
@@ -34,7 +34,8 @@ class UplinkReceiver(BurstSearch):
     """In: samples (M, n). Out, for each frame: a ``Slot``, any ``Feedback``, and the pilot symbols (M, L).
 
     If the burst has a payload, an ``UplinkPayload`` comes before the pilot. So does an ``UplinkTaps``, if the pulse is
-    ``shaped`` and the channel is not flat. With any pulse, the status then gives the delay spread that it measured.
+    ``shaped`` and the channel is not flat. With any pulse, a ``DelaySpread`` before the slot and the status then give
+    what it has measured.
 
     The slot lies ``answer_delay_frames`` after the pilot's own frame, to give a host time to fill it.
     While it hunts, it gives a ``Tick`` a frame. If the layout has ``self_sounding``, it also orders one antenna's
@@ -59,7 +60,13 @@ class UplinkReceiver(BurstSearch):
         self._counts = {"locks": 0, "reports": 0, "missed_reports": 0}
 
     def status(self) -> dict[str, Any]:
-        return self._counts | self._reader.status() | {"carrier_offset": self._carrier.offset}
+        status = self._counts | {
+            "missed_feedback": self._reader.missed_feedback,
+            "carrier_offset": self._carrier.offset,
+        }
+        if (multipath := self._reader.multipath.measured) is not None:
+            status["multipath"] = multipath._asdict() | {"flattened": self.layout._turned}
+        return status
 
     def _receive(self) -> Iterator[Item | None]:
         position = 0
@@ -93,6 +100,8 @@ class UplinkReceiver(BurstSearch):
                 tones.append((number, tone))
                 yield tone
             time = position + self._delay + self.layout.downlink_offset
+            if fit is not None and (multipath := self._reader.multipath.measured) is not None:
+                yield DelaySpread(*multipath)
             yield Slot._carrying(time, report)
             yield from (*extras, *self._taps_tag(fit, position), pilot)
             position += self.layout.frame_samples

@@ -17,6 +17,18 @@ class TurnedBurst(Tag):
     """The burst that follows is of air format 4, so its symbols are to be turned and its sounding made of tones."""
 
 
+@dataclass(frozen=True)
+class DelaySpread(Tag):
+    """The RMS ``spread`` so far, in symbols.
+
+    ``floor_db`` is the error that it leaves if each antenna has one tap, and ``noise_db`` the noise, in dB of R^2.
+    """
+
+    spread: float
+    floor_db: float
+    noise_db: float
+
+
 @dataclass(frozen=True, eq=False)
 class UplinkTaps(Tag):
     """The ``taps`` that the next pilot came through, and the noise power per symbol at one antenna.

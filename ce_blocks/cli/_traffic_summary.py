@@ -42,7 +42,7 @@ def code_hint(summary: dict[str, Any]) -> dict[str, str]:
     """For a link with no code, if it lost many frames whose headers it read."""
     received = summary.get("frames_received", 0)
     failed = received - summary.get("frames_intact", received)
-    if "rates" in summary or failed <= _LOSS_WORTH_A_HINT * received:
+    if "rates" in summary or "limited_by" in summary or failed <= _LOSS_WORTH_A_HINT * received:
         return {}
     return {"Hint": f"{failed / received:.0%} of the frames received were not intact. {CODE_HINT}"}
 

@@ -23,6 +23,14 @@ def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, std
         if "rates" in summary:
             lines["SER"] += ", before decoding"
             lines["BER"] += ", before decoding"
+    if "limited_by" in summary:
+        lines["Limited by"] = summary["limited_by"]
+    elif "delay_spread_symbols" in summary:
+        spread = summary["delay_spread_symbols"]
+        lines["Multipath"] = f"{spread:.2g} symbols RMS ({1e9 * spread / link.symbol_rate_hz:,.0f} ns) on the uplink"
+    if "chain_delays_symbols" in summary:
+        delays = ", ".join(f"{1e9 * delay / link.symbol_rate_hz:z,.0f}" for delay in summary["chain_delays_symbols"])
+        lines["Skew corrected"] = f"{delays} ns, of transmitting over receiving"
     if "envelope_ripple" in summary:
         lines["Envelope ripple"] = figure(summary["envelope_ripple"], ".1e")
     periods = summary.get("calibration_periods", 0)

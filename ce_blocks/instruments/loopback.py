@@ -7,7 +7,7 @@ from typing import Any
 from ce_blocks import runtime
 from ce_blocks.errors import BlockError, _interrupt_with, _partial_of
 from ce_blocks.flowgraphs import loopback
-from ce_blocks.link._multipath import FIGURES
+from ce_blocks.link._multipath import Multipath
 from ce_blocks.profiles import Job, Profile
 
 Progress = Callable[[dict[str, Any]], None]
@@ -26,6 +26,11 @@ _SUMMED_UP = (
     "envelope",
 )
 """Where two of these give the same figure, the later one's stands."""
+
+_SHARE_OF_EVM_DB = 7.0
+"""The EVM is against the mean power, not R^2, and the equaliser undoes less than the floor assumes."""
+
+_HARMLESS_DB = -30.0
 
 
 @dataclass(frozen=True)
@@ -82,12 +87,23 @@ def _summary(figures: dict[str, dict[str, Any]], job: Job) -> dict[str, Any]:
         summary |= figures.get(block, {})
     for block in ("source", "sink"):
         summary |= {key: count for key, count in figures.get(block, {}).items() if key.startswith("datagrams_")}
-    summary |= {key: value for key, value in figures.get("uplink_receiver", {}).items() if key in FIGURES}
+    if "multipath" in figures.get("uplink_receiver", {}):
+        summary |= _multipath_figures(summary.get("evm_db"), **figures["uplink_receiver"]["multipath"])
     summary.pop("runtime", None)
     radios = {end: figures.get(f"{end}_rx", {}) for end in loopback.ENDS}
     summary["frames_requested"] = job.frame_limit
     summary["radios"] = {end: radio for end, radio in radios.items() if "events" in radio}
     return summary
+
+
+def _multipath_figures(evm_db: float | None, flattened: bool, **measured: float) -> dict[str, Any]:
+    """The delay spread limits the link if it leaves more error than the noise, and much of what is seen."""
+    multipath = Multipath(**measured)
+    figures: dict[str, Any] = {"delay_spread_symbols": multipath.spread, "multipath_db": multipath.floor_db}
+    error_db = max(multipath.noise_db, _HARMLESS_DB if evm_db is None else evm_db - _SHARE_OF_EVM_DB)
+    if (cause := multipath.explains(error_db, flattened)) is not None:
+        figures["limited_by"] = cause
+    return figures
 
 
 def _result_of(run: runtime.Run, job: Job) -> LinkResult:

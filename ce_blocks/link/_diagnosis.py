@@ -9,6 +9,7 @@ import numpy as np
 
 from ce_blocks.air.control import Report, power_of
 from ce_blocks.errors import LinkError
+from ce_blocks.link._multipath import Multipath
 from ce_blocks.maths import Constellation
 from ce_blocks.maths.rate import required_snr
 
@@ -16,6 +17,9 @@ CODE_HINT = "Without a code, one wrong symbol loses a frame: try --code auto"
 
 UNREACHABLE_DB = 99.0
 """The threshold of a size and code rate that no SNR is enough for."""
+
+_MULTIPATH_MARGIN_DB = 3.0
+"""The terminal's equaliser is taken to undo all that it could, so the true error is about this much larger."""
 
 _KEPT_BURSTS = 1000
 _STRONG_SHARE = 0.25
@@ -58,6 +62,13 @@ class StallDiagnosis:
         self._newest: int | None = None
         self._offers: deque[_Offer] = deque(maxlen=_KEPT_BURSTS)
         self._payloads: deque[_Payload] = deque(maxlen=_KEPT_BURSTS)
+        self._multipath: Multipath | None = None
+        self._flattened = False
+
+    def note_multipath(self, multipath: Multipath, flattened: bool) -> None:
+        """``flattened`` says whether the link's pulse undoes it."""
+        self._multipath = multipath
+        self._flattened = flattened
 
     def note_slot(self, report: Report | None, silent: bool, calibrating: bool, transfer: int | None) -> None:
         """``transfer`` is the stream that the array is sending."""
@@ -93,6 +104,8 @@ class StallDiagnosis:
             raise LinkError(f"no progress in {self.periods} frames: {self.reason()}")
 
     def reason(self) -> str:
+        if (cause := self._multipath_cause()) is not None:
+            return f"the cause is {cause}"
         if 2 * self._reports < self.periods:
             found = "It found no pilot to lock to" if not self._slots else f"It had a lock in {self._slots}"
             return (
@@ -135,6 +148,19 @@ class StallDiagnosis:
         failure = f"bursts arrive, but every payload fails its checksum. {self._noise_or_not()}"
         return failure if self._offers else f"{failure}. {CODE_HINT}"
 
+    def _multipath_cause(self) -> str | None:
+        """It is one if it is more than the payloads can bear, and at least as strong as the noise."""
+        if self._multipath is None or self._intact:
+            return None
+        needed = self._needed_snrs() if self._headers_read else []
+        bearable_db = -_median_db(needed) - _MULTIPATH_MARGIN_DB if needed else math.inf
+        return self._multipath.explains(max(bearable_db, self._multipath.noise_db), self._flattened)
+
+    def _needed_snrs(self) -> list[float]:
+        if self._offers:
+            return [offer.needed_snr for offer in self._offers]
+        return [payload.snr_for_half_intact for payload in self._payloads]
+
     def _note_verdicts(self, report: Report) -> None:
         """The first report may be of frames from before the stall, so only what later ones add is counted."""
         if self._newest is not None and report.newest != self._newest:
@@ -146,12 +172,8 @@ class StallDiagnosis:
     def _noise_or_not(self) -> str:
         if not self._payloads:
             return "The terminal has reported no noise level, so the cause is not known"
-        if self._offers:
-            measured = [offer.snr for offer in self._offers]
-            needed = [offer.needed_snr for offer in self._offers]
-        else:
-            measured = [payload.snr for payload in self._payloads]
-            needed = [payload.snr_for_half_intact for payload in self._payloads]
+        measured = [slot.snr for slot in self._offers or self._payloads]
+        needed = self._needed_snrs()
         strong = np.mean(np.greater(measured, needed))
         if strong >= _STRONG_SHARE:
             return (

@@ -1,12 +1,12 @@
 """What the array knows of its multipath: whether there is any, when to look again, and how much it has measured."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
-from ce_blocks.air import _taps
+import numpy as np
+
+from ce_blocks.air import _far_taps, _taps
 from ce_blocks.air._tap_fit import TapFit
-
-FIGURES = ("delay_spread_symbols", "multipath_db")
 
 _FLAT_FITS = 16
 """After this many flat fits in a row, the channel is taken to be flat."""
@@ -14,9 +14,39 @@ _FLAT_FITS = 16
 _QUIET_FRAMES = 32
 """Frames between fits while it is."""
 
-_MEASURED_FITS = 64
+_FIRST_MEASURED = 32
 _MEASURE_EVERY = 8
-"""The figures take in each of the first fits, and then only some, to save time."""
+_FIRST_FAR = 4
+_FAR_EVERY = 64
+"""The figures take in each of the first fits, and then only some, to save time. So does the look for far taps."""
+
+_PAST_THE_LIMIT = 1.1 * _taps.MOST_SPREAD_SYMBOLS
+"""With room for the measurement's own error."""
+
+
+class Multipath(NamedTuple):
+    """``spread`` is the RMS delay spread in symbols. The other two are in dB of R^2.
+
+    ``floor_db`` is the error that the spread leaves if each antenna has one tap, and ``noise_db`` the uplink's noise.
+    """
+
+    spread: float
+    floor_db: float
+    noise_db: float
+
+    def explains(self, error_db: float, flattened: bool) -> str | None:
+        """How it accounts for an error of ``error_db`` or more at the terminal, or None if it does not."""
+        measured = f"the delay spread, which the array measures as {self.spread:.2g} symbols RMS"
+        if self.spread > _PAST_THE_LIMIT:
+            remedy = "a lower symbol rate" if flattened else "the shaped pulse at a lower symbol rate"
+            return f"{measured}. The shaped pulse can flatten up to {_taps.MOST_SPREAD_SYMBOLS:g}, so use {remedy}"
+        if flattened or self.floor_db < error_db:
+            return None
+        return (
+            f"{measured}, skew between antennas included. This pulse has one tap for each antenna, which leaves an "
+            f"error of {self.floor_db:.0f} dB at any power. Use the shaped pulse (--pulse shaped, or link.pulse), "
+            "or a lower symbol rate"
+        )
 
 
 class MultipathWatch:
@@ -25,10 +55,28 @@ class MultipathWatch:
         self._flat_run = 0
         self._frames_since_fit = 0
         self._fits = 0
-        self._power = 0.0
+        self._far = _far_taps.DelayProfile()
+        self._far_spread = 0.0
+        self._reach = 0.0
         self._squared_spread = 0.0
-        self._unflat = 0.0
+        self._leak = 0.0
         self._noise = 0.0
+
+    @property
+    def measured(self) -> Multipath | None:
+        """None for a channel that has always been flat."""
+        if not (self._leak or self._far_spread > _PAST_THE_LIMIT):
+            return None
+        spread = math.sqrt(self._squared_spread / self._reach)
+        return Multipath(
+            spread=self._far_spread if self._far_spread > max(spread, _taps.MOST_SPREAD_SYMBOLS) else spread,
+            floor_db=10 * math.log10(self._leak / self._reach + 1e-10),
+            noise_db=10 * math.log10(self._noise / self._reach + 1e-10),
+        )
+
+    @property
+    def far_look_is_due(self) -> bool:
+        return self._fits < _FIRST_FAR or (self.dispersive and self._fits % _FAR_EVERY == 0)
 
     def start_again(self) -> None:
         """The terminal was lost, and may be anywhere."""
@@ -44,20 +92,15 @@ class MultipathWatch:
         self._flat_run = self._flat_run + 1 if fit.flat else 0
         self.dispersive = not fit.flat or (self.dispersive and self._flat_run < _FLAT_FITS)
         self._fits += 1
-        if self._fits > _MEASURED_FITS and self._fits % _MEASURE_EVERY:
+        if self._fits > _FIRST_MEASURED and self._fits % _MEASURE_EVERY:
             return
-        power = _taps.power(fit.taps)
-        self._power += power
+        reach, leak = _taps.reach_and_leak(fit.taps)
+        self._reach += reach + 1e-300
         self._noise += fit.noise
         if not fit.flat:
-            self._squared_spread += power * _taps.spread(fit.taps) ** 2
-            self._unflat += power * _taps.unflat_share(fit.taps)
+            self._squared_spread += reach * _taps.spread(fit.taps) ** 2
+            self._leak += leak
 
-    def status(self) -> dict[str, Any]:
-        """Nothing, for a channel that has always been flat."""
-        if not self._unflat:
-            return {}
-        return {
-            "delay_spread_symbols": math.sqrt(self._squared_spread / self._power),
-            "multipath_db": 10 * math.log10(self._unflat / self._power),
-        }
+    def note_far(self, received: np.ndarray, sent: np.ndarray) -> None:
+        self._far.add(received, sent)
+        self._far_spread = self._far.spread()
