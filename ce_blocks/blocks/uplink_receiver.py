@@ -60,7 +60,7 @@ class UplinkReceiver(BurstSearch):
         self._counts = {"locks": 0, "reports": 0, "missed_reports": 0}
 
     def status(self) -> dict[str, Any]:
-        status = self._counts | {
+        status: dict[str, Any] = self._counts | {
             "missed_feedback": self._reader.missed_feedback,
             "carrier_offset": self._carrier.offset,
         }
