@@ -22,6 +22,7 @@ _MOVED = {
     "blocks.deframer:segment_of": "blocks._payload_reader",
     "blocks.retransmission": "link.retransmission",
     "blocks.stall": "_retired",
+    "cli.summaries:show_reciprocity": "cli._reciprocity_summary",
     "experiments.calibrate": "instruments.calibrate",
     "experiments.decode": "instruments.decode",
     "experiments.drawing": "instruments.drawing",

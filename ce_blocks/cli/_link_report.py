@@ -4,9 +4,10 @@ import logging
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from ce_blocks.cli._reciprocity_summary import show_reciprocity
 from ce_blocks.cli.outcome import print_json
 from ce_blocks.cli.outputs import Outputs
-from ce_blocks.cli.summaries import show_reciprocity, show_summary
+from ce_blocks.cli.summaries import show_summary
 from ce_blocks.errors import LinkError
 from ce_blocks.instruments.loopback import LinkResult
 from ce_blocks.instruments.reciprocity._saving import file_kind, save_channels
