@@ -24,6 +24,7 @@ LATE_SYMBOLS = 15
 _FITTED = slice(*_taps.DELAYS.searchsorted([-EARLY_SYMBOLS, LATE_SYMBOLS + 0.1]))
 _DELAYS = _taps.DELAYS[_FITTED]
 _LAGS = _DELAYS - _DELAYS[0]
+_ACROSS_THE_BAND = np.exp(2j * np.pi * np.outer(_DELAYS, [-0.3, -0.1, 0.1, 0.3]))
 
 _DECAYS = (0.06, 0.25, 0.9, 2.5)
 """For each model but the flat one, the symbols in which the power of the later taps falls by 1/e."""
@@ -40,12 +41,14 @@ class TapFit(NamedTuple):
     """``taps`` count from the strongest, which arrived ``delay`` symbols later than it was expected to.
 
     ``noise`` is the power per symbol at one antenna. A ``flat`` channel has that one tap alone.
+    ``path_noise`` is the variance of one antenna's response at one frequency in the band.
     """
 
     taps: Complex
     delay: float
     noise: float
     flat: bool
+    path_noise: float = 0.0
 
 
 class _Model(NamedTuple):
@@ -60,6 +63,7 @@ class _Solution(NamedTuple):
     values: Complex
     explained: float
     log_determinant: float
+    cholesky: Complex
 
 
 def fit_taps(received: NDArray[np.complex64], sent: NDArray[np.complex64], negligible_db: float) -> TapFit:
@@ -90,7 +94,9 @@ def fit_taps(received: NDArray[np.complex64], sent: NDArray[np.complex64], negli
         best = 0
     taps = np.zeros((antennas, _taps.DELAYS.size), np.complex128)
     taps[:, _FITTED] = (models[best].basis @ solutions[best].values).T
-    return TapFit(taps, delay=delay, noise=noise / 2, flat=best == 0)
+    errors, _ = lapack.ztrtrs(solutions[best].cholesky, models[best].basis.T @ _ACROSS_THE_BAND, trans=2)
+    path_noise = noise * float(np.vdot(errors, errors).real) / errors.shape[1]
+    return TapFit(taps, delay=delay, noise=noise / 2, flat=best == 0, path_noise=path_noise)
 
 
 def normal_equations(received: NDArray[np.complex64], sent: NDArray[np.complex64]) -> tuple[Complex, Complex, float]:
@@ -109,7 +115,8 @@ def _solve(model: _Model, snr: float) -> _Solution:
     loaded.ravel()[:: len(loaded) + 1] += 1 / snr
     cholesky, values, _ = lapack.zposv(loaded, model.matches)
     log_determinant = 2 * np.log(np.abs(cholesky.diagonal())).sum() + len(loaded) * math.log(snr)
-    return _Solution(values, explained=float(np.vdot(model.matches, values).real), log_determinant=log_determinant)
+    explained = float(np.vdot(model.matches, values).real)
+    return _Solution(values, explained=explained, log_determinant=log_determinant, cholesky=cholesky)
 
 
 @cache

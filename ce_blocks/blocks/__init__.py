@@ -70,6 +70,7 @@ from ce_blocks.blocks.wideband_tags import (
     ToneFeedback,
     TurnedBurst,
     UplinkTaps,
+    WidebandCalibration,
     WidebandEstimate,
 )
 
@@ -141,5 +142,6 @@ __all__ = [
     "UserChannels",
     "UserGains",
     "Verdict",
+    "WidebandCalibration",
     "WidebandEstimate",
 ]

@@ -18,7 +18,7 @@ from ce_blocks.air import _taps, _tones, sounding
 from ce_blocks.air.control import FeedbackFormat
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.tags import Calibration, ChannelEstimate, Coupling, Feedback, Prediction, Sounding, Tag, Tick
-from ce_blocks.blocks.wideband_tags import ToneCoupling, ToneFeedback, WidebandEstimate
+from ce_blocks.blocks.wideband_tags import ToneCoupling, ToneFeedback, WidebandCalibration, WidebandEstimate
 from ce_blocks.link import _sounding_pairs
 from ce_blocks.link._delay_memory import DelayMemory, ToneMeasurement
 from ce_blocks.link.calibration_memory import CalibrationMemory
@@ -127,7 +127,9 @@ class Calibrator(Block):
             pilot = ChannelEstimate(estimate.measured, estimate.noise_variance)
         self._uplinks.add(pilot.measured if isinstance(pilot, WidebandEstimate) else pilot.h, pilot._heard)
         if self.sound_always and self.method != "feedback" and self._memory.coefficients is not None:
-            items.append(Calibration(self._memory.coefficients))
+            c = self._memory.coefficients
+            delays = self._delays.delays
+            items.append(WidebandCalibration(c, delays) if delays.any() else Calibration(c))
         return [*items, self._downlink(estimate)]
 
     def _downlink(self, uplink: ChannelEstimate) -> ChannelEstimate:

@@ -71,7 +71,7 @@ class ChannelEstimator(Block):
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, UplinkTaps):
-            self._taps = item
+            self._taps = item if item.usable else None
             return ()
         return [item] if isinstance(item, Tag) else self.process(item)
 

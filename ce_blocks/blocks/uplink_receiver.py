@@ -40,10 +40,17 @@ class UplinkReceiver(BurstSearch):
     The slot lies ``answer_delay_frames`` after the pilot's own frame, to give a host time to fill it.
     While it hunts, it gives a ``Tick`` a frame. If the layout has ``self_sounding``, it also orders one antenna's
     tone each frame with a ``SelfSounding``, and gives a ``Coupling`` when it has heard it.
+
+    ``taps_always`` gives an instrument the taps with the other pulses too, marked as not ``usable``.
     """
 
     def __init__(
-        self, antennas: int, layout: FrameLayout, carrier_range: float = CARRIER_RANGE, answer_delay_frames: int = 0
+        self,
+        antennas: int,
+        layout: FrameLayout,
+        carrier_range: float = CARRIER_RANGE,
+        answer_delay_frames: int = 0,
+        taps_always: bool = False,
     ) -> None:
         super().__init__(
             antennas=antennas,
@@ -53,6 +60,7 @@ class UplinkReceiver(BurstSearch):
             turns=(TURN if layout._turned else 0.0,),
         )
         self._reader = UplinkReader(layout, self._carrier, read_word=self._read_word)
+        self.taps_always = taps_always
         self._arrival = 0.0
         self._tones = SelfSoundings(antennas, layout)
         self._tones_ordered = 0
@@ -134,10 +142,10 @@ class UplinkReceiver(BurstSearch):
 
     def _taps_tag(self, fit: TapFit | None, position: int) -> list[UplinkTaps]:
         """Only the ``shaped`` pulse has a use for taps."""
-        if fit is None or not self.layout._turned:
+        if fit is None or not (self.layout._turned or self.taps_always):
             return []
         arrival = position / self._step + fit.delay
         frame_symbols = self.layout.frame_samples / self._step
         slip = math.remainder(arrival - self._arrival, frame_symbols)
         self._arrival = arrival
-        return [UplinkTaps(fit.taps, noise_variance=fit.noise, slip=slip)]
+        return [UplinkTaps(fit.taps, fit.noise, slip=slip, path_noise=fit.path_noise, usable=self.layout._turned)]

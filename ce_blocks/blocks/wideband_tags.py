@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from ce_blocks.air import _taps, shaping
-from ce_blocks.blocks.tags import ChannelEstimate, Coupling, Feedback, Sounded, Tag
+from ce_blocks.blocks.tags import Calibration, ChannelEstimate, Coupling, Feedback, Sounded, Tag
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,15 @@ class UplinkTaps(Tag):
     """The ``taps`` that the next pilot came through, and the noise power per symbol at one antenna.
 
     They count from the strongest, which came ``slip`` symbols later than one frame after the last pilot's.
+    ``path_noise`` is the variance of their response at one frequency. An estimator ignores taps that are not
+    ``usable``.
     """
 
     taps: np.ndarray
     noise_variance: float = 0.0
     slip: float = 0.0
+    path_noise: float = 0.0
+    usable: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,13 @@ class WidebandEstimate(ChannelEstimate):
             raise ValueError(f"taps must be finite, with shape (M, {_taps.DELAYS.size}), got shape {np.shape(taps)}")
         h = shaping._flat_equivalent(taps, _taps.DELAYS)
         return cls(h, noise_variance, taps=taps, measured=taps if measured is None else measured, slip=slip)
+
+
+@dataclass(frozen=True, eq=False)
+class WidebandCalibration(Calibration):
+    """A calibration with ``delays``, shape (M,): each antenna's transmit over its receive delay, in symbols."""
+
+    delays: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
