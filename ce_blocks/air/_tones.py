@@ -23,6 +23,10 @@ def place(number: int) -> float:
     return float(_PLACES[number % _PLACES.size])
 
 
+def is_central(number: int) -> bool:
+    return abs(place(number)) == np.abs(_PLACES).min()
+
+
 def frequencies(antennas: int, number: int) -> NDArray[np.float64]:
     """Each antenna's tone, shape (M,). It makes a whole number of cycles while the terminal measures it."""
     length = sounding.length(antennas)

@@ -9,6 +9,7 @@ The ``shaped`` pulse measures with tones across the band, so c then has a delay 
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,13 @@ from ce_blocks.air import _taps, _tones, sounding
 from ce_blocks.air.control import FeedbackFormat
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.tags import Calibration, ChannelEstimate, Coupling, Feedback, Prediction, Sounding, Tag, Tick
-from ce_blocks.blocks.wideband_tags import ToneCoupling, ToneFeedback, WidebandCalibration, WidebandEstimate
+from ce_blocks.blocks.wideband_tags import (
+    DelaySpread,
+    ToneCoupling,
+    ToneFeedback,
+    WidebandCalibration,
+    WidebandEstimate,
+)
 from ce_blocks.link import _sounding_pairs
 from ce_blocks.link._delay_memory import DelayMemory, ToneMeasurement
 from ce_blocks.link.calibration_memory import CalibrationMemory
@@ -67,6 +74,7 @@ class Calibrator(Block):
         first_delays = np.zeros(antennas) if delays is None else checks._chain_delays("delays", delays, antennas)
         self._delays = DelayMemory(first_delays, needed=self._needed)
         self._number = 0
+        self._stays_central = False
         self._frames_since_sounding = 0
         self._uplinks = _sounding_pairs.UplinkLog(
             answer_delay_frames=checks.integer("answer_delay_frames", answer_delay_frames, 0),
@@ -88,6 +96,8 @@ class Calibrator(Block):
             self._gather(item)
         elif isinstance(item, Coupling):
             self._hear(item)
+        elif isinstance(item, DelaySpread) and self.method == "feedback":
+            return [replace(item, held_back_by="feedback")]
         elif isinstance(item, Tag):
             return [item]
         else:
@@ -149,6 +159,8 @@ class Calibrator(Block):
         if not self._sounding_is_due():
             return []
         self._number = self._number % sounding.NUMBERS + 1
+        while self._stays_central and not _tones.is_central(self._number):
+            self._number = self._number % sounding.NUMBERS + 1
         self._frames_since_sounding = 0
         self._uplinks.order(self._number)
         return [Sounding(self._number)]
@@ -173,6 +185,8 @@ class Calibrator(Block):
         frequencies = np.zeros(self.antennas)
         if isinstance(part, ToneFeedback):
             frequencies = _tones.frequencies(self.antennas, part.number)
+            # A path that is used as it comes back must stand for the whole band.
+            self._stays_central = self.method == "feedback" and not self.sound_always
         uplinks = self._uplinks.take(part.number, frequencies)
         if uplinks is None:
             return

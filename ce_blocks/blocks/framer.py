@@ -19,7 +19,6 @@ from ce_blocks.errors import LinkError
 from ce_blocks.link._beacons import BeaconPolicy
 from ce_blocks.link._delivery import Delivery, Turn
 from ce_blocks.link._diagnosis import StallDiagnosis
-from ce_blocks.link._multipath import Multipath
 from ce_blocks.link._packing import Packer
 from ce_blocks.link._statistics import AirTime, PeriodCounts
 from ce_blocks.maths import checks
@@ -69,6 +68,7 @@ class Framer(Block):
         self._delivery = self._new_delivery(answer_delay_frames)
         self._beacons = BeaconPolicy()
         self._stall = StallDiagnosis()
+        self._multipath: DelaySpread | None = None
         self._counts = PeriodCounts()
         self._air_time = AirTime(frame_s)
 
@@ -96,7 +96,7 @@ class Framer(Block):
         return self._advance()
 
     def status(self) -> dict[str, Any]:
-        counts = {
+        counts: dict[str, Any] = {
             "frames_sent": self._delivery.frames,
             "frame_periods": self._counts.periods,
             "periods_without_uplink": self._counts.without_uplink,
@@ -105,6 +105,8 @@ class Framer(Block):
             "beacons": self._counts.beacons,
             "bits_per_symbol": self._counts.mean_bits_per_symbol,
         }
+        if self._multipath is not None:
+            counts["multipath"] = vars(self._multipath)
         goodput = self._air_time.status(self._delivery.acknowledged_bytes) if self.reliable else {}
         return counts | self._delivery.status() | self._packer.rates.status() | goodput
 
@@ -152,7 +154,8 @@ class Framer(Block):
             self._threshold_db = item.threshold_db
             return []
         if isinstance(item, DelaySpread):
-            self._stall.note_multipath(Multipath(**vars(item)), flattened=self.layout._turned)
+            self._multipath = item
+            self._stall.multipath = item
             return []
         if isinstance(item, Tick):
             self._counts.note_missing_uplink()

@@ -7,6 +7,7 @@ uplink does not skip the frame: the array answers on time, with whatever estimat
 import math
 from collections import deque
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 from typing import Any
 
 from ce_blocks.air._tap_fit import TapFit
@@ -34,8 +35,8 @@ class UplinkReceiver(BurstSearch):
     """In: samples (M, n). Out, for each frame: a ``Slot``, any ``Feedback``, and the pilot symbols (M, L).
 
     If the burst has a payload, an ``UplinkPayload`` comes before the pilot. So does an ``UplinkTaps``, if the pulse is
-    ``shaped`` and the channel is not flat. With any pulse, a ``DelaySpread`` before the slot and the status then give
-    what it has measured.
+    ``shaped`` and the channel is not flat. With any pulse, a ``DelaySpread`` before the slot then gives     what it has
+    measured.
 
     The slot lies ``answer_delay_frames`` after the pilot's own frame, to give a host time to fill it.
     While it hunts, it gives a ``Tick`` a frame. If the layout has ``self_sounding``, it also orders one antenna's
@@ -68,13 +69,7 @@ class UplinkReceiver(BurstSearch):
         self._counts = {"locks": 0, "reports": 0, "missed_reports": 0}
 
     def status(self) -> dict[str, Any]:
-        status: dict[str, Any] = self._counts | {
-            "missed_feedback": self._reader.missed_feedback,
-            "carrier_offset": self._carrier.offset,
-        }
-        if (multipath := self._reader.multipath.measured) is not None:
-            status["multipath"] = multipath._asdict() | {"flattened": self.layout._turned}
-        return status
+        return self._counts | {"missed_feedback": self._reader.missed_feedback, "carrier_offset": self._carrier.offset}
 
     def _receive(self) -> Iterator[Item | None]:
         position = 0
@@ -108,8 +103,8 @@ class UplinkReceiver(BurstSearch):
                 tones.append((number, tone))
                 yield tone
             time = position + self._delay + self.layout.downlink_offset
-            if fit is not None and (multipath := self._reader.multipath.measured) is not None:
-                yield DelaySpread(*multipath)
+            if (multipath := self._reader.multipath.measured) is not None:
+                yield replace(DelaySpread(**vars(multipath)), held_back_by="" if self.layout._turned else "pulse")
             yield Slot._carrying(time, report)
             yield from (*extras, *self._taps_tag(fit, position), pilot)
             position += self.layout.frame_samples

@@ -10,6 +10,7 @@ import numpy as np
 
 from ce_blocks.air import _taps, shaping
 from ce_blocks.blocks.tags import Calibration, ChannelEstimate, Coupling, Feedback, Sounded, Tag
+from ce_blocks.link._multipath import Multipath
 
 
 @dataclass(frozen=True)
@@ -18,15 +19,8 @@ class TurnedBurst(Tag):
 
 
 @dataclass(frozen=True)
-class DelaySpread(Tag):
-    """The RMS ``spread`` so far, in symbols.
-
-    ``floor_db`` is the error that it leaves if each antenna has one tap, and ``noise_db`` the noise, in dB of R^2.
-    """
-
-    spread: float
-    floor_db: float
-    noise_db: float
+class DelaySpread(Multipath, Tag):
+    """What the array has measured of its multipath so far."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,8 +87,8 @@ def _summary(figures: dict[str, dict[str, Any]], job: Job) -> dict[str, Any]:
         summary |= figures.get(block, {})
     for block in ("source", "sink"):
         summary |= {key: count for key, count in figures.get(block, {}).items() if key.startswith("datagrams_")}
-    if "multipath" in figures.get("uplink_receiver", {}):
-        summary |= _multipath_figures(summary.get("evm_db"), **figures["uplink_receiver"]["multipath"])
+    if "multipath" in summary:
+        summary |= _multipath_figures(Multipath(**summary.pop("multipath")), summary.get("evm_db"))
     summary.pop("runtime", None)
     radios = {end: figures.get(f"{end}_rx", {}) for end in loopback.ENDS}
     summary["frames_requested"] = job.frame_limit
@@ -96,12 +96,11 @@ def _summary(figures: dict[str, dict[str, Any]], job: Job) -> dict[str, Any]:
     return summary
 
 
-def _multipath_figures(evm_db: float | None, flattened: bool, **measured: float) -> dict[str, Any]:
+def _multipath_figures(multipath: Multipath, evm_db: float | None) -> dict[str, Any]:
     """The delay spread limits the link if it leaves more error than the noise, and much of what is seen."""
-    multipath = Multipath(**measured)
     figures: dict[str, Any] = {"delay_spread_symbols": multipath.spread, "multipath_db": multipath.floor_db}
     error_db = max(multipath.noise_db, _HARMLESS_DB if evm_db is None else evm_db - _SHARE_OF_EVM_DB)
-    if (cause := multipath.explains(error_db, flattened)) is not None:
+    if (cause := multipath._explains(error_db)) is not None:
         figures["limited_by"] = cause
     return figures
 

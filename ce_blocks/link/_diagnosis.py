@@ -51,6 +51,7 @@ class StallDiagnosis:
 
     def __init__(self) -> None:
         self.periods = 0
+        self.multipath: Multipath | None = None
         self._slots = 0
         self._reports = 0
         self._size_chosen = False
@@ -62,13 +63,6 @@ class StallDiagnosis:
         self._newest: int | None = None
         self._offers: deque[_Offer] = deque(maxlen=_KEPT_BURSTS)
         self._payloads: deque[_Payload] = deque(maxlen=_KEPT_BURSTS)
-        self._multipath: Multipath | None = None
-        self._flattened = False
-
-    def note_multipath(self, multipath: Multipath, flattened: bool) -> None:
-        """``flattened`` says whether the link's pulse undoes it."""
-        self._multipath = multipath
-        self._flattened = flattened
 
     def note_slot(self, report: Report | None, silent: bool, calibrating: bool, transfer: int | None) -> None:
         """``transfer`` is the stream that the array is sending."""
@@ -150,11 +144,11 @@ class StallDiagnosis:
 
     def _multipath_cause(self) -> str | None:
         """It is one if it is more than the payloads can bear, and at least as strong as the noise."""
-        if self._multipath is None or self._intact:
+        if self.multipath is None or self._intact:
             return None
         needed = self._needed_snrs() if self._headers_read else []
         bearable_db = -_median_db(needed) - _MULTIPATH_MARGIN_DB if needed else math.inf
-        return self._multipath.explains(max(bearable_db, self._multipath.noise_db), self._flattened)
+        return self.multipath._explains(max(bearable_db, self.multipath.noise_db))
 
     def _needed_snrs(self) -> list[float]:
         if self._offers:

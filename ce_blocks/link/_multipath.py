@@ -1,7 +1,7 @@
 """What the array knows of its multipath: whether there is any, when to look again, and how much it has measured."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,29 +23,38 @@ _FAR_EVERY = 64
 _PAST_THE_LIMIT = 1.1 * _taps.MOST_SPREAD_SYMBOLS
 """With room for the measurement's own error."""
 
+_ONE_TAP = {
+    "pulse": ("This pulse has", "the shaped pulse (--pulse shaped, or link.pulse)"),
+    "feedback": ("The method feedback returns", "the shaped pulse with the calibration terminal or internal"),
+}
+"""What can hold a link to one tap for each antenna, and what to use in its place."""
 
-class Multipath(NamedTuple):
-    """``spread`` is the RMS delay spread in symbols. The other two are in dB of R^2.
 
-    ``floor_db`` is the error that the spread leaves if each antenna has one tap, and ``noise_db`` the uplink's noise.
+@dataclass(frozen=True)
+class Multipath:
+    """``spread`` is the RMS delay spread in symbols.
+
+    ``floor_db`` is the error that it leaves if each antenna has one tap, and ``noise_db`` is the uplink's noise, both
+    against R^2. ``held_back_by`` is "pulse" or "feedback" if the link does have only one, and otherwise empty.
     """
 
     spread: float
     floor_db: float
     noise_db: float
+    held_back_by: str = ""
 
-    def explains(self, error_db: float, flattened: bool) -> str | None:
+    def _explains(self, error_db: float) -> str | None:
         """How it accounts for an error of ``error_db`` or more at the terminal, or None if it does not."""
         measured = f"the delay spread, which the array measures as {self.spread:.2g} symbols RMS"
+        culprit, remedy = _ONE_TAP.get(self.held_back_by, ("", ""))
         if self.spread > _PAST_THE_LIMIT:
-            remedy = "a lower symbol rate" if flattened else "the shaped pulse at a lower symbol rate"
-            return f"{measured}. The shaped pulse can flatten up to {_taps.MOST_SPREAD_SYMBOLS:g}, so use {remedy}"
-        if flattened or self.floor_db < error_db:
+            limit = f"{measured}. The shaped pulse can flatten up to {_taps.MOST_SPREAD_SYMBOLS:g}"
+            return f"{limit}, so use a lower symbol rate" + (f" and {remedy}" if remedy else "")
+        if not culprit or self.floor_db < error_db:
             return None
         return (
-            f"{measured}, skew between antennas included. This pulse has one tap for each antenna, which leaves an "
-            f"error of {self.floor_db:.0f} dB at any power. Use the shaped pulse (--pulse shaped, or link.pulse), "
-            "or a lower symbol rate"
+            f"{measured}, skew between antennas included. {culprit} one tap for each antenna, which leaves an error "
+            f"of about {self.floor_db:.0f} dB at any power. Use {remedy}, or a lower symbol rate"
         )
 
 
