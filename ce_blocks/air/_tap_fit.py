@@ -79,7 +79,7 @@ def fit_taps(received: NDArray[np.complex64], sent: NDArray[np.complex64], negli
     shift = toeplitz(_taps.one_path(_LAGS - delay), _taps.one_path(_LAGS + delay)).astype(np.complex128)
     gram = shift.T @ gram @ shift
     matches = shift.T @ matches
-    models = [_Model(basis, gram=basis.T @ gram @ basis, matches=basis.T @ matches) for basis in _bases()]
+    models = [_Model(basis, gram=basis.T @ gram @ basis, matches=basis.T @ matches) for basis in model_bases()]
 
     # The noise is what the widest model leaves.
     left = max(energy - _solve(models[-1], snr=1e6).explained, 1e-9 * energy, 1e-200)
@@ -120,7 +120,7 @@ def _solve(model: _Model, snr: float) -> _Solution:
 
 
 @cache
-def _bases() -> list[Complex]:
+def model_bases() -> list[Complex]:
     """For each model, a square root of the taps' covariance."""
     bases = [_taps.one_path(_DELAYS)[:, np.newaxis]]
     delays = np.arange(-EARLY_SYMBOLS + 1, LATE_SYMBOLS - 1, 1 / 64)

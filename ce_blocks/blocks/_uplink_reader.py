@@ -10,7 +10,7 @@ from ce_blocks.air import _far_taps, _uplink, tracking
 from ce_blocks.air._demodulation import demodulate, usable_noise
 from ce_blocks.air._tap_fit import TapFit
 from ce_blocks.air._turned import TURN
-from ce_blocks.air._wideband import WidebandBurst
+from ce_blocks.air._wideband import WidebandBurst, prepare
 from ce_blocks.air._word_code import added_copies
 from ce_blocks.air._words import ReportV3
 from ce_blocks.air.carrier import CarrierMemory
@@ -56,16 +56,17 @@ class UplinkReader:
         self._equaliser = Equaliser()
         self.multipath = MultipathWatch()
         self.missed_feedback = 0
+        prepare(self._step)
         self._pilot_corrections = None
         if layout._turned:  # every report opens with the same bits, and they leak into the pilot's end
             opening = bpsk(np.concatenate([UPLINK_PILOT, Report().encode()]))
             self._pilot_corrections = _uplink.word_corrections(opening, self._step)[: _PILOT.size]
 
-    def read(self, window: NDArray[np.complex64], offset: float, hunting: bool) -> Reading:
+    def read(self, window: NDArray[np.complex64], offset: float, hunting: bool, taps_wanted: bool) -> Reading:
         """``window`` (M, n) holds the burst and a tracker's margins. Its carrier is about ``offset`` off."""
         if hunting:
             self.multipath.start_again()
-        fit_is_due = self.multipath.fit_is_due()
+        fit_is_due = self.multipath.fit_is_due(taps_wanted)
         state = np.array([self._margin, 0.0, 2 * np.pi * self._turn])
         pilot = self._cleaned(
             tracking.symbols_by_antenna(window, self._bank, state, offset, self._step, count=_PILOT.size)
@@ -80,7 +81,7 @@ class UplinkReader:
         report = self._read_word(Report, tracker, self._layout.control_copies)
 
         fit = None
-        if report is None and fit_is_due:
+        if report is None and (fit_is_due or self.multipath.dispersive):
             burst = WidebandBurst(window, offset, self._step)
             fit = self._fit(burst, _PILOT)
             if fit is not None and not fit.flat:

@@ -133,11 +133,14 @@ class UplinkReceiver(BurstSearch):
 
     def _read(self, start: int, offset: float, hunting: bool = False) -> Generator[None, None, Reading]:
         window = yield from self._window(start, self.layout._uplink_burst_symbols)
-        return self._reader.read(window, offset, hunting)
+        return self._reader.read(window, offset, hunting, taps_wanted=self._taps_wanted)
+
+    @property
+    def _taps_wanted(self) -> bool:
+        return self.layout._turned or self.taps_always
 
     def _taps_tag(self, fit: TapFit | None, position: int) -> list[UplinkTaps]:
-        """Only the ``shaped`` pulse has a use for taps."""
-        if fit is None or not (self.layout._turned or self.taps_always):
+        if fit is None or not self._taps_wanted:
             return []
         arrival = position / self._step + fit.delay
         frame_symbols = self.layout.frame_samples / self._step

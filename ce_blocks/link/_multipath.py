@@ -12,7 +12,7 @@ _FLAT_FITS = 16
 """After this many flat fits in a row, the channel is taken to be flat."""
 
 _QUIET_FRAMES = 32
-"""Frames between fits while it is."""
+"""Frames between fits while it is, or while the fits serve only to measure it."""
 
 _FIRST_MEASURED = 32
 _MEASURE_EVERY = 8
@@ -62,6 +62,7 @@ class MultipathWatch:
     def __init__(self) -> None:
         self.dispersive = False
         self._flat_run = 0
+        self._first_fits_left = _FLAT_FITS
         self._frames_since_fit = 0
         self._fits = 0
         self._far = _far_taps.DelayProfile()
@@ -89,18 +90,21 @@ class MultipathWatch:
 
     def start_again(self) -> None:
         """The terminal was lost, and may be anywhere."""
-        self._flat_run = 0
+        self._first_fits_left = _FLAT_FITS
 
-    def fit_is_due(self) -> bool:
+    def fit_is_due(self, taps_wanted: bool) -> bool:
         """Call it once a frame."""
         self._frames_since_fit += 1
-        return self._flat_run < _FLAT_FITS or self._frames_since_fit >= _QUIET_FRAMES
+        if self._first_fits_left or (self.dispersive and taps_wanted):
+            return True
+        return self._frames_since_fit >= _QUIET_FRAMES
 
     def note(self, fit: TapFit) -> None:
         self._frames_since_fit = 0
         self._flat_run = self._flat_run + 1 if fit.flat else 0
         self.dispersive = not fit.flat or (self.dispersive and self._flat_run < _FLAT_FITS)
         self._fits += 1
+        self._first_fits_left = max(self._first_fits_left - 1, 0)
         if self._fits > _FIRST_MEASURED and self._fits % _MEASURE_EVERY:
             return
         reach, leak = _taps.reach_and_leak(fit.taps)
