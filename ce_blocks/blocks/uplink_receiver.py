@@ -10,6 +10,9 @@ from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from ce_blocks.air import _taps
 from ce_blocks.air._tap_fit import TapFit
 from ce_blocks.air._turned import TURN
 from ce_blocks.air.layout import ACK_DELAY_FRAMES, FrameLayout
@@ -146,4 +149,6 @@ class UplinkReceiver(BurstSearch):
         frame_symbols = self.layout.frame_samples / self._step
         slip = math.remainder(arrival - self._arrival, frame_symbols)
         self._arrival = arrival
-        return [UplinkTaps(fit.taps, fit.noise, slip=slip, path_noise=fit.path_noise, usable=self.layout._turned)]
+        # The uplink came on the terminal's carrier, and the answer goes out on the array's.
+        taps = fit.taps * np.exp(2j * np.pi * (self._carrier.offset or 0.0) * _taps.DELAYS)
+        return [UplinkTaps(taps, fit.noise, slip=slip, path_noise=fit.path_noise, usable=self.layout._turned)]

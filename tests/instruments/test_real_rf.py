@@ -161,3 +161,8 @@ def test_each_pulse_meets_its_figures_and_linear_wins_only_when_backed_off():
 def test_the_peak_snr_is_that_of_the_calibrated_link():
     summary = run_loopback(Profile.of(antennas=64, impairments={"preset": "typical"}), Job(frames=20)).summary
     assert 0 < summary["peak_snr_db"] + summary["evm_db"] < 4
+
+
+def test_taps_that_were_measured_on_the_terminals_carrier_serve_on_the_arrays():
+    room = {"channel": "tdl-a", "delay_spread_s": 1e-6, "snr_db": 35, "impairments": {"carrier_ppm": 15}}
+    assert figures(8, pulse="shaped", payload_symbols=256, calibration="none", **room)["evm_db"] < -23
