@@ -98,12 +98,12 @@ def test_the_shortest_bursts_work(count):
 
 
 def test_the_settings_take_effect():
-    h, symbols = draw(2, 2, 24, count=128)
+    h, symbols = draw(2, 2, 24, count=512)
     usual = precode_burst(h, symbols)
     assert evm_db(h, symbols, precode_burst(h, symbols, evm_db=-40)).max() < -40
     assert aclr_db(precode_burst(h, symbols, shaping="cleanest")) > aclr_db(usual) + 2
     assert evm_db(h, symbols, precode_burst(h, symbols, shaping="fastest")).max() < -23
-    zero_forcing = np.sqrt(128) / np.linalg.norm(np.linalg.pinv(h) @ symbols)
+    zero_forcing = np.sqrt(512) / np.linalg.norm(np.linalg.pinv(h) @ symbols)
     np.testing.assert_allclose(precode_burst(h, symbols, loss_db=6).gains, zero_forcing / 2, rtol=0.03)
 
 

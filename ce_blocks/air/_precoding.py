@@ -147,7 +147,7 @@ class Job:
         usual_db = EFFORTS[self._settings.shaping].extra_loss_db
         if self._count > 1:
             # A fit to the loss that the usual ACLR needs in Rayleigh fading. Spare antennas make room as loss does.
-            usual_db += min(1.7 + 14 / max(self._antennas - self._count, 1), 4.0)
+            usual_db += min(1.85 + 14 / max(self._antennas - self._count, 1), 4.0)
         else:
             usual_db += shaping.LOSS_DB
         if self._hole > np.abs(self._symbols).min() * 10 ** (-usual_db / 20):
