@@ -5,14 +5,20 @@ at the terminal are pinned. A gain below 1 leaves the antennas room to turn slow
 narrow.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air import pulses
-from ce_blocks.air._solver import EFFORTS, solve_burst
+from ce_blocks.air._solver import EFFORTS, paths, solve_burst
+from ce_blocks.maths import checks
+from ce_blocks.maths.jit import kernel, sink, source
 
 LOSS_DB = 1.85
 MOST_LOSS_DB = 12.0
+
+_NO_DELAY = np.zeros(1)
 
 
 def shape(
@@ -28,32 +34,81 @@ def shape(
 ) -> NDArray[np.complex64]:
     """Turn precoded symbols, shape (M, n), into samples, shape (M, n * samples_per_symbol).
 
-    The terminal gets ``loss_db`` less gain than ``h @ symbols`` has. The symbols in ``keep`` stay as ``glide`` sends
-    them.
+    The terminal gets ``loss_db`` less gain than ``h @ symbols`` has, or more gain than that where the annulus is
+    narrow. The symbols in ``keep`` stay as ``glide`` sends them.
+
+    ``effort`` is ``fastest``, ``default`` or ``cleanest``, which gives up a further 1.5 dB. ``evm_db`` is the EVM to
+    aim for, and by default the effort's own.
+
+    With ``taps``, shape (M, L), at ``delays`` in symbols, the burst is made for that channel. ``h @ symbols`` then
+    says only what the terminal is to get.
     """
-    amplitude = float(abs(symbols[0, 0]))
-    if amplitude * np.abs(h).sum() == 0:
+    extra_loss_db = EFFORTS[checks.one_of("effort", effort, tuple(EFFORTS))].extra_loss_db
+    h = np.ascontiguousarray(h, np.complex128)
+    if symbols.ndim != 2 or not symbols.size or h.shape != symbols.shape[:1]:
+        raise ValueError(f"symbols must have shape (M, n) and h shape (M,), got {symbols.shape} and {h.shape}")
+    if taps is None and delays is None:
+        taps = h[:, np.newaxis]
+        delays = _NO_DELAY
+    if taps is None or delays is None or np.shape(taps)[:-1] != h.shape:
+        raise ValueError(f"taps must have shape ({h.size}, L), and come with delays of shape (L,)")
+    amplitude = abs(complex(symbols[0, 0]))
+    strengths = np.abs(h).tolist()
+    reach = sum(strengths)
+    if amplitude * reach == 0:
         return pulses.glide(symbols, samples_per_symbol)
-    if taps is None or delays is None:
-        taps = h[:, None]
-        delays = np.zeros(1)
-    unit = symbols / np.float32(amplitude)
-    gain = 10 ** (-(loss_db + EFFORTS[effort].extra_loss_db) / 20)
-    wanted = h @ unit
-    inner = 2 * np.abs(h).max() - np.abs(h).sum()
-    if inner > 0:
-        gain = max(gain, min(inner / np.abs(wanted).min(), 0.93))
-    targets = gain * wanted
-    solved = solve_burst(taps[None], delays, targets[None], samples_per_symbol, effort, evm_db, start=unit, keep=keep)
-    return solved.samples * np.float32(amplitude)
+    gain = _gain(max(2 * max(strengths) / reach - 1, 0.0), loss_db + extra_loss_db)
+    targets = np.zeros((1, symbols.shape[1]), np.complex128)
+    _combine(np.ascontiguousarray(symbols, np.complex64), h, gain / amplitude, targets[0])
+    solved = solve_burst(
+        np.asarray(taps)[np.newaxis],
+        delays,
+        targets,
+        samples_per_symbol,
+        effort,
+        evm_db,
+        start=symbols,
+        keep=keep,
+        amplitude=amplitude,
+    )
+    return solved.samples
 
 
-def _flat_equivalent(taps: np.ndarray, delays: np.ndarray) -> np.ndarray:
-    """The flat channel, shape (M,), whose annulus the solver can deliver through ``taps`` (M, L)."""
-    responses = taps @ np.exp(-2j * np.pi * np.outer(delays, np.linspace(-0.5, 0.5, 33)))
-    return np.sqrt(np.mean(np.abs(responses) ** 2, axis=1)) * np.exp(1j * np.angle(responses[:, 16]))
+def _gain(ratio: Any, loss_db: float) -> Any:
+    """The gain that ``shape`` gives in a channel with this r/R.
+
+    Past a point, a lower gain only crowds the symbols against the annulus's hole, and the spectrum widens again. The
+    floor is a fit to that point.
+    """
+    return np.maximum(10 ** (-loss_db / 20), 0.935 * ratio**0.15)
 
 
 def _ratio_to_design_for(ratio: np.ndarray | float, loss_db: float) -> np.ndarray:
-    """The r/R to choose a constellation for, when ``loss_db`` of gain is given up in all."""
-    return np.minimum(ratio * 10 ** (loss_db / 20), 1.0)
+    """The r/R to choose a constellation for, so that no point falls in the hole when ``loss_db`` is given up in all."""
+    return np.minimum(ratio / _gain(ratio, loss_db), 1.0)
+
+
+def _flat_equivalent(taps: np.ndarray, delays: np.ndarray) -> np.ndarray:
+    """The flat channel, shape (M,), whose annulus the solver can deliver through ``taps``, shape (M, L).
+
+    Each path has its RMS gain over the band, and its phase at the carrier. All are lowered by the power that it takes
+    to fill the notches which the antennas share. That costs more where one antenna must do it nearly alone, because
+    its envelope cannot vary: the exponent is a fit to measurements.
+    """
+    largest = np.abs(taps).max()
+    if largest == 0:
+        return np.zeros(len(taps), np.complex128)
+    powers = np.abs(paths.responses(taps / largest, np.asarray(delays, np.float64))) ** 2
+    strengths = np.sqrt(powers.sum(axis=1))
+    ratio = max(2 * strengths.max() / (strengths.sum() + 1e-30) - 1, 0.0)
+    gain = paths.flattening_cost(powers.sum(axis=0)) ** (-0.5 - 0.7 * ratio)
+    return largest * gain * strengths * np.exp(1j * np.angle(taps.sum(axis=1)))
+
+
+@kernel((source("complex64", 2), source("complex128"), "float64", sink("complex128")))
+def _combine(symbols: np.ndarray, h: np.ndarray, scale: float, total: np.ndarray) -> None:
+    """Add ``scale * h @ symbols`` to ``total``. BLAS might order the sum by its number of threads."""
+    for antenna in range(h.size):
+        path = h[antenna] * scale
+        for index in range(total.size):
+            total[index] += path * symbols[antenna, index]

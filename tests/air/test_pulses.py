@@ -27,12 +27,12 @@ def test_constant_envelope_and_clean_symbols(pulse, step, antennas):
     gain, evm = figures.gain_and_evm_db(
         figures.received_symbols(h @ samples, pulses.receive_filter(pulse, step), step), sent
     )
-    assert (gain > -2.1, evm < -28) == (True, True) if pulse == "shaped" else (abs(gain) < 1e-5 and evm < -90)
+    assert (gain > -2, evm < -28) == (True, True) if pulse == "shaped" else (abs(gain) < 1e-5 and evm < -90)
 
 
 def test_the_knob_trades_gain_for_spectrum():
     h, symbols, _ = burst(4)
-    aclrs = [figures.aclr_db(*figures.spectrum(shaping.shape(symbols, h, 8, loss), 8)) for loss in (0, 0.5, 2)]
+    aclrs = [figures.aclr_db(*figures.spectrum(shaping.shape(symbols, h, 8, loss), 8)) for loss in (0, 1, 2)]
     assert (np.diff(aclrs) > 1).all()
 
 

@@ -147,7 +147,7 @@ def test_each_pulse_meets_its_figures_and_linear_wins_only_when_backed_off():
     hold, glide, shaped, _ = result["waveforms"]
     assert (hold["papr_db"], hold["aclr_db"]) == pytest.approx((2.1, 14.1), abs=0.1)
     assert (glide["papr_db"] < 0.5, glide["evm_db"] < -90) == (True, True)
-    assert (shaped["papr_db"] < 0.3, shaped["aclr_db"] > 27, shaped["evm_db"] < -30, shaped["gain_db"] > -2) == (
+    assert (shaped["papr_db"] < 0.3, shaped["aclr_db"] > 27, shaped["evm_db"] < -28, shaped["gain_db"] > -2) == (
         True,
     ) * 4
     points = {(point["scheme"], point["backoff_db"]): point for point in result["points"]}

@@ -1,15 +1,32 @@
-"""The alternating direction method of multipliers (ADMM), on every sample of a burst."""
+"""One burst, from its targets to its samples."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
-from ce_blocks.air import pulses
-from ce_blocks.air._solver.efforts import EFFORTS
+from ce_blocks.air._solver import efforts, grids, plans, steps, waveforms
+from ce_blocks.air._solver.instructions import LANES
+from ce_blocks.air._solver.judging import judge
+from ce_blocks.air._solver.lanes import planes
+from ce_blocks.air._solver.problem import Problem, pose
+from ce_blocks.air._solver.waveforms import COARSE
+from ce_blocks.maths import checks
 
-_COARSE = 3
+_REFINING_DB = 0.3
+"""The coarse waveform must beat the aim by this much, as the move to the final rate adds a little error."""
+
+_MOST_ROUNDS = 16
+_COARSE_ROUND = 4
+_FINE_ROUND = 3
+"""A burst that misses its aim gets further rounds of this many steps, each round stiffer than the last."""
+
+_STIFFEST = 40.0
+_STIFF = 4.0
+_PATIENCE = 3
+_PROGRESS_DB = 0.3
+"""The aim is given up as out of reach after ``_PATIENCE`` stiff rounds that gain less than this."""
 
 
 class Solved(NamedTuple):
@@ -28,76 +45,132 @@ def solve_burst(
     evm_db: float | None = None,
     start: np.ndarray | None = None,
     keep: range = range(0),
+    amplitude: float = 1.0,
 ) -> Solved:
-    """Find samples of amplitude 1 that give ``targets`` (K, n) through ``taps`` (K, M, L) at ``delays`` (L,)."""
-    aim = EFFORTS[effort].evm_db if evm_db is None else evm_db
-    steps = EFFORTS[effort].steps
+    """Find samples of one amplitude that give K terminals their ``targets``, shape (K, n), in a narrow spectrum.
+
+    ``taps`` has shape (K, M, L), and ``delays``, shape (L,), is in symbols. The targets are what the receive filter is
+    to give when each antenna has amplitude 1. The samples are then scaled to ``amplitude``.
+
+    ``evm_db`` is the aim, and by default the effort's own. The result's EVM is that about the gain that fits best, so
+    targets that are too strong for the channel may come out clean but weaker.
+
+    The symbols in ``keep`` are sent as ``glide`` sends those of ``start``, shape (M, n). The rest of ``start`` is not
+    used, as the solver's own start gives a cleaner spectrum.
+    """
+    setting = efforts.EFFORTS[checks.one_of("effort", effort, tuple(efforts.EFFORTS))]
+    aim_db = setting.evm_db if evm_db is None else checks.number("evm_db", evm_db, -100, 0)
+    taps = np.ascontiguousarray(taps, np.complex128)
+    delays = np.asarray(delays, np.float64)
+    targets = np.ascontiguousarray(targets, np.complex128)
+    _check_shapes(taps, delays, targets)
+    antennas = taps.shape[1]
     count = targets.shape[1]
-    length = fft.next_fast_len(count + 16 + int(np.abs(delays).max()))
-    scale = np.sqrt((np.abs(taps) ** 2).sum(axis=(1, 2))) + 1e-300
-    wanted = np.pad(targets / scale[:, None], ((0, 0), (0, length - count)))
-    free = np.arange(length) < count
-    free[keep.start : keep.stop] = False
-    near = np.stack([np.arange(length) / length, np.arange(length) / length - 1])
-    offset, matched = pulses.receive_filter("shaped", samples_per_symbol)
-    times = (offset + np.arange(matched.size) + 0.5) / samples_per_symbol
-    paths = (taps / scale[:, None, None]) @ np.exp(-2j * np.pi * np.outer(delays, near))
-    paths = paths.reshape(*paths.shape[:2], 2, length) * (np.exp(2j * np.pi * near[..., None] * times) @ matched)
-    gram = np.einsum("kmaf,jmaf->fkj", paths, paths.conj())
-    inverse = np.linalg.inv(gram + 0.02 * np.eye(len(taps)))
+    keep = range(count)[keep.start : keep.stop]
+    burst = _Burst(pose(taps, delays, targets, samples_per_symbol, keep), antennas, samples_per_symbol, setting, aim_db)
+    if keep:
+        if start is None or start.shape != (antennas, count):
+            raise ValueError(f"keep needs the precoded symbols, with shape {(antennas, count)}")
+        burst.pin(start, keep)
+    rows = burst.solve()
+    samples = np.empty((antennas, count, samples_per_symbol), np.complex64)
+    waveforms.interleave(rows, amplitude, samples)
+    return Solved(samples.reshape(antennas, -1), burst.evm_db)
 
-    def bins(rate: int) -> tuple[np.ndarray, np.ndarray]:
-        return np.rint(near * length).astype(int), np.exp(-1j * np.pi * near / rate) / rate
 
-    def heard(spectra: np.ndarray, rate: int) -> np.ndarray:
-        places, turn = bins(rate)
-        return fft.ifft(np.einsum("kmaf,maf->kf", paths, spectra[:, places] * turn))
+def _check_shapes(taps: np.ndarray, delays: np.ndarray, targets: np.ndarray) -> None:
+    """The kernels check no bounds."""
+    if taps.ndim != 3 or not taps.size or delays.shape != taps.shape[2:]:
+        raise ValueError(f"taps must have shape (K, M, L) and delays shape (L,), got {taps.shape} and {delays.shape}")
+    if targets.ndim != 2 or not targets.size or len(targets) != len(taps):
+        raise ValueError(f"targets must have shape ({len(taps)}, n), with n at least 1, got {targets.shape}")
 
-    def correct(spectra: np.ndarray, errors: np.ndarray, rate: int) -> None:
-        places, turn = bins(rate)
-        pull = np.einsum("fkj,jf->kf", inverse, fft.fft(errors * free))
-        spectra[:, places] += np.einsum("kmaf,kf->maf", paths.conj(), pull) / turn
 
-    def unit(values: np.ndarray, rate: int) -> np.ndarray:
-        result = np.exp(1j * np.angle(values)) * np.repeat(free, rate)
-        if keep and start is not None:
-            kept = np.ascontiguousarray(start[:, keep.start : keep.stop], np.complex64)
-            result[:, keep.start * rate : keep.stop * rate] = pulses.glide(kept, rate)
-        return result
+class _Burst:
+    """The waveform is opened up at the coarse rate, moved to the final rate, and tightened at each as far as needed."""
 
-    def run(values: np.ndarray, rate: int, stiffnesses: np.ndarray, share: float) -> np.ndarray:
-        penalty = np.clip((np.abs(fft.fftfreq(length * rate, 1 / rate)) - 0.73) / 0.08, 0, 1)
-        before = stiffnesses[0]
-        for stiffness in stiffnesses:
-            samples = unit(values, rate)
-            dual = (values - samples) * before / stiffness
-            before = stiffness
-            spectra = fft.fft(samples - dual) * (stiffness / (stiffness + penalty))
-            correct(spectra, share * (wanted - heard(spectra, rate)), rate)
-            values = fft.ifft(spectra) + dual
-        return values
+    def __init__(
+        self, problem: Problem, antennas: int, samples_per_symbol: int, effort: efforts.Effort, aim_db: float
+    ) -> None:
+        users, _, self._length = problem.targets.shape
+        self._problem = problem
+        self._antennas = antennas
+        self._samples_per_symbol = samples_per_symbol
+        self._effort = efforts.adapted(effort, users, antennas, problem.load)
+        self._aim_db = aim_db
+        self._stiffer = 1.0
+        self._softness = np.full(users, 0.02, np.float32)
+        self.evm_db = np.empty(users)
+        # With one block, the allocator keeps the memory from burst to burst, and no page has to be mapped again.
+        self._spare = planes(2 * antennas * (1 + COARSE + samples_per_symbol) + 5 * (users + 1), self._length)
+        self._work = steps.Workspace(
+            bands=self._take(2 * antennas),
+            heard=self._take(2 * users),
+            pulls=self._take(2 * users),
+            received=self._take(users),
+            damping=self._take(2),
+            change=self._take(2),
+            row=self._take(1),
+            equations=planes(users, (users + 1) * LANES),
+        )
+        self._coarse = self._signal(COARSE)
+        self._fine = self._signal(samples_per_symbol)
 
-    spectra = np.zeros((taps.shape[1], length * _COARSE), complex)
-    if start is not None:
-        places, turn = bins(_COARSE)
-        pulse = np.exp(2j * np.pi * near[..., None] * times) @ matched
-        spectra[:, places] = fft.fft(start, length)[:, None] * pulse.conj() / turn
-    correct(spectra, wanted - heard(spectra, _COARSE), _COARSE)
-    values = run(unit(fft.ifft(spectra), _COARSE), _COARSE, np.geomspace(0.03, 0.4, steps), share=0.9)
-    fine = (np.arange(length * samples_per_symbol) + 0.5) * _COARSE / samples_per_symbol - 0.5
-    phases = [
-        np.interp(fine, np.arange(count * _COARSE), np.unwrap(np.angle(row[: count * _COARSE]))) for row in values
-    ]
-    values = unit(np.exp(1j * np.array(phases)), samples_per_symbol)
-    for attempt in range(12):
-        values = run(values, samples_per_symbol, np.full(4, 0.5 * 1.5**attempt), share=1.0)
-        samples = unit(values, samples_per_symbol)
-        got = heard(fft.fft(samples), samples_per_symbol) * free
-        sent = wanted * free
-        gains = (got * sent.conj()).sum(axis=1) / ((np.abs(sent) ** 2).sum(axis=1) + 1e-300)
-        fitted = gains[:, None] * sent
-        errors = (np.abs(got - fitted) ** 2).sum(axis=1) / ((np.abs(fitted) ** 2).sum(axis=1) + 1e-30)
-        reached = 10 * np.log10(errors + 1e-10)
-        if reached.max() <= aim:
-            break
-    return Solved(samples[:, : count * samples_per_symbol].astype(np.complex64), reached)
+    def pin(self, symbols: np.ndarray, keep: range) -> None:
+        coarse, fine = waveforms.pin(symbols, keep, self._samples_per_symbol, self._length)
+        self._coarse = self._coarse._replace(pinned=coarse)
+        self._fine = self._fine._replace(pinned=fine)
+
+    def solve(self) -> np.ndarray:
+        """The final samples, as planes."""
+        problem = self._problem
+        opening = self._effort.opening
+        waveforms.seed(
+            problem.targets,
+            problem.movable,
+            problem.reaches,
+            opening.spread,
+            opening.fill,
+            self._work.row,
+            self._coarse.state,
+        )
+        miss_db = self._run(self._coarse, plans.opening(opening, self._effort.steps))
+        self._tighten(self._coarse, miss_db, margin_db=_REFINING_DB, count=_COARSE_ROUND, carried=1.0)
+        waveforms.refine(self._coarse.samples, self._samples_per_symbol, self._fine.state)
+        miss_db = self._run(self._fine, plans.MEASURING)
+        self._stiffer *= self._effort.growth
+        self._tighten(self._fine, miss_db, margin_db=0.0, count=_FINE_ROUND, carried=0.0)
+        return self._fine.samples
+
+    def _tighten(self, signal: steps.Signal, miss_db: float, margin_db: float, count: int, carried: float) -> None:
+        best_db = miss_db
+        idle = 0
+        for _ in range(_MOST_ROUNDS):
+            if miss_db <= -margin_db or idle == _PATIENCE:
+                return
+            stiffer = min(self._stiffer, _STIFFEST)
+            miss_db = self._run(signal, plans.tightening(count, stiffer, carried))
+            self._stiffer = min(stiffer * self._effort.growth, _STIFFEST)
+            carried = stiffer / self._stiffer
+            if miss_db < best_db - _PROGRESS_DB:
+                best_db = miss_db
+                idle = 0
+            elif stiffer >= _STIFF:
+                idle += 1
+
+    def _run(self, signal: steps.Signal, plan: np.ndarray) -> float:
+        """Take the steps, and return the dB by which the mean error, or the worst symbol's, is still too large."""
+        instants = waveforms.instants(len(signal.state) // self._antennas, self._samples_per_symbol)
+        aim = math.pow(10, self._aim_db / 20)
+        steps.run(self._problem, grids.grid(self._length, instants), signal, self._work, plan, aim, self._softness)
+        mean_db, worst_db = judge(self._work.received, self._problem.targets, self._problem.weights, self.evm_db)
+        return max(mean_db, worst_db - self._effort.crest_db) - self._aim_db
+
+    def _signal(self, instants: int) -> steps.Signal:
+        rows = self._antennas * instants
+        return steps.Signal(state=self._take(rows), samples=self._take(rows), pinned=self._take(0))
+
+    def _take(self, rows: int) -> np.ndarray:
+        taken = self._spare[:rows]
+        self._spare = self._spare[rows:]
+        return taken
