@@ -160,6 +160,7 @@ REFUSED = {
     r"shape \(3, n\).*\(64, 3\)": {"symbols": SYMBOLS.T},
     r"shape \(3, n\).*\(3, 0\)": {"symbols": SYMBOLS[:, :0]},
     "symbols must be finite": {"symbols": SYMBOLS + np.inf},
+    "largest value in h": {"h": H * 1e-320},
     "far apart in scale": {"h": H * 1e200, "symbols": SYMBOLS * 1e-200},
     "samples_per_symbol must": {"samples_per_symbol": 8.0},
     "power must": {"power": 0},

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ce_blocks.air import shaping, waveform_figures
 from ce_blocks.air._solver import EFFORTS, solve_burst
 from ce_blocks.air._users import Users, channel_taps, named, symbol_rows
-from ce_blocks.maths import annulus, checks, precode
+from ce_blocks.maths import annulus, checks
 
 LEAST_ACLR_DB = 20.0
 _SHORTEST_JUDGED = 32
@@ -95,16 +95,12 @@ class Job:
         self._fair_aclr_db = quality.aclr_db - _SPARE_ACLR_DB
         self._judges_spectrum = self._count > 1 and rows.shape[1] >= _SHORTEST_JUDGED
         self._hole = 0.0
-        self._start = None
         if self._count == 1:
             (scaled,) = self._users.taps
             flat = scaled[:, 0] if scaled.shape[1] == 1 else shaping._flat_equivalent(scaled, self._users.delays)
             inner, outer = annulus(flat, power=self._antennas)
             self._hole = inner / outer
             self._levels = np.array([outer])
-            radii = np.clip(outer * np.abs(self._symbols[0]), inner, outer)
-            nearest = radii * np.exp(1j * np.angle(self._symbols[0]))
-            self._start = precode(flat, nearest, power=self._antennas).astype(np.complex64)
         else:
             self._levels = self._users.zero_forcing_levels(self._symbols)
 
@@ -146,10 +142,12 @@ class Job:
             return [self._settings.loss_db]
         usual_db = EFFORTS[self._settings.shaping].extra_loss_db
         if self._count > 1:
-            # A fit to the loss that the usual ACLR needs in Rayleigh fading. Spare antennas make room as loss does.
-            usual_db += min(1.85 + 14 / max(self._antennas - self._count, 1), 4.0)
+            # A fit to the loss that the usual ACLR needs in Rayleigh fading. Spare antennas make room as loss does,
+            # and the peaks of only two users often coincide.
+            least_db = 2.3 if self._count == 2 else 1.85
+            usual_db += min(least_db + 14 / max(self._antennas - self._count, 1), 4.0)
         else:
-            usual_db += shaping.LOSS_DB
+            usual_db = -20 * float(np.log10(shaping._gain(self._hole, usual_db + shaping.LOSS_DB)))
         if self._hole > np.abs(self._symbols).min() * 10 ** (-usual_db / 20):
             return [usual_db, usual_db / 2, 0.0]  # a lower gain would only push the inner symbols further in
         return [usual_db + further_db for further_db in _FURTHER_LOSSES_DB]
@@ -166,7 +164,6 @@ class Job:
             samples_per_symbol,
             effort=settings.shaping,
             evm_db=aim_db,
-            start=self._start,
         )
         received = self._users.received(solved.samples)
         energies = np.sum(np.abs(self._symbols) ** 2, axis=1)
@@ -185,8 +182,10 @@ class Job:
     def _advice(self) -> str:
         advice = []
         smallest = np.abs(self._symbols).min()
-        if self._count > 1:
-            overlaps_db = self._users.overlaps_db
+        overlaps_db = self._users.overlaps_db
+        if self._count > 1 and overlaps_db.max() < 1:
+            advice.append(f"{self._antennas} antennas leave {self._count} users too little room. Use more")
+        elif self._count > 1:
             worst = np.flatnonzero(overlaps_db > overlaps_db.max() - 3)
             advice.append(
                 f"with {self._count} users on {self._antennas} antennas, the nulls for the others cost {named(worst)} "

@@ -41,6 +41,7 @@ def channel_taps(h: ArrayLike) -> NDArray[np.complex128]:
         )
     if unreached := np.flatnonzero(~taps.any(axis=(1, 2))).tolist():
         raise ValueError(f"h is zero for {named(unreached)}, whom nothing can reach")
+    _check_scale("h", taps.reshape(users, -1))
     return taps
 
 
@@ -55,7 +56,14 @@ def symbol_rows(symbols: ArrayLike, users: int) -> NDArray[np.complex128]:
         )
     if idle := np.flatnonzero(~rows.any(axis=1)).tolist():
         raise ValueError(f"symbols are all zero for {named(idle)}: leave a user with nothing to get out of h")
+    _check_scale("symbols", rows)
     return rows
+
+
+def _check_scale(name: str, rows: NDArray[np.complex128]) -> None:
+    peaks = np.maximum(np.abs(rows.real), np.abs(rows.imag)).max(axis=1)
+    if extreme := np.flatnonzero((peaks < 1e-300) | (peaks > 1e300)).tolist():
+        raise ValueError(f"the largest value in {name} must be from 1e-300 to 1e300, and is not for {named(extreme)}")
 
 
 class Users:
@@ -99,13 +107,14 @@ class Users:
         at_terminals = np.maximum(strengths.min(), strengths / np.sqrt(_MOST_POWER_RATIO))
         levels = at_terminals / self.norms
         targets = levels[:, None] * symbols
-        power = np.vdot(targets, self._inverse_gram @ targets).real / symbols.shape[1]
+        # Sums over a burst are kept from BLAS, whose rounding depends on its number of threads.
+        power = np.einsum("kn,kj,jn->", targets.conj(), self._inverse_gram, targets).real / symbols.shape[1]
         return levels * np.sqrt(self.taps.shape[1] / power)
 
     def received(self, samples: NDArray[np.complex64]) -> NDArray[np.complex128]:
         """What the users' receive filters give, shape (K, n), through the scaled channels."""
         if self.taps.shape[2] == 1:
-            signals = self.taps[:, :, 0].astype(np.complex64) @ samples
+            signals = np.einsum("km,mn->kn", self.taps[:, :, 0].astype(np.complex64), samples)
         else:
             signals = self._convolved(samples)
         # Whole symbols of silence before the burst make room for what arrives ahead of each user's instant.
