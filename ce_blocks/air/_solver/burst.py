@@ -96,7 +96,7 @@ class _Burst:
         self._problem = problem
         self._antennas = antennas
         self._samples_per_symbol = samples_per_symbol
-        self._effort = efforts.adapted(effort, users, antennas, problem.load)
+        self._effort = efforts.adapted(effort, antennas, problem.reaches.tolist(), problem.load)
         self._aim_db = aim_db
         self._stiffer = 1.0
         self._softness = np.full(users, 0.02, np.float32)

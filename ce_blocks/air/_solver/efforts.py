@@ -95,6 +95,21 @@ _LONG = Opening(
         boost=(0.61, 0.59, 0.26, 0.48),
     ),
 )
+_FEW_ANTENNAS = Opening(
+    spread=0.0,
+    fill=0.91,
+    amplitude=1.38,
+    relaxation=1.98,
+    schedule=Schedule(
+        stiffness=(0.01, 0.026, 0.391, 0.884),
+        relaxation=(1.16, 0.98, 1.06, 1.9),
+        grip=(1.19, 1.89, 1.18, 0.82),
+        momentum=(-0.52, 0.55, 0.21, 1.21),
+        memory=(0.81, 0.46, 1.07, 0.3),
+        slack=(1.44, 0.78, 2.14, 0.76),
+        boost=(-0.8, 1.0, 1.0, -0.78),
+    ),
+)
 _SEVERAL_USERS = Opening(
     spread=0.24,
     fill=1.06,
@@ -130,18 +145,23 @@ EFFORTS = {
 _USUAL_LOAD = 0.6
 _USUAL_ANTENNAS = 4
 
+_REACH_OF_TWO = 1.43
+"""Two equal antennas reach the root of 2, in a channel of unit power, and two unequal ones less."""
+
 _SHARED_WORST_DB = -11.0
 """Several users' strongest symbols now and then coincide, and cannot all be had. At the usual aim, such a symbol may be
 off by this much of the mean power, which is just short of a wrong decision among 16 points."""
 
 
-def adapted(effort: Effort, users: int, antennas: int, load: float) -> Effort:
-    """The effort for a ``Problem`` with this ``load``.
+def adapted(effort: Effort, antennas: int, reaches: list[float], load: float) -> Effort:
+    """The effort for a ``Problem`` with these ``reaches`` and this ``load``.
 
     A lighter load leaves more room, which takes longer to use. Fewer antennas need more steps, and each costs less.
     """
-    if users > 1:
+    if len(reaches) > 1:
         crest_db = _SHARED_WORST_DB - effort.evm_db
         return effort._replace(crest_db=crest_db, steps=round(2.3 * effort.steps), opening=_SEVERAL_USERS)
     room = _USUAL_LOAD / min(max(load, _USUAL_LOAD / 2), _USUAL_LOAD)
-    return effort._replace(steps=round(effort.steps * room**2 * max(_USUAL_ANTENNAS / antennas, 1)))
+    steps = round(effort.steps * room**2 * max(_USUAL_ANTENNAS / antennas, 1))
+    opening = _FEW_ANTENNAS if reaches[0] < _REACH_OF_TWO else effort.opening
+    return effort._replace(steps=steps, opening=opening)
