@@ -43,7 +43,7 @@ def shape(
     With ``taps``, shape (M, L), at ``delays`` in symbols, the burst is made for that channel. ``h @ symbols`` then
     says only what the terminal is to get.
     """
-    extra_loss_db = EFFORTS[checks.one_of("effort", effort, tuple(EFFORTS))].extra_loss_db
+    setting = EFFORTS[checks.one_of("effort", effort, tuple(EFFORTS))]
     h = np.ascontiguousarray(h, np.complex128)
     if symbols.ndim != 2 or not symbols.size or h.shape != symbols.shape[:1]:
         raise ValueError(f"symbols must have shape (M, n) and h shape (M,), got {symbols.shape} and {h.shape}")
@@ -57,7 +57,11 @@ def shape(
     reach = sum(strengths)
     if amplitude * reach == 0:
         return pulses.glide(symbols, samples_per_symbol)
-    gain = _gain(max(2 * max(strengths) / reach - 1, 0.0), loss_db + extra_loss_db)
+    ratio = max(2 * max(strengths) / reach - 1, 0.0)
+    gain = _gain(ratio, loss_db + setting.extra_loss_db)
+    if evm_db is None:
+        # Points lie closer together in a narrow annulus, where they could not bear the fastest effort's error.
+        evm_db = setting.evm_db + ratio * (EFFORTS["default"].evm_db - setting.evm_db)
     targets = np.zeros((1, symbols.shape[1]), np.complex128)
     _combine(np.ascontiguousarray(symbols, np.complex64), h, gain / amplitude, targets[0])
     solved = solve_burst(

@@ -84,6 +84,10 @@ def test_two_antennas_leave_no_symbol_astray_whatever_the_hole(second, allow_for
     assert result.worst.max() < 1
 
 
+def test_the_fastest_effort_leaves_no_symbol_astray_in_a_narrow_annulus():
+    assert measured(8, h=[1, 0.15], count=1000, effort="fastest").worst.max() < 1
+
+
 def test_the_ratio_to_design_for_keeps_the_inner_points_out_of_the_hole():
     ratios = np.linspace(0, 1, 21)
     designed = shaping._ratio_to_design_for(ratios, 1.85)

@@ -24,7 +24,7 @@ _FINE_ROUND = 3
 
 _STIFFEST = 40.0
 _STIFF = 4.0
-_PATIENCE = 3
+_PATIENCE = 6
 _PROGRESS_DB = 0.3
 """The aim is given up as out of reach after ``_PATIENCE`` stiff rounds that gain less than this."""
 
