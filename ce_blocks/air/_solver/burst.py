@@ -7,11 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air._solver import efforts, grids, plans, steps, waveforms
-from ce_blocks.air._solver.instructions import LANES
 from ce_blocks.air._solver.judging import judge
-from ce_blocks.air._solver.lanes import planes
 from ce_blocks.air._solver.problem import Problem, pose
-from ce_blocks.air._solver.waveforms import COARSE
+from ce_blocks.air._solver.workspace import Signal, allocate
 from ce_blocks.maths import checks
 
 _REFINING_DB = 0.3
@@ -101,20 +99,7 @@ class _Burst:
         self._stiffer = 1.0
         self._softness = np.full(users, 0.02, np.float32)
         self.evm_db = np.empty(users)
-        # With one block, the allocator keeps the memory from burst to burst, and no page has to be mapped again.
-        self._spare = planes(2 * antennas * (1 + COARSE + samples_per_symbol) + 5 * (users + 1), self._length)
-        self._work = steps.Workspace(
-            bands=self._take(2 * antennas),
-            heard=self._take(2 * users),
-            pulls=self._take(2 * users),
-            received=self._take(users),
-            damping=self._take(2),
-            change=self._take(2),
-            row=self._take(1),
-            equations=planes(users, (users + 1) * LANES),
-        )
-        self._coarse = self._signal(COARSE)
-        self._fine = self._signal(samples_per_symbol)
+        self._work, self._coarse, self._fine = allocate(users, antennas, self._length, samples_per_symbol)
 
     def pin(self, symbols: np.ndarray, keep: range) -> None:
         coarse, fine = waveforms.pin(symbols, keep, self._samples_per_symbol, self._length)
@@ -142,7 +127,7 @@ class _Burst:
         self._tighten(self._fine, miss_db, margin_db=0.0, count=_FINE_ROUND, carried=0.0)
         return self._fine.samples
 
-    def _tighten(self, signal: steps.Signal, miss_db: float, margin_db: float, count: int, carried: float) -> None:
+    def _tighten(self, signal: Signal, miss_db: float, margin_db: float, count: int, carried: float) -> None:
         best_db = miss_db
         idle = 0
         for _ in range(_MOST_ROUNDS):
@@ -158,19 +143,10 @@ class _Burst:
             elif stiffer >= _STIFF:
                 idle += 1
 
-    def _run(self, signal: steps.Signal, plan: np.ndarray) -> float:
+    def _run(self, signal: Signal, plan: np.ndarray) -> float:
         """Take the steps, and return the dB by which the mean error, or the worst symbol's, is still too large."""
         instants = waveforms.instants(len(signal.state) // self._antennas, self._samples_per_symbol)
         aim = math.pow(10, self._aim_db / 20)
         steps.run(self._problem, grids.grid(self._length, instants), signal, self._work, plan, aim, self._softness)
         mean_db, worst_db = judge(self._work.received, self._problem.targets, self._problem.weights, self.evm_db)
         return max(mean_db, worst_db - self._effort.crest_db) - self._aim_db
-
-    def _signal(self, instants: int) -> steps.Signal:
-        rows = self._antennas * instants
-        return steps.Signal(state=self._take(rows), samples=self._take(rows), pinned=self._take(0))
-
-    def _take(self, rows: int) -> np.ndarray:
-        taken = self._spare[:rows]
-        self._spare = self._spare[rows:]
-        return taken

@@ -76,7 +76,6 @@ def power(lanes: Any) -> Any:
 
 
 def inverse_root(lanes: Any) -> Any:
-    """Of positive real lanes. A kernel's result is right to a few parts in a million."""
     return 1 / np.sqrt(lanes)
 
 

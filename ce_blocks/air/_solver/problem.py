@@ -4,13 +4,14 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from ce_blocks.air import pulses
 from ce_blocks.air._solver import grids, paths
 from ce_blocks.air._solver.instructions import LANES
 from ce_blocks.air._solver.lanes import as_planes, conjugate, load, load_real, planes, store
-from ce_blocks.air._solver.transforms import PLANES
+from ce_blocks.air._solver.transforms import GRID, PLANES
 from ce_blocks.maths.jit import kernel, sink, source
 
 FILTER = 0
@@ -46,6 +47,9 @@ class Problem(NamedTuple):
     reaches: np.ndarray
     norms: np.ndarray
     load: float
+
+
+PROBLEM = numba.types.NamedTuple([*[PLANES] * 6, GRID, sink("float64"), sink("float64"), numba.float64], Problem)
 
 
 def pose(taps: np.ndarray, delays: np.ndarray, targets: np.ndarray, samples_per_symbol: int, keep: range) -> Problem:

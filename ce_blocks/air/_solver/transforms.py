@@ -76,7 +76,8 @@ def _along_vectors(row: np.ndarray, passes: np.ndarray, roots: np.ndarray, sign:
 def analyse(row: np.ndarray, grid: Grid, instant: int, bands: np.ndarray, band: int) -> None:
     """Add the share of one instant's ``row`` to a band. The first instant starts the band afresh. Spoils ``row``.
 
-    The stages across the lanes are split over two loops, as the processor cannot overlap the turns of a longer one.
+    The stages across the lanes are split over two loops, as the processor cannot overlap the iterations of a longer
+    one.
     """
     passes, roots, twiddles, turns = grid
     _along_vectors(row, passes, roots, -1)
@@ -103,7 +104,7 @@ def analyse(row: np.ndarray, grid: Grid, instant: int, bands: np.ndarray, band: 
 
 @kernel((PLANES, "int64", GRID, "int64", PLANES))
 def synthesise(bands: np.ndarray, band: int, grid: Grid, instant: int, row: np.ndarray) -> None:
-    """Fill ``row`` with a band's samples at one instant, times the grid's ``length / instants``."""
+    """Fill ``row`` with a band's samples at one instant, times the length, over the number of instants."""
     passes, roots, twiddles, turns = grid
     turn = TURNED_STAGES + 2 * instant
     for at in range(0, row.shape[2], PAIR):
