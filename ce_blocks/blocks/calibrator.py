@@ -75,6 +75,7 @@ class Calibrator(Block):
         self._delays = DelayMemory(first_delays, needed=self._needed)
         self._number = 0
         self._stays_central = False
+        self._skips_numbers = False
         self._frames_since_sounding = 0
         self._uplinks = _sounding_pairs.UplinkLog(
             answer_delay_frames=checks.integer("answer_delay_frames", answer_delay_frames, 0),
@@ -159,6 +160,8 @@ class Calibrator(Block):
         if not self._sounding_is_due():
             return []
         self._number = self._number % sounding.NUMBERS + 1
+        if self._skips_numbers and self._number % (self._parts + 1) == 0:
+            self._number = self._number % sounding.NUMBERS + 1
         while self._stays_central and not _tones.is_central(self._number):
             self._number = self._number % sounding.NUMBERS + 1
         self._frames_since_sounding = 0
@@ -187,6 +190,8 @@ class Calibrator(Block):
             frequencies = _tones.frequencies(self.antennas, part.number)
             # A path that is used as it comes back must stand for the whole band.
             self._stays_central = self.method == "feedback" and not self.sound_always
+            # If only every second, fourth or eighth sounding comes back, those would miss some places in the band.
+            self._skips_numbers = self.sound_always and self._parts % 2 == 0
         uplinks = self._uplinks.take(part.number, frequencies)
         if uplinks is None:
             return
