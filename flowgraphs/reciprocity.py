@@ -25,12 +25,20 @@ def build(profile: Profile, job: Job) -> Flowgraph:
     profile = profile.with_link(pulse=layout.pulse, samples_per_symbol=layout.samples_per_symbol)
 
     graph = loopback.build(profile, job, layout)
-    graph.replace(calibrator=make_calibrator(profile, layout, sound_always=True))
+    receiver = blocks.UplinkReceiver(
+        antennas=profile.link.antennas,
+        layout=layout,
+        carrier_range=profile.link.carrier_range,
+        answer_delay_frames=profile.answer_delay_frames,
+        taps_always=True,
+    )
+    graph.replace(uplink_receiver=receiver, calibrator=make_calibrator(profile, layout, sound_always=True))
     meter = blocks.ReciprocityMeter(
         antennas=profile.link.antennas,
         samples_per_symbol=layout.samples_per_symbol,
         answer_delay_frames=profile.answer_delay_frames,
         frame_samples=layout.frame_samples,
+        tones=layout.pulse == "shaped",
     )
     graph.add(graph.processes["synchroniser"], reciprocity=meter)
     graph.connect("uplink_receiver", "reciprocity.pilots")
@@ -40,5 +48,6 @@ def build(profile: Profile, job: Job) -> Flowgraph:
 
 
 def _layout(profile: Profile) -> FrameLayout:
-    # Delay shows as a symbol's leak into its neighbours, which the other pulses are made to avoid.
-    return replace(profile.link.layout, pulse="hold", sounded_antennas=profile.link.antennas)
+    # Without the shaped pulse's tones, delay shows as a symbol's leak into its neighbours, which a glide would blur.
+    pulse = "shaped" if profile.link.pulse == "shaped" else "hold"
+    return replace(profile.link.layout, pulse=pulse, sounded_antennas=profile.link.antennas)

@@ -40,7 +40,7 @@ def publish(
                 raise
             _log.info("no verdict: %s", error)
         finally:  # the measurements are the user's, even if they are too few for a verdict
-            _save_channels(result, profile, reciprocal=report.summary.get("reciprocal", True), outputs=outputs)
+            _save_channels(result, profile, summary=report.summary, outputs=outputs)
     if "--plot" in outputs:
         _write_plot(report, outputs)
     outputs.commit()
@@ -59,14 +59,14 @@ def _keep_if_whole(result: LinkResult, outputs: Outputs) -> bool:
     return whole
 
 
-def _save_channels(result: LinkResult, profile: Profile, reciprocal: bool, outputs: Outputs) -> None:
+def _save_channels(result: LinkResult, profile: Profile, summary: dict[str, Any], outputs: Outputs) -> None:
     output = outputs.get("--save-channels")
     if output is None:
         return
     outputs._settled.add("--save-channels")
     meter = result.blocks["reciprocity"]
     if meter.get("rows") or meter.get("incomplete_rows"):
-        save_channels(output.file, kind=file_kind(output.path), meter=meter, profile=profile, reciprocal=reciprocal)
+        save_channels(output.file, kind=file_kind(output.path), meter=meter, profile=profile, report=summary)
         output.commit()
     else:
         _log.info("%s is not written: this host has no measured frame", output.path)

@@ -40,6 +40,7 @@ class ChannelLog:
     frame_s: float
     sounding_lag: float
     reciprocal: bool
+    flat: bool
     incomplete_frames: int
     taps: TapLog | None
 
@@ -75,6 +76,7 @@ def parse_log(variables: dict[str, Any], antennas: int) -> ChannelLog:
         frame_s=row_s,
         sounding_lag=lag_s / row_s,
         reciprocal=bool(scalar(variables, "reciprocal", default=1)),
+        flat=bool(scalar(variables, "flat", default=1)),
         incomplete_frames=int(np.count_nonzero(~complete)),
         taps=_taps(variables, seconds, frame_s=frame_s, antennas=antennas),
     )

@@ -138,6 +138,11 @@ def _refuse_one_way(reciprocal: bool) -> None:
 
 
 def _replay(log: ChannelLog, frame_s: float, reciprocal: bool) -> tuple[Channel, Channel | None]:
+    if not (reciprocal or log.flat):
+        why = "reciprocal = false asks for" if log.reciprocal else "its air was not reciprocal, so it needs"
+        raise ValueError(
+            f"{why} each direction as it was measured, but it is not flat across the band, and only its uplink has taps"
+        )
     continuous = _motion.is_continuous(log.frames, log.uplink)
 
     def channel(rows: NDArray[np.complex128], lag: float) -> Channel:

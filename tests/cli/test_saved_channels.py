@@ -35,6 +35,8 @@ def test_the_file_holds_the_simulators_channel_at_the_times_that_it_gives(start,
     report, _ = run(start, f"run reciprocity --frames 150 --save-channels {name}", ROOM)
     saved = loadmat(tmp_path / name, squeeze_me=True) if name.endswith("mat") else dict(np.load(tmp_path / name))
     assert saved["uplink"].shape == saved["downlink"].shape == saved["coefficients"].shape == (report["soundings"], 4)
+    assert saved["uplink_taps"].shape == (report["soundings"], 4, saved["tap_delays_s"].size)
+    assert np.isnan(saved["uplink_taps"]).all()  # the room is flat
 
     profile = load_profile("simulator", ROOM)
     air, room = simulated_air(profile, profile.link.layout), FadingChannel(4, doppler=8 * FRAME_S)
@@ -69,6 +71,30 @@ def test_air_that_was_not_reciprocal_is_not_replayed_as_if_it_were(start):
     run(start, "run reciprocity --frames 100 --save-channels room.npz", ["simulator.impairments.reciprocal=false"], 1)
     summary, err = run(start, "loopback --channel room.npz --frames 30")
     assert (summary["ser"] > 0.1, "each direction as it was measured" in err) == (True, True)
+
+
+def test_a_rooms_taps_are_saved_and_replayed(start, tmp_path):
+    link = ["link.payload_symbols=128", "link.samples_per_symbol=4", "simulator.snr_db=30"]
+    room = ["simulator.channel=tdl-a", "simulator.delay_spread_s=1e-6", "simulator.impairments.doppler_hz=20"]
+    run(start, "run reciprocity --frames 80 --save-channels room.mat", [*link, *room, "link.pulse=shaped"])
+    saved = loadmat(tmp_path / "room.mat", squeeze_me=True)
+    ready = np.isfinite(saved["coefficients"][:, 0])
+    turns = saved["downlink_frequency_hz"][..., np.newaxis] * saved["tap_delays_s"]
+    uplink = (saved["uplink_taps"] * np.exp(-2j * np.pi * turns)).sum(axis=2)
+    assert misdirection_db((saved["coefficients"] * uplink)[ready], saved["downlink"][ready]) < -20
+
+    # The replay is measured in its turn, with hold. Amplitudes leave out each frame's common phase and delay.
+    ideal = [*link, "simulator.impairments.preset=none"]
+    run(start, "run reciprocity --frames 10 --channel room.mat --save-channels again.npz", ideal, status=1)
+    files = (saved, np.load(tmp_path / "again.npz"))
+    first, again = (np.abs(np.fft.fft(file["uplink_taps"][:16])[..., :12]).reshape(16, -1) for file in files)
+    assert misdirection_db(again, first) < -20
+
+    both_directions = load_profile(
+        "simulator", [f"simulator.channel={tmp_path}/room.mat", "simulator.impairments.reciprocal=false"]
+    )
+    with pytest.raises(ValueError, match="only its uplink has taps"):
+        simulated_channels(both_directions, both_directions.link.layout)
 
 
 def test_measurements_too_few_for_a_verdict_are_saved_with_their_gaps(start, tmp_path):

@@ -20,20 +20,18 @@ def _noise_share(h: np.ndarray, noise: np.ndarray) -> float:
     return np.nan_to_num(noise).mean() / np.mean(np.abs(h) ** 2)
 
 
-def uplink_at_soundings(measured: Measurements, windows: Windows, lag: float) -> tuple[np.ndarray, bool]:
-    """The uplink at the moment of each sounding, ``lag`` frames after its pilot, and whether it is continuous.
+def window_fits(uplink: np.ndarray, downlink: np.ndarray, windows: Windows) -> np.ndarray:
+    pairs = np.stack([uplink, downlink], axis=1)
+    return np.array([calibration.fit_pairs(pairs[window]) for window in windows])
 
-    A channel either moves continuously, or holds for each frame. Both are tried, and the one that explains the
-    downlink better is taken.
-    """
+
+def moves_within_a_frame(measured: Measurements, downlink: np.ndarray, windows: Windows) -> bool:
+    """A channel either moves continuously, or holds for each frame. The one that explains ``downlink`` better wins."""
 
     def unexplained(uplink: np.ndarray) -> float:
-        return sum(_unexplained_share(uplink[window], measured.downlink[window]) for window in windows)
+        return sum(_unexplained_share(uplink[window], downlink[window]) for window in windows)
 
-    moving = measured.later(measured.uplink, lag)
-    continuous = unexplained(moving) < unexplained(measured.uplink)
-    uplink = moving if continuous else measured.uplink
-    return uplink, continuous
+    return unexplained(measured.sounded_uplink(measured.layout.sounding_lag)) < unexplained(measured.sounded_uplink())
 
 
 def agreement(measured: Measurements, uplink: np.ndarray, figures: dict[str, np.ndarray]) -> dict[str, float]:

@@ -1,9 +1,13 @@
-"""Each antenna's mismatch, residual, drift and skew, from the fits of the windows."""
+"""Each antenna's mismatch, residual and drift, from the fits of the windows."""
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from ce_blocks.instruments.reciprocity._agreement import Windows
-from ce_blocks.instruments.reciprocity._measurements import Measurements
+from ce_blocks.instruments.reciprocity._measurements import PLACES, Measurements
+
+DEG_PER_SYMBOL = 360 * float(PLACES.std())
+"""The RMS phase that a delay of one symbol gives across the band."""
 
 
 def antenna_figures(
@@ -31,9 +35,37 @@ def antenna_figures(
         slopes, errors = _slope(seconds, traces[f"before_{unit}"], weights=1 / variances)
         figures[f"drift_{unit}_per_s"] = slopes
         figures[f"drift_error_{unit}_per_s"] = errors
-    figures["rx_skew_symbols"] = _skews(measured.uplink_delay, weights=np.abs(measured.uplink) ** 2)
-    figures["tx_skew_symbols"] = _skews(measured.downlink_delay, weights=np.abs(measured.downlink) ** 2)
     return figures
+
+
+def cautious_drift_errors(
+    figures: dict[str, np.ndarray], seconds: np.ndarray, variances: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Errors that hold for a short run of tones, whose few windows may lie on a line by chance.
+
+    The error of the taps also changes slowly with the room. ``variances`` are those of the whole run's mismatch.
+    """
+    few_windows = stdtrit(seconds.size - 2, ndtr(3)) / 3
+    least = np.sqrt(variances / 2) / seconds.std()
+    least[0] = 0
+    units = {"drift_error_db_per_s": 20 / np.log(10), "drift_error_deg_per_s": np.degrees(1)}
+    return {name: np.maximum(few_windows * figures[name], unit * least) for name, unit in units.items()}
+
+
+def with_skew_left(figures: dict[str, np.ndarray], skews: np.ndarray) -> dict[str, np.ndarray]:
+    """``skews`` are what the calibration left in each frame. Their slopes of phase become part of the residual.
+
+    Only what exceeds twice the error of the test's own measurement counts, as a still room does not average that away.
+    """
+    skews = skews - skews[:, :1]
+    squares = np.mean(skews**2, axis=0)
+    rms = np.sqrt((squares - (2 * figures["skew_error_symbols"]) ** 2).clip(0))
+    return figures | {
+        "residual_skew_symbols": rms,
+        "final_skew_symbols": skews[-1],
+        "residual_deg": np.hypot(figures["residual_deg"], DEG_PER_SYMBOL * rms),
+        "noise_deg": np.hypot(figures["noise_deg"], DEG_PER_SYMBOL * figures["skew_error_symbols"]),
+    }
 
 
 def _variances(measured: Measurements, window: np.ndarray) -> np.ndarray:
@@ -54,17 +86,3 @@ def _slope(seconds: np.ndarray, values: np.ndarray, weights: np.ndarray) -> tupl
     slopes = (weights * times * values).sum(axis=0) / spread
     residuals = values - (weights * values).sum(axis=0) - times * slopes
     return slopes, np.sqrt((weights * residuals**2).sum(axis=0) / (seconds.size - 2) / spread)
-
-
-def _skews(delays: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Each antenna's delay, relative to the first antenna's.
-
-    Every frame also has a delay that is common to the antennas, so the two are fitted in turn. The ``weights`` make
-    faded paths count little.
-    """
-    delays = delays.clip(-1, 1)
-    skews = np.zeros(delays.shape[1])
-    for _ in range(30):
-        common = np.average(delays - skews, axis=1, weights=weights + 1e-300)
-        skews = np.average(delays - common[:, None], axis=0, weights=weights + 1e-300)
-    return skews - skews[0]

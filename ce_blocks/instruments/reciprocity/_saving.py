@@ -5,13 +5,16 @@ from typing import IO, Any
 
 import numpy as np
 
+from ce_blocks.air import _taps
 from ce_blocks.air.sequences import UPLINK_PILOT
-from ce_blocks.flowgraphs.reciprocity import _layout
 from ce_blocks.instruments.reciprocity._measurements import Measurements
 from ce_blocks.profiles import Profile
 from ce_blocks.simulator._channel_log import FORMAT, VERSION
 
 _SUFFIXES = (".npz", ".mat")
+
+_FLAT_SYMBOLS = {"hold": 0.1, "shaped": 0.02}
+"""The delays up to which one sounding stands for the whole band. A tone sees only one place in it."""
 
 
 def file_kind(path: str) -> str:
@@ -21,17 +24,19 @@ def file_kind(path: str) -> str:
     return suffix
 
 
-def save_channels(file: IO[bytes], kind: str, meter: dict[str, Any], profile: Profile, reciprocal: bool) -> None:
+def save_channels(file: IO[bytes], kind: str, meter: dict[str, Any], profile: Profile, report: dict[str, Any]) -> None:
     """Write ``meter``, the reciprocity meter's result, to a file whose ``kind`` is ".npz" or ".mat".
 
-    ``reciprocal`` is false if the test found that the two directions are different channels.
+    ``report`` is the test's, and has no figures if there were too few soundings.
     """
     rows = sorted([*meter.get("rows", []), *meter.get("incomplete_rows", [])], key=lambda row: row["time"])
     measured = Measurements.of(rows, profile)
-    layout = _layout(profile)
+    layout = measured.layout
     rate_hz = profile.link.sample_rate_hz
     frame_s = layout.frame_samples / rate_hz
     pilot_to_burst = layout.downlink_offset - UPLINK_PILOT.size / 2 * layout.samples_per_symbol
+    symbol_rate_hz = profile.link.symbol_rate_hz
+    no_taps = np.broadcast_to(np.complex64(np.nan), (*measured.uplink.shape, _taps.DELAYS.size))
     variables: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
@@ -45,7 +50,12 @@ def save_channels(file: IO[bytes], kind: str, meter: dict[str, Any], profile: Pr
         "frame_s": frame_s,
         "sounding_lag_s": layout.sounding_lag * frame_s,
         "carrier_hz": profile.link.carrier_hz,
-        "reciprocal": reciprocal,
+        "reciprocal": report.get("reciprocal") is not False,
+        "flat": _is_flat(measured, report),
+        "uplink_taps": no_taps if measured.taps is None else measured.taps,
+        "tap_delays_s": _taps.DELAYS / symbol_rate_hz,
+        "downlink_frequency_hz": measured.frequencies * symbol_rate_hz,
+        "chain_delays_s": measured.chain_delays / symbol_rate_hz,
     }
     if kind == ".mat":
         from scipy.io import savemat  # slow to import, and seldom needed
@@ -53,3 +63,13 @@ def save_channels(file: IO[bytes], kind: str, meter: dict[str, Any], profile: Pr
         savemat(file, variables, oned_as="column")
     else:
         np.savez(file, **variables)
+
+
+def _is_flat(measured: Measurements, report: dict[str, Any]) -> bool:
+    if "room" not in report:
+        return measured.taps is None and not measured.chain_delays.any()
+    delays = [report["room"]["delay_spread_symbols"]]
+    if measured.tones is not None and report["reciprocal"]:
+        names = ("tx_skew_symbols", "skew_difference_symbols")
+        delays += [abs(antenna[name] or 0) for antenna in report["antennas"] for name in names]
+    return bool(max(delays) <= _FLAT_SYMBOLS[report["pulse"]])
