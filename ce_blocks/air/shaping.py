@@ -5,6 +5,7 @@ at the terminal are pinned. A gain below 1 leaves the antennas room to turn slow
 narrow.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,9 @@ def shape(
     amplitude = abs(complex(symbols[0, 0]))
     strengths = np.abs(h).tolist()
     reach = sum(strengths)
-    if amplitude * reach == 0:
+    if not math.isfinite(reach):
+        raise ValueError("h must be finite")
+    if amplitude == 0 or reach == 0:
         return pulses.glide(symbols, samples_per_symbol)
     ratio = max(2 * max(strengths) / reach - 1, 0.0)
     gain = _gain(ratio, loss_db + setting.extra_loss_db)
