@@ -1,5 +1,6 @@
 """``ce-blocks run``."""
 
+import json
 import runpy
 import sys
 from importlib import import_module
@@ -58,11 +59,12 @@ def run(
         from ce_blocks.profiles.radios import check
 
         module = _find(flowgraph)
-        profile = load_profile(config, changes or ())
-        if channel is not None:
-            if profile.radiates(("array", "terminal")):
-                raise ValueError(f"--channel is for the simulator, and {config} has real radios")
-            profile = profile.parse(dict(profile) | {"simulator": dict(profile.simulator) | {"channel": channel}})
+        changes = list(changes or ())
+        if channel is not None:  # as a TOML string, so that no file name is taken for a number
+            changes.append(f"simulator.channel={json.dumps(channel, ensure_ascii=False)}")
+        profile = load_profile(config, changes)
+        if channel is not None and profile.radiates(("array", "terminal")):
+            raise ValueError(f"--channel is for the simulator, and {config} has real radios")
         if code is not None:
             profile = profile.with_link(code=code)
         if tun is not None and profile.link.uplink_share is None:

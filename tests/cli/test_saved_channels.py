@@ -165,3 +165,8 @@ def test_a_damaged_file_is_refused_with_the_cause(tmp_path, changes, reason):
     np.savez(tmp_path / "room.npz", **log(**changes))
     with pytest.raises(ValueError, match=f"room.npz.*{reason}"):
         open_channel(str(tmp_path / "room.npz"), 2)
+
+
+def test_run_takes_a_channel_together_with_a_key_that_only_that_channel_has(start):
+    summary, _ = run(start, "run loopback --channel tdl-b --frames 3", ["simulator.delay_spread_s=1e-6"])
+    assert summary["delay_spread_symbols"] > 0.5
