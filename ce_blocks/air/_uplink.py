@@ -9,8 +9,8 @@ from ce_blocks.air._turned import EDGE_SYMBOLS, RUN_OUT_SYMBOLS, SPLICE_SYMBOLS,
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.waveform_figures import received_symbols
 
-_PAYLOAD_GAIN = 0.9
-PAYLOAD_EVM_DB = -10.0
+_PAYLOAD_GAIN = 0.85
+PAYLOAD_EVM_DB = -9.5
 """One antenna has no room to turn slowly, so a shaped payload gives up its EVM for a clean spectrum."""
 
 _NO_PAYLOAD = np.empty(0, np.complex64)

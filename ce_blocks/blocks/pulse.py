@@ -18,7 +18,7 @@ from ce_blocks.blocks.coding_tags import PayloadFormat
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, ChannelEstimate, Sounding, Tag
 from ce_blocks.blocks.wideband_tags import TurnedBurst, WidebandEstimate
 from ce_blocks.link._assumed_noise import code_threshold_db
-from ce_blocks.link._shaping_aims import evm_aim_db
+from ce_blocks.link._shaping_aims import beacon_aim_db, evm_aim_db
 from ce_blocks.maths import checks
 
 
@@ -121,8 +121,10 @@ class PulseShaper(ParallelBlock):
 
     def _aim_db(self, burst: Burst, rate_code: int) -> float | None:
         selection = burst.selection
-        if selection is None or selection.silent:
+        if selection is None:
             return None
+        if selection.silent:
+            return beacon_aim_db(self.effort)
         threshold_db = None
         if rate_code:
             threshold_db = code_threshold_db(

@@ -12,9 +12,13 @@ from ce_blocks.maths.rate import PAPER_TARGET_SER, required_snr
 _CODE_MARGIN_DB = 3.0
 """A coded link runs at its threshold, where any distortion costs rate, so it gets this much more room."""
 
-_LOOSEST_DB = 3.0
+_LOOSEST_DB = 8.5
 _TIGHTEST_DB = -25.0
 """How far the aim may lie from the setting's own."""
+
+_BEACON_DB = 4.5
+"""A beacon lies all on the outer circle, so it needs a looser aim to be as clean as a payload. Much looser would spoil
+the noise level that the terminal measures on it."""
 
 
 def whole_loss_db(pulse: str, shaping_loss_db: float, effort: str) -> float:
@@ -31,6 +35,10 @@ def evm_aim_db(effort: str, constellation: Constellation, threshold_db: float | 
     else:
         needed_db = threshold_db + _mean_power_db(constellation) + _CODE_MARGIN_DB
     return EFFORTS[effort].evm_db + min(max(_usual_need_db() - needed_db, _TIGHTEST_DB), _LOOSEST_DB)
+
+
+def beacon_aim_db(effort: str) -> float:
+    return EFFORTS[effort].evm_db + _BEACON_DB
 
 
 def _uncoded_need_db(constellation: Constellation) -> float:
