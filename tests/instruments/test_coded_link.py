@@ -228,9 +228,10 @@ class Kept(blocks.Block):
 
 ECHO = {"echo_db": -20, "echo_delay_s": 1e-7}
 BENCH = {"latency_s": 0.002, "impairments": TYPICAL | ECHO | {"burst_cut_samples": 18, "doppler_hz": 20}}
+ROOM = BENCH | {"pulse": "shaped", "channel": "tdl-a", "latency_s": 0}
 
 
-@pytest.mark.parametrize(("snr_db", "least_size", "faults"), [(2, 2, {}), (20, 8, BENCH)])
+@pytest.mark.parametrize(("snr_db", "least_size", "faults"), [(2, 2, {}), (20, 8, BENCH), (20, 4, ROOM)])
 def test_datagrams_cross_both_ways_and_the_uplink_finds_its_rate(snr_db, least_size, faults):
     datagrams = [DATA[start : start + 400] for start in range(0, 8000, 400)]
     down = Kept()
