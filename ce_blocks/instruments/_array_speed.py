@@ -16,7 +16,7 @@ from ce_blocks.instruments._replay import Replay
 from ce_blocks.profiles import Job, Profile
 
 _SPARE_FRAMES = 4
-"""These open the recording, and are not timed. As many close the simulation, and are not replayed."""
+"""These close the simulation, and are not replayed."""
 
 
 class Speed(NamedTuple):
@@ -66,12 +66,12 @@ class ShapedArray:
     def __init__(self, profile: Profile, frames: int) -> None:
         self._profile = simulated_twin(profile, pulse="shaped", calibration="none")
         self._frames = frames
-        self._job = Job(frames=frames + 2 * _SPARE_FRAMES)
+        self._job = Job(frames=frames + _SPARE_FRAMES)
         keeper = _Keeper()
         graph = loopback.build(self._profile, self._job)
         graph.tap("array_rx", "keeper", keeper)
         counts = runtime.run_in_process(graph).results["framer"]
-        self._first = counts["frame_periods"] - counts["frames_sent"] + _SPARE_FRAMES
+        self._first = counts["frame_periods"] - counts["frames_sent"]
         self._period = self._profile.link.layout.frame_samples
         self._samples = np.hstack(keeper.chunks)[:, : (self._first + frames) * self._period]
 

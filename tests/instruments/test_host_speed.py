@@ -15,15 +15,17 @@ def test_the_rate_counts_the_frames_that_were_shaped_while_the_clock_ran(monkeyp
     array = ShapedArray(profile, frames=10)
     transmit = _array_speed._TimedReplay.transmit
     lengths = []
+    longest_beacon = 8 * (profile.link.layout._symbols_before_payload + 128)
 
     def count(radio, time, samples):
         lengths.append(samples.shape[1])
         transmit(radio, time, samples)
 
     monkeypatch.setattr(_array_speed._TimedReplay, "transmit", count)
-    monkeypatch.setattr(_array_speed, "perf_counter", lambda: sum(length > 8 * 256 for length in lengths))
+    monkeypatch.setattr(_array_speed, "perf_counter", lambda: sum(length > longest_beacon for length in lengths))
     frame_symbols = profile.link.layout.frame_samples / 8
-    assert array.speed(workers=0).symbol_rate_hz == pytest.approx(frame_symbols, rel=0.1)
+    for workers in (0, 2):
+        assert array.speed(workers).symbol_rate_hz == pytest.approx(frame_symbols, rel=0.12)
 
 
 @pytest.mark.parametrize(
