@@ -59,15 +59,15 @@ def row(name, solve=Trial.shape, channels=CHANNELS, against_release=False, **set
     aclrs, gains, evms, paprs, worsts, errors = np.array([trial.figures(solve(trial)) for trial in trials]).T
     ours = []
     theirs = []
-    for _ in range(5):
+    for _ in range(7):
         ours.append(seconds(solve, trials))
         if against_release:
             theirs.append(seconds(released, trials))
     cells = [name, spread(aclrs, 10), f"{np.median(gains):.2f}", spread(evms, 90), spread(paprs, 90, places=2)]
     cells.append(f"{worsts.max():.2f}" + (f", {errors.sum():.0f} wrong" if errors.any() else ""))
-    cells.append(f"{channels * trials[0].labels.size / min(ours) / 1e6:.2g}")
+    cells.append(f"{channels * trials[0].labels.size / min(ours) / 1e6:.2f}")
     if against_release:
-        cells.append(f"{min(theirs) / min(ours):.1f}")
+        cells.append(f"{np.median(np.divide(theirs, ours)):.1f}")
     print("|", " | ".join(cells), "|", flush=True)
 
 

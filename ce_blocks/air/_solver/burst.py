@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air._solver import efforts, grids, plans, steps, waveforms
-from ce_blocks.air._solver.judging import judge
+from ce_blocks.air._solver.lanes import planes
 from ce_blocks.air._solver.problem import Problem, pose
 from ce_blocks.air._solver.workspace import Signal, allocate
 from ce_blocks.maths import checks
 
-_REFINING_DB = 0.3
+_REFINING_DB = 0.6
 """The coarse waveform must beat the aim by this much, as the move to the final rate adds a little error."""
+
+_FIRST_SOFTNESS = 0.02
 
 _MOST_ROUNDS = 16
 _COARSE_ROUND = 4
@@ -97,9 +99,9 @@ class _Burst:
         self._effort = efforts.adapted(effort, antennas, problem.reaches.tolist(), problem.load)
         self._aim_db = aim_db
         self._stiffer = 1.0
-        self._softness = np.full(users, 0.02, np.float32)
+        self._softness = np.array([_FIRST_SOFTNESS] * users, np.float32)
         self.evm_db = np.empty(users)
-        self._work, self._coarse, self._fine = allocate(users, antennas, self._length, samples_per_symbol)
+        self._scratch, self._coarse, self._fine = allocate(users, antennas, self._length, samples_per_symbol)
 
     def pin(self, symbols: np.ndarray, keep: range) -> None:
         coarse, fine = waveforms.pin(symbols, keep, self._samples_per_symbol, self._length)
@@ -116,15 +118,17 @@ class _Burst:
             problem.reaches,
             opening.spread,
             opening.fill,
-            self._work.row,
+            self._scratch,
             self._coarse.state,
         )
         miss_db = self._run(self._coarse, plans.opening(opening, self._effort.steps))
         self._tighten(self._coarse, miss_db, margin_db=_REFINING_DB, count=_COARSE_ROUND, carried=1.0)
         waveforms.refine(self._coarse.samples, self._samples_per_symbol, self._fine.state)
         miss_db = self._run(self._fine, plans.MEASURING)
-        self._stiffer *= self._effort.growth
-        self._tighten(self._fine, miss_db, margin_db=0.0, count=_FINE_ROUND, carried=0.0)
+        if miss_db > 0:
+            self._fine = self._fine._replace(samples=planes(len(self._fine.state), self._length))
+            self._stiffer *= self._effort.growth
+            self._tighten(self._fine, miss_db, margin_db=0.0, count=_FINE_ROUND, carried=0.0)
         return self._fine.samples
 
     def _tighten(self, signal: Signal, miss_db: float, margin_db: float, count: int, carried: float) -> None:
@@ -147,6 +151,8 @@ class _Burst:
         """Take the steps, and return the dB by which the mean error, or the worst symbol's, is still too large."""
         instants = waveforms.instants(len(signal.state) // self._antennas, self._samples_per_symbol)
         aim = math.pow(10, self._aim_db / 20)
-        steps.run(self._problem, grids.grid(self._length, instants), signal, self._work, plan, aim, self._softness)
-        mean_db, worst_db = judge(self._work.received, self._problem.targets, self._problem.weights, self.evm_db)
+        grid = grids.grid(self._length, instants)
+        mean_db, worst_db = steps.run(
+            self._problem, grid, signal, self._scratch, plan, aim, self._softness, self.evm_db
+        )
         return max(mean_db, worst_db - self._effort.crest_db) - self._aim_db

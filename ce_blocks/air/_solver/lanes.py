@@ -19,12 +19,12 @@ from ce_blocks.air._solver.instructions import COMPLEX, LANES, REAL, Emitter, co
 _ALIGNMENT = 64
 
 
-def planes(rows: int, length: int) -> np.ndarray:
-    """Zeros, aligned so that no vector straddles two cache lines."""
-    size = rows * 2 * length
-    spare = np.zeros(size + LANES, np.float32)
-    skip = -spare.ctypes.data % _ALIGNMENT // spare.itemsize
-    return spare[skip : skip + size].reshape(rows, 2, length)
+def planes(rows: int, length: int, make: Callable[..., np.ndarray] = np.zeros) -> np.ndarray:
+    """New planes. Rows of several vectors are aligned, so that no vector straddles two cache lines."""
+    if length == LANES:
+        return make((rows, 2, length), np.float32)
+    spare = make(rows * 2 * length + LANES, np.float32)
+    return np.ndarray((rows, 2, length), np.float32, buffer=spare, offset=-spare.ctypes.data % _ALIGNMENT)
 
 
 def as_planes(values: np.ndarray) -> np.ndarray:

@@ -26,15 +26,24 @@ _HOPELESS_WEIGHT = 0.02
 """A symbol that loses this share of the channel's power counts for little, so that it does not spoil the rest."""
 
 
+@lru_cache(maxsize=8)
+def longest(packed_delays: bytes) -> float:
+    """The largest delay of either sign. The delays seldom change, and their bytes serve as a key to cache by."""
+    delays = np.frombuffer(packed_delays)
+    if not np.isfinite(delays).all():
+        raise ValueError("the delays must be finite")
+    return float(np.abs(delays).max())
+
+
 def responses(taps: np.ndarray, delays: np.ndarray) -> np.ndarray:
     """Each path's gain at ``_PROBES``, through the receive filter, scaled so that the squares sum to its power."""
     return taps @ _probing(delays.tobytes())
 
 
 @lru_cache(maxsize=8)
-def _probing(delays: bytes) -> np.ndarray:
+def _probing(packed_delays: bytes) -> np.ndarray:
     gains = np.cos(np.pi / 2 * np.clip((np.abs(_PROBES) - 0.5) / pulses.ROLL_OFF + 0.5, 0, 1))
-    return np.exp(-2j * np.pi * np.outer(np.frombuffer(delays), _PROBES)) * gains / np.sqrt(_PROBES_A_RATE)
+    return np.exp(-2j * np.pi * np.outer(np.frombuffer(packed_delays), _PROBES)) * gains / np.sqrt(_PROBES_A_RATE)
 
 
 def flattening_cost(powers: np.ndarray) -> float:

@@ -19,7 +19,8 @@ BOOST = 9
 _MEASURE = (1, 0, 0, 0, 1, 0, 1, 1, 1, 0)
 """Every plan's last row, which sends the new samples to the terminals and keeps the loose waveform."""
 
-MEASURING = np.array([_MEASURE], np.float32)
+MEASURING = np.array([(1, 0, 0, 1, 0, 0, 1, 1, 1, 0)], np.float32)
+"""A plan of no steps. It leaves the new samples in the state too, so the two may be one array."""
 
 
 @lru_cache(maxsize=64)

@@ -55,9 +55,7 @@ PROBLEM = numba.types.NamedTuple([*[PLANES] * 6, GRID, sink("float64"), sink("fl
 def pose(taps: np.ndarray, delays: np.ndarray, targets: np.ndarray, samples_per_symbol: int, keep: range) -> Problem:
     """The burst is followed by enough silence that no echo of one end wraps round to the other."""
     users, count = targets.shape
-    longest = float(np.abs(delays).max())
-    if not math.isfinite(longest):
-        raise ValueError("the delays must be finite")
+    longest = paths.longest(delays.tobytes())
     is_flat = longest == 0 and delays.size == 1
     length = grids.fast_length(count + pulses.RRC_REACH + 1 + math.ceil(longest))
     tables = _tables(length, samples_per_symbol)
@@ -72,7 +70,7 @@ def pose(taps: np.ndarray, delays: np.ndarray, targets: np.ndarray, samples_per_
     norms = np.empty(users)
     _size_up(taps if is_flat else paths.responses(taps, delays), levels, reaches)
     demand = _fill_targets(targets, levels, reaches, wanted, norms)
-    if not math.isfinite(demand + levels.sum()):
+    if not math.isfinite(demand + sum(levels.tolist())):
         raise ValueError("the channel and the symbols must be finite")
     bands = paths.flat(taps, levels) if is_flat else paths.dispersive(taps, delays, levels, count, weights)
     gram = planes(users * users, bands.shape[2])

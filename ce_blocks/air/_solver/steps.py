@@ -9,6 +9,7 @@ import numpy as np
 from ce_blocks.air._solver import plans
 from ce_blocks.air._solver.grids import Grid
 from ce_blocks.air._solver.instructions import LANES
+from ce_blocks.air._solver.judging import judge
 from ce_blocks.air._solver.lanes import (
     borrowed,
     conjugate,
@@ -23,7 +24,7 @@ from ce_blocks.air._solver.lanes import (
 from ce_blocks.air._solver.problem import PENALTY, PROBLEM, Problem
 from ce_blocks.air._solver.terminals import find_errors, find_pulls
 from ce_blocks.air._solver.transforms import GRID, PLANES, analyse, synthesise
-from ce_blocks.air._solver.workspace import SIGNAL, WORKSPACE, Signal, Workspace
+from ce_blocks.air._solver.workspace import SIGNAL, WORKSPACE, Signal, Workspace, divide
 from ce_blocks.maths.jit import helper, kernel, sink, source
 
 
@@ -79,6 +80,23 @@ def _propagate(paths: np.ndarray, work: Workspace, antenna: int) -> None:
 
 
 @helper
+def _propagate_samples(paths: np.ndarray, samples: np.ndarray, grid: Grid, work: Workspace) -> None:
+    """What each terminal hears through a flat channel, where adding the antennas up first saves their transforms."""
+    users = work.received.shape[0]
+    instants = grid.twiddles.shape[0]
+    for user in range(users):
+        for instant in range(instants):
+            for antenna in range(samples.shape[0] // instants):
+                path = load(paths, 2 * (antenna * users + user), 0)
+                for at in range(0, work.row.shape[2], LANES):
+                    heard = path * load(samples, antenna * instants + instant, at)
+                    if antenna:
+                        heard = heard + load(work.row, 0, at)
+                    store(work.row, 0, at, heard)
+            analyse(work.row, grid, instant, work.heard, user)
+
+
+@helper
 def _set_damping(tables: np.ndarray, stiffness: float, scale: float, damping: np.ndarray) -> None:
     """The state already holds the damping that applies outside the band, so the band needs only the difference."""
     for side in range(2):
@@ -87,29 +105,32 @@ def _set_damping(tables: np.ndarray, stiffness: float, scale: float, damping: np
             store(damping, side, at, (passed - stiffness / (1 + stiffness)) * scale)
 
 
-@kernel((PROBLEM, GRID, SIGNAL, WORKSPACE, source("float32", 2), "float64", sink("float32")))
+@kernel((PROBLEM, GRID, SIGNAL, PLANES, source("float32", 2), "float64", sink("float32"), sink("float64")))
 def run(
     problem: Problem,
     grid: Grid,
     signal: Signal,
-    work: Workspace,
+    scratch: np.ndarray,
     plan: np.ndarray,
     aim: float,
     softness: np.ndarray,
-) -> None:
+    evm_db: np.ndarray,
+) -> tuple[float, float]:
     """Improve ``signal`` by the steps of ``plan``, whose last row only measures the result.
 
     ``aim`` is the EVM as a ratio of amplitudes. ``softness`` is how loosely each terminal's error is corrected, and
-    each step sets it for the next.
+    each step sets it for the next. ``evm_db`` and the result are those of ``judge``.
     """
     problem = borrowed(problem)
     grid = borrowed(grid)
     signal = borrowed(signal)
-    work = borrowed(work)
+    work = divide(borrowed(scratch), softness.size)
     instants = grid.twiddles.shape[0]
     length = work.row.shape[2]
     for index in range(plan.shape[0]):
         step = borrowed(plan)[index]
+        is_last = index == plan.shape[0] - 1
+        needs_bands = not is_last or problem.paths.shape[2] > LANES
         for antenna in range(work.bands.shape[0] // 2):
             if index:
                 _find_change(problem.paths, work, antenna)
@@ -120,10 +141,15 @@ def run(
                     for at in range(0, length, LANES):
                         store(work.row, 0, at, filled(0))
                 _restore(work.row, signal, antenna * instants + instant, problem.movable, step)
-                analyse(work.row, grid, instant, work.bands, antenna)
-            _propagate(problem.paths, work, antenna)
+                if needs_bands:
+                    analyse(work.row, grid, instant, work.bands, antenna)
+            if needs_bands:
+                _propagate(problem.paths, work, antenna)
+        if not needs_bands:
+            _propagate_samples(problem.paths, signal.samples, grid, work)
         find_errors(problem, work, step[plans.BOOST], aim, softness)
-        if index < plan.shape[0] - 1:
+        if not is_last:
             scale = step[plans.RELAXATION] * instants / length
             find_pulls(problem, work, scale, step[plans.SLACK] * aim, softness)
             _set_damping(problem.tables, step[plans.STIFFNESS], scale, work.damping)
+    return judge(work.received, problem.targets, problem.weights, evm_db)

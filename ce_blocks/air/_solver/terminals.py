@@ -68,12 +68,12 @@ def find_errors(problem: Problem, work: Workspace, boost: float, aim: float, sof
 def _solve_bins(gram: np.ndarray, work: Workspace, softness: np.ndarray) -> None:
     """Divide the errors' spectra by ``gram + diag(softness)``, by Gauss-Jordan elimination in each bin."""
     users = softness.size
-    equations = work.equations
     mask = -1 if gram.shape[2] > LANES else 0  # a flat channel has one vector, which every bin reads
     if users == 1:
         for at in range(0, work.row.shape[2], LANES):
             store(work.pulls, 0, at, load(work.pulls, 0, at) * reciprocal(load_real(gram, 0, at & mask) + softness[0]))
         return
+    equations = np.empty((users, 2, (users + 1) * LANES), np.float32)
     for at in range(0, work.row.shape[2], LANES):
         for i in range(users):
             for j in range(users):
