@@ -128,14 +128,14 @@ def users():
 
 def one_antenna():
     header("Aim, dB | QPSK | 8-PSK | 16-PSK")
-    for aim_db in (-9, -10, -12, -15, -20):
+    for aim_db in (-9, -9.5, -10, -12, -15, -20):
         cells = []
         for size in (4, 8, 16):
             results = []
             for seed in range(CHANNELS // 2):
                 turns = np.random.default_rng(seed).integers(size, size=1024) / size + np.arange(1024) / 4
                 points = np.exp(2j * np.pi * turns)
-                samples = solve_burst(np.ones((1, 1, 1)), NO_DELAY, 0.9 * points[None], 8, evm_db=aim_db).samples
+                samples = solve_burst(np.ones((1, 1, 1)), NO_DELAY, 0.85 * points[None], 8, evm_db=aim_db).samples
                 heard = received(np.ones((1, 1)), NO_DELAY, samples)
                 results.append((aclr_db(samples), figures.gain_and_evm_db(heard, points)[1]))
             cells.append("{:.1f}, {:.1f}".format(*np.median(results, axis=0)))

@@ -95,7 +95,7 @@ _LONG = Opening(
         boost=(0.61, 0.59, 0.26, 0.48),
     ),
 )
-_FEW_ANTENNAS = Opening(
+_TWO_ANTENNAS = Opening(
     spread=0.0,
     fill=0.91,
     amplitude=1.38,
@@ -163,5 +163,5 @@ def adapted(effort: Effort, antennas: int, reaches: list[float], load: float) ->
         return effort._replace(crest_db=crest_db, steps=round(2.3 * effort.steps), opening=_SEVERAL_USERS)
     room = _USUAL_LOAD / min(max(load, _USUAL_LOAD / 2), _USUAL_LOAD)
     steps = round(effort.steps * room**2 * max(_USUAL_ANTENNAS / antennas, 1))
-    opening = _FEW_ANTENNAS if reaches[0] < _REACH_OF_TWO else effort.opening
+    opening = _TWO_ANTENNAS if antennas > 1 and reaches[0] < _REACH_OF_TWO else effort.opening
     return effort._replace(steps=steps, opening=opening)
