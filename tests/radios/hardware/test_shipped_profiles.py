@@ -35,3 +35,13 @@ def test_a_shipped_profile_carries_a_file(bench, name):
     bench.run("run terminal --output out")
     bench.finish(array)
     assert bench.delivered
+
+
+@pytest.mark.parametrize("name", ["b210", "x410"])
+def test_it_does_so_with_the_shaped_pulse_at_the_same_sample_rate(bench, name):
+    link = PROFILES[name].link
+    bench.shipped(name, slow=link.sample_rate_hz / HOST_RATE_HZ, terminal=f"{CRYSTALS['b210']},clock_ppm=2")
+    summary = bench.deliver(f"--set link.pulse=shaped --set link.symbol_rate_hz={link.symbol_rate_hz / 2}")
+    assert summary["envelope_ripple"] < 1e-6
+    assert summary["evm_db"] < -20
+    assert "limited_by" not in summary
