@@ -58,7 +58,7 @@ def wire_array(
             layout=layout, shaping_loss_db=link.shaping_loss_db, effort=link.shaping, workers=workers_for_this_host()
         ),
         array_tx=RadioSink(radio),
-        envelope=blocks.EnvelopeMeter(),
+        envelope=blocks.EnvelopeMeter(layout.samples_per_symbol if layout.pulse == "shaped" else None),
     )
     graph.connect("array_rx", "uplink_receiver", "estimator", "calibrator", "selector", "framer")
     graph.connect("source", "framer.data")

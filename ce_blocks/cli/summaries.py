@@ -10,6 +10,7 @@ from ce_blocks.profiles import Profile
 from ce_blocks.profiles._channels import channel_in_words
 
 _MOST_ROWS = 16
+_ANTENNAS_FOR_A_CLEAN_SPECTRUM = 4
 
 
 def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, stderr: bool) -> None:
@@ -32,6 +33,10 @@ def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, std
         lines["Skew corrected"] = f"{delays} ns, of transmitting over receiving"
     if "envelope_ripple" in summary:
         lines["Envelope ripple"] = figure(summary["envelope_ripple"], ".1e")
+    if "aclr_db" in summary:
+        lines["ACLR"] = "{aclr_db:.1f} dB, in the samples that the array's radio was given".format_map(summary)
+        if link.antennas < _ANTENNAS_FOR_A_CLEAN_SPECTRUM:
+            lines["ACLR"] += f". A clean spectrum takes about {_ANTENNAS_FOR_A_CLEAN_SPECTRUM} antennas"
     periods = summary.get("calibration_periods", 0)
     recalibrations = summary.get("recalibrations", 0)
     if periods or recalibrations:

@@ -193,3 +193,11 @@ def test_a_file_arrives_whole_over_each_measured_channel(tmp_path, name, antenna
     keys = {"channel": str(path), "antennas": antennas, "symbol_rate_hz": rate_hz, "impairments": typical()}
     summary = deliver(tmp_path, random.Random(0).randbytes(30_000), pulse="shaped", snr_db=26, **keys)
     assert summary["retransmissions"] < summary["frames_sent"] / 2
+
+
+@pytest.mark.parametrize("antennas", [1, 4])
+def test_the_summary_gives_the_aclr_of_what_was_sent(antennas):
+    kept = Kept()
+    summary = summary_of(100, change=lambda graph: graph.tap("pulse", "kept", kept), antennas=antennas)
+    stream = np.concatenate([np.pad(item, ((0, 0), (0, 256))) for item in kept.items if np.ndim(item)], axis=1)
+    assert summary["aclr_db"] == pytest.approx(waveform_figures.aclr_db(*waveform_figures.spectrum(stream, 8)), abs=1.5)
