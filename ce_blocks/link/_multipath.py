@@ -54,7 +54,7 @@ class Multipath:
             return None
         return (
             f"{measured}, skew between antennas included. {culprit} one tap for each antenna, which leaves an error "
-            f"of about {self.floor_db:.0f} dB at any power. Use {remedy}, or a lower symbol rate"
+            f"that more power cannot mend. Use {remedy}, or a lower symbol rate"
         )
 
 
