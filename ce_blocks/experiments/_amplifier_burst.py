@@ -70,7 +70,7 @@ class Burst:
         elif len(trial.h) == 1:
             waveform = _one_user_waveform(trial, size, pulse=scheme, effort=effort, shaping_loss_db=shaping_loss_db)
         else:
-            waveform = _several_user_waveform(trial, size, effort=effort, shaping_loss_db=shaping_loss_db)
+            waveform = _several_user_waveform(trial, size, effort=effort)
         self._constellation, self._samples = waveform
         self._trial = trial
         self._users = range(len(trial.h))
@@ -176,8 +176,8 @@ def _one_user_waveform(trial: Trial, size: int, pulse: str, effort: str, shaping
     return Waveform(constellation, samples)
 
 
-def _several_user_waveform(trial: Trial, size: int, effort: str, shaping_loss_db: float) -> Waveform:
-    """The usual loss is one user's, so in its place the precoder chooses. Any ACLR will do, as that is reported."""
+def _several_user_waveform(trial: Trial, size: int, effort: str) -> Waveform:
+    """The precoder chooses the loss. Any ACLR will do, as that is reported."""
     constellation = design(size, 0, "qam")
     burst = precode_burst(
         trial.h,
@@ -185,7 +185,6 @@ def _several_user_waveform(trial: Trial, size: int, effort: str, shaping_loss_db
         SAMPLES_PER_SYMBOL,
         power=trial.h.shape[1],
         shaping=effort,
-        loss_db=None if shaping_loss_db == shaping.LOSS_DB else shaping_loss_db,
         least_aclr_db=0,
     )
     return Waveform(constellation, burst.samples)

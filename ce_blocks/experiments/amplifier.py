@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import fft
 
@@ -70,6 +71,8 @@ class Settings:
         checks.integer("seed", self.seed, low=0)
         if checks.integer("users", self.users, low=1) > self.antennas:
             raise ValueError(f"{self.users} users need more antennas than {self.antennas}: try 8 for each user")
+        if self.users > 1 and self.shaping_loss_db != LOSS_DB:
+            raise ValueError("shaping_loss_db is for one user: the loss for several is chosen for each channel")
         checks.one_of("shaping", self.shaping, tuple(EFFORTS))
         for value in self.backoff_db:
             checks.number("backoff_db", value, low=-40, high=60)
@@ -150,12 +153,19 @@ def amplifier_figure(settings: Settings, result: dict[str, Any]) -> Figure:
             axes.set(xlabel=_AXIS_LABELS[across], ylabel=_AXIS_LABELS[quantity])
             if quantity == "ser" and any(point["ser"] for point in points):
                 axes.set_yscale("log")
+            if quantity == "ser":
+                _mark_zeros(axes, [point[across] for point in points if not point["ser"]], style["color"])
         levels = result["spectra_db"][scheme]
         bin_centres = (np.arange(len(levels)) + 0.5) / len(levels)
         spectrum_axes.plot(bin_centres * SAMPLES_PER_SYMBOL - SAMPLES_PER_SYMBOL / 2, levels, **style)
     spectrum_axes.set(xlabel="Frequency, symbol rates", ylabel="Spectrum before the amplifier, dB", ylim=(-60, 5))
     curve_axes[1].legend()
     return figure
+
+
+def _mark_zeros(axes: Axes, places: list[float], colour: str) -> None:
+    """A triangle on the lower edge stands for a point with no errors, which would otherwise seem to be missing."""
+    axes.plot(places, [0.02] * len(places), "v", color=colour, transform=axes.get_xaxis_transform())
 
 
 def _medians(rows: list[dict[str, float]]) -> dict[str, float]:
