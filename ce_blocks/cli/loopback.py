@@ -96,6 +96,10 @@ def loopback(
             prediction=prediction,
             code=code,
         )
+        if shaping != "default" and pulse != "shaped":
+            raise ValueError(
+                f"--shaping is a setting of the shaped pulse, and the pulse is {pulse}: add --pulse shaped"
+            )
         request = Request(
             config=impairments,
             frames=frames,
