@@ -263,3 +263,10 @@ def test_the_kernels_mean_the_same_in_plain_numpy():
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, cwd=ROOT)
     compiled = Trial(0, count=20, room=("a", 0.3), effort="fastest").shape(4)
     np.testing.assert_allclose(np.array(printed.split(), float), compiled.view(np.float32).ravel(), atol=2e-3)
+
+
+@pytest.mark.parametrize("h", [[1.59, 0.17, 2.05, 1.15], [0.09, 0.05, 1.24, 1.26]])
+def test_many_rounds_at_the_stiffest_do_not_undo_their_progress(h):
+    for seed in range(3):
+        trial = Trial(seed, count=2048, size=256, h=h)
+        assert trial.figures(trial.shape(evm_db=-54)).evm_db < -50

@@ -23,6 +23,7 @@ _FINE_ROUND = 3
 """A burst that misses its aim gets further rounds of this many steps, each round stiffer than the last."""
 
 _STIFFEST = 40.0
+_MOST_CARRIED = 0.6
 _STIFF = 4.0
 _PATIENCE = 6
 _PROGRESS_DB = 0.3
@@ -140,7 +141,8 @@ class _Burst:
             stiffer = min(self._stiffer, _STIFFEST)
             miss_db = self._run(signal, plans.tightening(count, stiffer, carried))
             self._stiffer = min(stiffer * self._effort.growth, _STIFFEST)
-            carried = stiffer / self._stiffer
+            # Even at the stiffest, a round must drop part of the multiplier, or that grows and undoes the progress.
+            carried = min(1 / self._effort.growth, _MOST_CARRIED)
             if miss_db < best_db - _PROGRESS_DB:
                 best_db = miss_db
                 idle = 0
