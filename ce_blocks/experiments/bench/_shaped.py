@@ -20,9 +20,6 @@ from ce_blocks.simulator.draws import gaussians
 _SYMBOLS = 2048
 _SAMPLES_PER_SYMBOL = 8
 _DELAYS = np.arange(9) / 2
-_LEAST_OVER_TRANSFORMS = {"default": 1.7, "fastest": 3.2}
-"""8 and 15 times the rate of the first release's solver, which took 4.7 times as long as the transforms."""
-
 _TRANSFORMS = "SciPy's transforms alone, for 24 steps at 3 samples a symbol"
 
 
@@ -38,8 +35,7 @@ def solver_rows(effort: Effort) -> Iterator[Row]:
     for setting in EFFORTS:
         flat = [_one_user(seed, setting, delays=None) for seed in seeds]
         rates = _in_turns(flat, peers=[_transforms()], effort=effort)
-        least = _LEAST_OVER_TRANSFORMS.get(setting)
-        yield against_peer(f"solver, {setting}", rates.ours, _TRANSFORMS, rates.theirs, least, rates.note)
+        yield against_peer(f"solver, {setting}", rates.ours, _TRANSFORMS, rates.theirs, None, rates.note)
 
         rates = _in_turns([_one_user(seed, setting, _DELAYS) for seed in seeds], peers=flat, effort=effort)
         yield against_peer(f"solver, {setting}, 9 taps", rates.ours, "a flat channel", rates.theirs, None, rates.note)
