@@ -10,7 +10,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ce_blocks.air._precoding import LEAST_ACLR_DB, PrecodedBurst, Precoding
+from ce_blocks.air._precoding import PrecodedBurst, Precoding
 from ce_blocks.air.acquisition import MOST_OFFSET
 from ce_blocks.blocks import BurstReceiver, BurstTransmitter
 from ce_blocks.maths import checks
@@ -63,7 +63,7 @@ def precode_burst(
     shaping: str = "default",
     loss_db: float | None = None,
     evm_db: float | None = None,
-    least_aclr_db: float = LEAST_ACLR_DB,
+    least_aclr_db: float | None = None,
 ) -> PrecodedBurst:
     """Samples of amplitude ``sqrt(power / M)``, with a narrow spectrum, that give K users their own symbols at once.
 
@@ -74,8 +74,9 @@ def precode_burst(
 
     ``shaping`` is fastest, default or cleanest. ``loss_db`` fixes the gain: below R for one user, and below linear zero
     forcing at the same mean power for several. Without it, the gain is lowered as far as the burst needs. A
-    ``ValueError`` refuses a burst with more error than ``evm_db`` (-28, or -23 for fastest), or one for several users
-    with less ACLR than ``least_aclr_db``.
+    ``ValueError`` refuses a burst with more error than ``evm_db`` (-28, or -23 for fastest), or with
+    less ACLR than ``least_aclr_db`` (20 for several users). Without ``evm_db``, the error that it aims for follows the
+    spacing of the symbols.
 
     >>> h = np.exp(2j * np.pi * np.outer([0.0, 0.3], np.arange(16)))
     >>> burst = precode_burst(h, [[1, -1, 1j, 1], [1j, 1j, -1, 1]])

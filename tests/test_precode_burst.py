@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ce_blocks import annulus, blocks, design, precode_burst
+from ce_blocks import annulus, blocks, demap, design, precode_burst
 from ce_blocks.air import _precoding, pulses, waveform_figures
 from ce_blocks.runtime import Flowgraph, run
 
@@ -167,7 +167,7 @@ REFUSED = {
     "shaping must": {"shaping": "best"},
     "loss_db must": {"loss_db": -1},
     "evm_db must": {"evm_db": 28},
-    "least_aclr_db must": {"least_aclr_db": None},
+    "least_aclr_db must": {"least_aclr_db": -1},
 }
 
 
@@ -227,3 +227,24 @@ def test_no_burst_goes_through_a_channel_that_was_replaced_by_a_bad_one():
         block.work(blocks.UserChannels(0 * H))
     with pytest.raises(ValueError, match="before a channel"):
         block.run([blocks.BurstStart(0, 0), SYMBOLS, blocks.BurstEnd()])
+
+
+@pytest.mark.parametrize("size", [64, 256])
+@pytest.mark.parametrize(("users", "antennas"), [(1, 4), (4, 32)])
+def test_many_points_arrive_with_no_error_and_no_further_argument(users, antennas, size):
+    qam = design(size, 0, "qam")
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        h = rng.normal(size=(users, antennas, 2)) @ [1, 1j]
+        labels = rng.integers(size, size=(users, 200))
+        burst = precode_burst(h, qam.points[labels])
+        for signal, gain, sent in zip(h @ burst.samples, burst.gains, labels, strict=True):
+            received = waveform_figures.received_symbols(signal, pulses.receive_filter("shaped", 8), 8)
+            np.testing.assert_array_equal(demap(received / gain, qam), sent)
+
+
+def test_one_user_s_spectrum_is_judged_only_if_a_limit_is_given():
+    symbols = np.random.default_rng(0).choice(design(16, 1.0).points, 200)
+    assert precode_burst([1.0], symbols).aclr_db < 20
+    with pytest.raises(ValueError, match="least_aclr_db is 28"):
+        precode_burst([1.0], symbols, least_aclr_db=28)

@@ -8,10 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from ce_blocks.air import shaping, waveform_figures
 from ce_blocks.air._solver import EFFORTS, solve_burst
+from ce_blocks.air._spacing import tightening_db
 from ce_blocks.air._users import Users, channel_taps, named, symbol_rows
 from ce_blocks.maths import annulus, checks
 
-LEAST_ACLR_DB = 20.0
+_LEAST_ACLR_DB = 20.0
+"""For several users. One user has no such limit unless it is given, as a narrow annulus is no fault of the caller."""
+
 _SHORTEST_JUDGED = 32
 """The spectrum of a burst with fewer symbols is mostly that of its own edges."""
 
@@ -54,7 +57,7 @@ class Precoding:
     shaping: str = "default"
     loss_db: float | None = None
     evm_db: float | None = None
-    least_aclr_db: float = LEAST_ACLR_DB
+    least_aclr_db: float | None = None
 
     def __post_init__(self) -> None:
         checks.integer("samples_per_symbol", self.samples_per_symbol, 2, 64)
@@ -64,7 +67,8 @@ class Precoding:
             checks.number("loss_db", self.loss_db, 0, shaping.MOST_LOSS_DB)
         if self.evm_db is not None:
             checks.number("evm_db", self.evm_db, -60, -3)
-        checks.number("least_aclr_db", self.least_aclr_db, 0, 60)
+        if self.least_aclr_db is not None:
+            checks.number("least_aclr_db", self.least_aclr_db, 0, 60)
 
     def burst(self, h: ArrayLike, symbols: ArrayLike) -> PrecodedBurst:
         """The best attempt, if that is good enough."""
@@ -92,8 +96,13 @@ class Job:
             raise ValueError("h, symbols and power are so far apart in scale that the gains cannot be represented")
         quality = _QUALITIES[settings.shaping]
         self._most_evm_db = quality.evm_db if settings.evm_db is None else settings.evm_db
-        self._fair_aclr_db = quality.aclr_db - _SPARE_ACLR_DB
-        self._judges_spectrum = self._count > 1 and rows.shape[1] >= _SHORTEST_JUDGED
+        self._wanted_evm_db = self._most_evm_db
+        if settings.evm_db is None:
+            self._wanted_evm_db -= max(map(tightening_db, self._symbols))
+        self._least_aclr_db = _LEAST_ACLR_DB if settings.least_aclr_db is None else settings.least_aclr_db
+        self._fair_aclr_db = max(quality.aclr_db - _SPARE_ACLR_DB, self._least_aclr_db)
+        has_limit = self._count > 1 or settings.least_aclr_db is not None
+        self._judges_spectrum = has_limit and rows.shape[1] >= _SHORTEST_JUDGED
         self._hole = 0.0
         if self._count == 1:
             (scaled,) = self._users.taps
@@ -121,20 +130,20 @@ class Job:
         return best
 
     def check(self, burst: PrecodedBurst) -> None:
-        if not self._accurate(burst):
+        if not burst.evm_db.max() <= self._most_evm_db:
             failed = np.flatnonzero(~(burst.evm_db <= self._most_evm_db))
             raise ValueError(
                 f"{named(failed)} would get an EVM of up to {burst.evm_db.max():.1f} dB, "
                 f"and evm_db is {self._most_evm_db:g}: {self._advice()}"
             )
-        if self._judges_spectrum and burst.aclr_db < self._settings.least_aclr_db:
+        if self._judges_spectrum and burst.aclr_db < self._least_aclr_db:
             raise ValueError(
                 f"the burst would have an ACLR of {burst.aclr_db:.1f} dB, "
-                f"and least_aclr_db is {self._settings.least_aclr_db:g}: {self._advice()}"
+                f"and least_aclr_db is {self._least_aclr_db:g}: {self._advice()}"
             )
 
     def _accurate(self, burst: PrecodedBurst) -> bool:
-        return bool(burst.evm_db.max() <= self._most_evm_db)
+        return bool(burst.evm_db.max() <= self._wanted_evm_db)
 
     def _losses_db(self) -> list[float]:
         """What to try, in order: dB below R for one user, and below linear zero forcing for several."""
@@ -156,14 +165,13 @@ class Job:
         settings = self._settings
         samples_per_symbol = int(settings.samples_per_symbol)
         targets = self._symbols * self._levels[:, None] * 10 ** (-loss_db / 20)
-        aim_db = None if settings.evm_db is None else settings.evm_db - _SPARE_EVM_DB
         solved = solve_burst(
             self._users.taps,
             self._users.delays,
             targets,
             samples_per_symbol,
             effort=settings.shaping,
-            evm_db=aim_db,
+            evm_db=self._wanted_evm_db - _SPARE_EVM_DB,
         )
         received = self._users.received(solved.samples)
         energies = np.sum(np.abs(self._symbols) ** 2, axis=1)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ce_blocks.air import pulses
 from ce_blocks.air._solver import EFFORTS, paths, solve_burst
+from ce_blocks.air._spacing import tightening_db
 from ce_blocks.maths import checks
 from ce_blocks.maths.jit import kernel, sink, source
 
@@ -39,7 +40,7 @@ def shape(
     narrow. The symbols in ``keep`` stay as ``glide`` sends them.
 
     ``effort`` is ``fastest``, ``default`` or ``cleanest``, which gives up a further 1.5 dB. ``evm_db`` is the EVM to
-    aim for, and by default the effort's own.
+    aim for, and by default the effort's own, or less if the symbols have more than 16 points.
 
     With ``taps``, shape (M, L), at ``delays`` in symbols, the burst is made for that channel. ``h @ symbols`` then
     says only what the terminal is to get.
@@ -62,11 +63,11 @@ def shape(
         return pulses.glide(symbols, samples_per_symbol)
     ratio = max(2 * max(strengths) / reach - 1, 0.0)
     gain = _gain(ratio, loss_db + setting.extra_loss_db)
-    if evm_db is None:
-        # Points lie closer together in a narrow annulus, where they could not bear the fastest effort's error.
-        evm_db = setting.evm_db + ratio * (EFFORTS["default"].evm_db - setting.evm_db)
     targets = np.zeros((1, symbols.shape[1]), np.complex128)
     _combine(np.ascontiguousarray(symbols, np.complex64), h, gain / amplitude, targets[0])
+    if evm_db is None:
+        # Points lie closer together in a narrow annulus, where they could not bear the fastest effort's error.
+        evm_db = setting.evm_db + ratio * (EFFORTS["default"].evm_db - setting.evm_db) - tightening_db(targets[0])
     solved = solve_burst(
         np.asarray(taps)[np.newaxis],
         delays,

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ce_blocks.air._precoding import LEAST_ACLR_DB, Precoding
+from ce_blocks.air._precoding import Precoding
 from ce_blocks.air._users import channel_taps
 from ce_blocks.blocks._parallel import MOST_WORKERS, ParallelBlock
 from ce_blocks.blocks.base import Item
@@ -52,7 +52,7 @@ class BurstPrecoder(ParallelBlock):
         shaping: str = "default",
         loss_db: float | None = None,
         evm_db: float | None = None,
-        least_aclr_db: float = LEAST_ACLR_DB,
+        least_aclr_db: float | None = None,
         workers: int = 0,
     ) -> None:
         self._precoding = Precoding(samples_per_symbol, power, shaping, loss_db, evm_db, least_aclr_db)

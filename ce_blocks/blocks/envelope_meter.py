@@ -13,7 +13,7 @@ from ce_blocks.blocks.tags import Tag
 from ce_blocks.maths.jit import kernel, source
 
 _SPECTRUM_EVERY = 17
-"""One burst in this many is measured, to save time. The number is prime, so that those with a sounding get their share."""
+"""One burst in this many is measured, to save time. It is prime, so that those with a sounding get their share."""
 
 
 class EnvelopeMeter(Block):

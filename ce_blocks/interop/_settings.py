@@ -3,7 +3,6 @@
 from typing import Annotated, Any
 
 from ce_blocks import blocks
-from ce_blocks.air._precoding import LEAST_ACLR_DB
 from ce_blocks.air.shaping import MOST_LOSS_DB
 from ce_blocks.interop._pdus import MOST_SILENCE_SYMBOLS, SILENCE_SYMBOLS
 from ce_blocks.profiles.model import Link
@@ -43,7 +42,7 @@ class Settings(Link):
     users: Annotated[int, whole(1, 1024)] = 1
     loss_db: Annotated[float, number(0, MOST_LOSS_DB, "dB")] | None = None
     evm_db: Annotated[float, number(-60, -3, "dB")] | None = None
-    least_aclr_db: Annotated[float, number(0, 60, "dB")] = LEAST_ACLR_DB
+    least_aclr_db: Annotated[float, number(0, 60, "dB")] | None = None
 
     def selector(self) -> blocks.ConstellationSelector:
         return blocks.ConstellationSelector(
@@ -89,5 +88,5 @@ MEANINGS = {
     "users": "K; a channel then has K x M values, the first user's first",
     "loss_db": "fixes the gain, below R for one user or zero forcing for several; by default each burst's is chosen",
     "evm_db": "a burst with more error is refused; by default -28, or -23 for fastest",
-    "least_aclr_db": "a burst for several users with a wider spectrum is refused",
+    "least_aclr_db": "a burst with a wider spectrum is refused; by default 20 for several users",
 }

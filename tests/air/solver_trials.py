@@ -9,6 +9,7 @@ from ce_blocks import annulus, demap, design, modulate
 from ce_blocks.air import _taps, pulses, shaping
 from ce_blocks.air import waveform_figures as figures
 from ce_blocks.air._solver import EFFORTS
+from ce_blocks.link._shaping_aims import evm_aim_db
 from ce_blocks.simulator import _tdl
 
 LEAD_IN = 316
@@ -108,10 +109,11 @@ class Trial:
         known = np.outer(np.exp(-1j * np.angle(self.h)), signs) / np.sqrt(self.h.size)
         if turned:
             self.turns = np.array([1, 1j, -1, -1j], np.complex64)[np.arange(count) % 4]
+            self.settings["evm_db"] = evm_aim_db(self.settings["effort"], self.constellation)  # as the link sets it
         self.symbols = np.where(self.is_payload, self.symbols, known).astype(np.complex64) * self.turns
 
     def shape(self, samples_per_symbol=8, **settings):
-        return shaping.shape(self.symbols, self.h, samples_per_symbol, **self.settings, **settings)
+        return shaping.shape(self.symbols, self.h, samples_per_symbol, **self.settings | settings)
 
     def figures(self, samples):
         samples_per_symbol = samples.shape[1] // self.labels.size

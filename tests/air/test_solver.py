@@ -21,7 +21,8 @@ ROOT = Path(__file__).parents[2]
 def measured(channels, aim_db=None, **settings):
     """Each figure, as an array over the channels."""
     trials = (Trial(seed, **settings) for seed in range(channels))
-    return Figures(*np.array([trial.figures(trial.shape(evm_db=aim_db)) for trial in trials]).T)
+    aim = {} if aim_db is None else {"evm_db": aim_db}
+    return Figures(*np.array([trial.figures(trial.shape(**aim)) for trial in trials]).T)
 
 
 def assert_one_amplitude(samples, amplitude=1.0):
@@ -270,3 +271,11 @@ def test_many_rounds_at_the_stiffest_do_not_undo_their_progress(h):
     for seed in range(3):
         trial = Trial(seed, count=2048, size=256, h=h)
         assert trial.figures(trial.shape(evm_db=-54)).evm_db < -50
+
+
+@pytest.mark.parametrize("framing", [None, "plain"])
+@pytest.mark.parametrize("size", [32, 64, 256])
+def test_a_caller_of_the_first_release_gets_no_errors_with_many_points(size, framing):
+    for seed in range(4):
+        trial = Trial(seed, count=1000, size=size, framing=framing, allow_for_gain=False)
+        assert trial.figures(shaping.shape(trial.symbols, trial.h, 8, 1.85)).errors == 0
