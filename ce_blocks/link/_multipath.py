@@ -12,7 +12,8 @@ _FLAT_FITS = 16
 """After this many flat fits in a row, the channel is taken to be flat."""
 
 _QUIET_FRAMES = 32
-"""Frames between fits while it is, or while the fits serve only to measure it."""
+_MEASURING_FRAMES = 256
+"""Frames between fits while it is, and between fits that serve only to measure the room."""
 
 _FIRST_MEASURED = 32
 _MEASURE_EVERY = 8
@@ -97,7 +98,7 @@ class MultipathWatch:
         self._frames_since_fit += 1
         if self._first_fits_left or (self.dispersive and taps_wanted):
             return True
-        return self._frames_since_fit >= _QUIET_FRAMES
+        return self._frames_since_fit >= (_QUIET_FRAMES if taps_wanted else _MEASURING_FRAMES)
 
     def note(self, fit: TapFit) -> None:
         self._frames_since_fit = 0
