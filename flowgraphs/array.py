@@ -12,7 +12,7 @@ from typing import Any
 from ce_blocks import blocks
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.sequences import REFERENCE_POINTS
-from ce_blocks.blocks._parallel import workers_for_this_host
+from ce_blocks.blocks._parallel import usable_cores, workers_for_this_host
 from ce_blocks.profiles import Job, Profile
 from ce_blocks.profiles.calibration_file import _read_calibration
 from ce_blocks.profiles.radios import one_radio
@@ -55,7 +55,7 @@ def wire_array(
         framer=_framer(profile, job, layout, alone),
         precoder=blocks.PhasePrecoder(extra_points=REFERENCE_POINTS),
         pulse=blocks.PulseShaper(
-            layout=layout, shaping_loss_db=link.shaping_loss_db, effort=link.shaping, workers=workers_for_this_host()
+            layout=layout, shaping_loss_db=link.shaping_loss_db, effort=link.shaping, workers=_workers(profile)
         ),
         array_tx=RadioSink(radio),
         envelope=blocks.EnvelopeMeter(layout.samples_per_symbol if layout.pulse == "shaped" else None),
@@ -81,6 +81,13 @@ def make_calibrator(profile: Profile, layout: FrameLayout, sound_always: bool = 
         sounding_lag=layout.sounding_lag,
         delays=delays if layout._turned else None,
     )
+
+
+def _workers(profile: Profile) -> int:
+    """A simulation keeps a core busy for each of its processes, and threads with no core to spare only slow it."""
+    if profile.simulated and usable_cores() <= profile.runtime.processes:
+        return 0
+    return workers_for_this_host()
 
 
 def _selector(profile: Profile, layout: FrameLayout) -> blocks.Block:
