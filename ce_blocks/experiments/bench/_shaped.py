@@ -70,7 +70,11 @@ def _in_turns(calls: list[Call], peers: list[Call], effort: Effort) -> _Rates:
     """Taking turns exposes both to the same load from other programs."""
 
     def rate(each: list[Call]) -> float:
-        return len(each) * _SYMBOLS / 1e6 * effort.calls_per_second(lambda: [call() for call in each])
+        def make_all() -> None:
+            for call in each:  # and keep none, as a link does not, so that each burst reuses the last one's memory
+                call()
+
+        return len(each) * _SYMBOLS / 1e6 * effort.calls_per_second(make_all)
 
     ours = []
     theirs = []
