@@ -16,7 +16,9 @@ import numpy as np
 from ce_blocks.air import shaping
 from ce_blocks.air import waveform_figures as figures
 from ce_blocks.air._solver import EFFORTS, solve_burst
+from ce_blocks.profiles import Profile
 
+from ..instruments.links import on_air_aclrs_db, typical
 from .solver_trials import NO_DELAY, Trial, aclr_db, received, zero_forcing_targets
 
 RELEASE = "d455ff3"
@@ -153,7 +155,30 @@ def sizes():
         print(f"| {antennas}, {count:,}, {samples_per_symbol} | {samples / best / 1e6:.0f} |")
 
 
-TABLES = {table.__name__: table for table in (efforts, antennas, losses, aims, rooms, users, one_antenna, sizes)}
+def air():
+    """This one is in docs/pulses.md."""
+    header("Link | Array | Terminal")
+    cases = {
+        "`shaped`": {},
+        "`--shaping fastest`": {"shaping": "fastest"},
+        "`--shaping cleanest`": {"shaping": "cleanest"},
+        "TDL-A, with a spread of one symbol": {"channel": "tdl-a", "delay_spread_s": 1e-6},
+        "`--calibration internal`": {"calibration": "internal"},
+        "`--code auto --size auto --snr-db 5`": {"code": "auto", "size": "auto", "snr_db": 5},
+        "`--antennas 2`": {"antennas": 2},
+        "`--antennas 2 --shaping cleanest`": {"antennas": 2, "shaping": "cleanest"},
+        "`--antennas 8`": {"antennas": 8},
+        "`hold`": {"pulse": "hold", "samples_per_symbol": 8},
+    }
+    for name, keys in cases.items():
+        profile = Profile.of(**{"pulse": "shaped", "impairments": typical()} | keys)
+        with tempfile.TemporaryDirectory() as folder:
+            print(
+                "| {} | {:.1f} | {:.1f} |".format(name, *on_air_aclrs_db(Path(folder), profile, frames=100)), flush=True
+            )
+
+
+TABLES = {table.__name__: table for table in (efforts, antennas, losses, aims, rooms, users, one_antenna, sizes, air)}
 
 if __name__ == "__main__":
     for wanted in sys.argv[1:] or TABLES:

@@ -17,10 +17,8 @@ from ce_blocks.instruments.loopback import run_link
 from ce_blocks.link._shaping_aims import evm_aim_db
 from ce_blocks.maths import design
 from ce_blocks.profiles import Job, Profile
-from ce_blocks.recordings.taps import recorded
-from ce_blocks.simulator.impairments.circuits import Amplifier
 
-from .links import deliver, typical
+from .links import Kept, deliver, on_air_aclrs_db, typical
 
 MEASURED = Path(__file__).parents[3] / "shared" / "data" / "channels"
 ROOM = {"channel": "tdl-a", "delay_spread_s": 1e-6}
@@ -36,15 +34,6 @@ def summary_of(frames=40, change=lambda graph: None, job=None, **keys):
     graph = loopback.build(profile(**keys), job)
     change(graph)
     return run_link(graph, job, in_process=True).summary
-
-
-class Kept(blocks.Block):
-    def __init__(self):
-        self.items = []
-
-    def work(self, item, port="in"):
-        self.items.append(item)
-        return ()
 
 
 @pytest.mark.parametrize(("channel", "symbols"), [("tdl-a", 1), ("tdl-b", 2), ("tdl-c", 2)])
@@ -146,19 +135,7 @@ def test_it_is_not_named_for_another_s_fault(keys):
     "keys", [{}, ROOM, {"size": 4}, {"calibration": "internal", "code": "auto", "size": "auto"}], ids=str
 )
 def test_all_that_is_on_the_air_is_clean_through_the_amplifier(tmp_path, keys):
-    settings = profile(**keys)
-    job = Job(frames=8)
-    graph = loopback.build(settings, job)
-    uplink = Kept()
-    graph.tap("uplink_sender", "kept", uplink)
-    with recorded(graph, settings, str(tmp_path)):
-        run_link(graph, job, in_process=True)
-    array = np.array([np.fromfile(tmp_path / f"tx-{m}.sigmf-data", np.complex64) for m in range(4)])
-    terminal = np.concatenate([np.pad(item, ((0, 0), (0, 256))) for item in uplink.items if np.ndim(item)], axis=1)
-    for stream in (array, terminal):
-        padded = np.pad(stream, ((0, 0), (0, -stream.shape[1] % 65536)))
-        amplified = Amplifier(saturation=np.abs(stream).max() / 2)(waveform_figures.after_dac(padded))
-        assert waveform_figures.aclr_db(*waveform_figures.spectrum(amplified, 32)) > 28
+    assert min(on_air_aclrs_db(tmp_path, profile(**keys), frames=8)) > 28
 
 
 @pytest.mark.parametrize("room", [{}, ROOM], ids=["flat", "tdl-a"])
@@ -199,5 +176,5 @@ def test_a_file_arrives_whole_over_each_measured_channel(tmp_path, name, antenna
 def test_the_summary_gives_the_aclr_of_what_was_sent(antennas):
     kept = Kept()
     summary = summary_of(100, change=lambda graph: graph.tap("pulse", "kept", kept), antennas=antennas)
-    stream = np.concatenate([np.pad(item, ((0, 0), (0, 256))) for item in kept.items if np.ndim(item)], axis=1)
+    stream = kept.bursts()
     assert summary["aclr_db"] == pytest.approx(waveform_figures.aclr_db(*waveform_figures.spectrum(stream, 8)), abs=1.5)
