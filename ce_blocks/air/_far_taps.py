@@ -29,9 +29,10 @@ class DelayProfile:
         """As for ``fit_taps``, but ``sent`` reaches further on each side."""
         antennas, rows = received.shape
         gram, matches, energy = normal_equations(received, sent)
+        matches /= np.sqrt(energy) + 1e-300  # each burst counts alike, however strong
         inverse = linalg.inv(gram + _RIDGE * gram[0, 0].real * np.eye(_DELAYS.size), check_finite=False)
         taps = inverse @ matches
-        left = energy - 2 * np.vdot(matches, taps).real + np.vdot(taps, gram @ taps).real
+        left = 1 - 2 * np.vdot(matches, taps).real + np.vdot(taps, gram @ taps).real
         smoothing = inverse @ gram
         noise = max(left, 0) / (antennas * (PASSED_NOISE * rows - smoothing.trace().real))
         in_a_tap = noise * np.vdot(inverse, smoothing).real / _DELAYS.size

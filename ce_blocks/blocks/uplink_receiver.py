@@ -38,7 +38,7 @@ class UplinkReceiver(BurstSearch):
     """In: samples (M, n). Out, for each frame: a ``Slot``, any ``Feedback``, and the pilot symbols (M, L).
 
     If the burst has a payload, an ``UplinkPayload`` comes before the pilot. So does an ``UplinkTaps``, if the pulse is
-    ``shaped`` and the channel is not flat. With any pulse, a ``DelaySpread`` before the slot then gives     what it has
+    ``shaped`` and the channel is not flat. With any pulse, a ``DelaySpread`` before the slot then gives what it has
     measured.
 
     The slot lies ``answer_delay_frames`` after the pilot's own frame, to give a host time to fill it.

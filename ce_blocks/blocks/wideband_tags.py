@@ -20,7 +20,7 @@ class TurnedBurst(Tag):
 
 @dataclass(frozen=True)
 class DelaySpread(Multipath, Tag):
-    """What the array has measured of its multipath so far."""
+    """What the array has measured of its multipath lately."""
 
 
 @dataclass(frozen=True, eq=False)

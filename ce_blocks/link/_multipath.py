@@ -1,6 +1,8 @@
 """What the array knows of its multipath: whether there is any, when to look again, and how much it has measured."""
 
 import math
+import statistics
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,7 +62,10 @@ class Multipath:
 
 
 class MultipathWatch:
+    """``measured`` is None for a channel that has mostly been flat of late."""
+
     def __init__(self) -> None:
+        self.measured: Multipath | None = None
         self.dispersive = False
         self._flat_run = 0
         self._first_fits_left = _FLAT_FITS
@@ -68,22 +73,7 @@ class MultipathWatch:
         self._fits = 0
         self._far = _far_taps.DelayProfile()
         self._far_spread = 0.0
-        self._reach = 0.0
-        self._squared_spread = 0.0
-        self._leak = 0.0
-        self._noise = 0.0
-
-    @property
-    def measured(self) -> Multipath | None:
-        """None for a channel that has always been flat."""
-        if not (self._leak or self._far_spread > _PAST_THE_LIMIT):
-            return None
-        spread = math.sqrt(self._squared_spread / self._reach)
-        return Multipath(
-            spread=self._far_spread if self._far_spread > max(spread, _taps.MOST_SPREAD_SYMBOLS) else spread,
-            floor_db=10 * math.log10(self._leak / self._reach + 1e-10),
-            noise_db=10 * math.log10(self._noise / self._reach + 1e-10),
-        )
+        self._recent: deque[tuple[float, float, float]] = deque(maxlen=_FIRST_MEASURED)
 
     @property
     def far_look_is_due(self) -> bool:
@@ -109,12 +99,19 @@ class MultipathWatch:
         if self._fits > _FIRST_MEASURED and self._fits % _MEASURE_EVERY:
             return
         reach, leak = _taps.reach_and_leak(fit.taps)
-        self._reach += reach + 1e-300
-        self._noise += fit.noise
-        if not fit.flat:
-            self._squared_spread += reach * _taps.spread(fit.taps) ** 2
-            self._leak += leak
+        noise = fit.noise / (reach + 1e-300)
+        self._recent.append((0.0, 0.0, noise) if fit.flat else (_taps.spread(fit.taps), leak / reach, noise))
+        self.measured = self._medians()
 
     def note_far(self, received: np.ndarray, sent: np.ndarray) -> None:
         self._far.add(received, sent)
         self._far_spread = self._far.spread()
+
+    def _medians(self) -> Multipath | None:
+        """Medians, so that neither a burst of interference nor a change of gain outweighs the other fits."""
+        spread, leak, noise = map(statistics.median, zip(*self._recent, strict=True))
+        if self._far_spread > max(spread, _PAST_THE_LIMIT):
+            spread = self._far_spread
+        if not spread:
+            return None
+        return Multipath(spread, floor_db=10 * math.log10(leak + 1e-10), noise_db=10 * math.log10(noise + 1e-10))

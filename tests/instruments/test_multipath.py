@@ -18,6 +18,7 @@ from ce_blocks.link._shaping_aims import evm_aim_db
 from ce_blocks.maths import design
 from ce_blocks.profiles import Job, Profile
 
+from ..blocks.streams import canonical, rechunk
 from .links import Kept, deliver, on_air_aclrs_db, typical
 
 MEASURED = Path(__file__).parents[3] / "shared" / "data" / "channels"
@@ -178,3 +179,35 @@ def test_the_summary_gives_the_aclr_of_what_was_sent(antennas):
     summary = summary_of(100, change=lambda graph: graph.tap("pulse", "kept", kept), antennas=antennas)
     stream = kept.bursts()
     assert summary["aclr_db"] == pytest.approx(waveform_figures.aclr_db(*waveform_figures.spectrum(stream, 8)), abs=1.5)
+
+
+def uplink_through_an_echo(pulse, frames):
+    layout = FrameLayout(128, 4, pulse)
+    sent = blocks.UplinkSender(layout).run([blocks.Tick((frames - 6) * layout.frame_samples)])
+    signal = np.concatenate([np.pad(item[0], (0, layout.frame_samples - item.size)) for item in sent if np.ndim(item)])
+    signal = np.pad(signal, 400)
+    return layout, np.array([signal + 0.5j * np.roll(signal, 5), signal - 0.4 * np.roll(signal, 9)], np.complex64)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("wild", [np.nan, np.inf, 3e38, 1e20, 1e-40, 0])
+@pytest.mark.parametrize("pulse", ["hold", "shaped"])
+def test_wild_samples_cost_only_their_own_frames(pulse, wild):
+    layout, samples = uplink_through_an_echo(pulse, frames=30)
+    for frame, (start, count) in enumerate([(0, 1), (100, 3), (300, 2000), (700, 1), (1190, 30), (0, 2000)] * 2):
+        first = 400 + (2 * frame + 1) * layout.frame_samples + start
+        samples[:, first : first + count] = wild
+    items = [samples]
+    for block in (blocks.UplinkReceiver(2, layout), blocks.ChannelEstimator(2), blocks.ChannelPredictor(2)):
+        items = block.run(items)
+    items = blocks.Calibrator(2, "none").run(items)
+    assert all(slot.has_report for slot in [item for item in items if isinstance(item, blocks.Slot)][-5:])
+    assert all(np.isfinite(item.h).all() for item in items if isinstance(item, blocks.ChannelEstimate))
+    assert 0.5 < [item for item in items if isinstance(item, blocks.DelaySpread)][-1].spread < 1
+
+
+def test_chunks_do_not_change_the_taps():
+    layout, samples = uplink_through_an_echo("shaped", frames=10)
+    whole = blocks.UplinkReceiver(2, layout).run([samples])
+    assert sum(isinstance(item, blocks.UplinkTaps) for item in whole) == 10
+    assert canonical(blocks.UplinkReceiver(2, layout).run(rechunk([samples], [1, 777, 64]))) == canonical(whole)
