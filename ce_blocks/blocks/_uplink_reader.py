@@ -1,7 +1,7 @@
 """Reading one uplink burst that has been found: its pilot at each antenna, its taps, and all that it carries."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,12 +76,11 @@ class UplinkReader:
             weights /= np.abs(weights).max()
         if not np.isfinite(weights).all():  # a missed report and an empty estimate, like any other lost uplink
             return Reading(np.zeros_like(pilot), report=None, extras=[], fit=None)
-        plain = tracking.Tracker(window, weights, self._margin, offset, self._step, turn=self._turn)
-        tracker = plain
+        tracker = tracking.Tracker(window, weights, self._margin, offset, self._step, turn=self._turn)
         report = self._read_word(Report, tracker, self._layout.control_copies)
-
+        read_plainly = report is not None
         fit = None
-        if report is None and (fit_is_due or self.multipath.dispersive):
+        if not read_plainly and (fit_is_due or self.multipath.dispersive):
             burst = WidebandBurst(window, offset, self._step)
             fit = self._fit(burst, _PILOT)
             if fit is not None and not fit.flat:
@@ -90,24 +89,28 @@ class UplinkReader:
         if report is None:
             return Reading(pilot, report=None, extras=[], fit=self._noted(fit))
 
+        # Now that the report is known too, the carrier, the timing and the taps can be measured better.
         lead_in = np.concatenate([UPLINK_PILOT, *[report.encode()] * self._layout.control_copies])
         known = bpsk(lead_in)
         self._follow_carrier(tracker, known)
-        if tracker is plain:
+        if read_plainly:
             timed = self._cleaned(tracker.symbols_by_antenna(self._bank, _PILOT.size))
             pilot = timed if np.isfinite(timed.view(np.float32)).all() else pilot
-        has_payload = isinstance(report, ReportV3) and report.uplink_step and self._layout.uplink_symbols
         if fit_is_due:
             burst = WidebandBurst(window, tracker.offset, self._step)
             fit = self._fit(burst, known)
             if fit is not None and self.multipath.far_look_is_due:
                 self._look_far(burst, known)
-            if fit is not None and not fit.flat and (report.feedback or has_payload):
+            if fit is not None and not fit.flat and (report.feedback or self._uplink_step(report)):
                 tracker = burst.tracker(fit, self._turn)
         extras: list[Tag] = [*self._feedback(tracker, known)] if report.feedback else []
-        if has_payload:
+        if self._uplink_step(report):
             extras.append(self._payload(tracker, report, lead_in))
         return Reading(pilot, report, extras, fit=self._noted(fit))
+
+    def _uplink_step(self, report: Report) -> int:
+        """That of the burst's payload, or 0 if it has none that this end has room for."""
+        return report.uplink_step if isinstance(report, ReportV3) and self._layout.uplink_symbols else 0
 
     def _cleaned(self, pilot: np.ndarray) -> np.ndarray:
         if self._pilot_corrections is None:
@@ -136,7 +139,7 @@ class UplinkReader:
         self._carrier.update(tracker.offset, variance)
         tracker.offset = self._carrier.offset or 0.0
 
-    def _payload(self, tracker: tracking.Tracker, report: Any, lead_in: np.ndarray) -> UplinkPayload:
+    def _payload(self, tracker: tracking.Tracker, report: Report, lead_in: np.ndarray) -> UplinkPayload:
         layout = self._layout
         body = lead_in.size + (layout._feedback_symbols if report.feedback else 0)
         corrections = _uplink.word_corrections(bpsk(lead_in), self._step) if layout._turned else None
@@ -146,7 +149,7 @@ class UplinkReader:
         # The known symbols are mostly the lead-in's, which do not have the distortion of a shaped payload.
         noise = heard.noise + (10 ** (_uplink.PAYLOAD_EVM_DB / 10) if layout._turned else 0)
         symbols = heard.payload if heard.finite else np.zeros_like(heard.payload)
-        return UplinkPayload(report.uplink_step, symbols, noise_variance=usable_noise(noise))
+        return UplinkPayload(self._uplink_step(report), symbols, noise_variance=usable_noise(noise))
 
     def _feedback(self, tracker: tracking.Tracker, known: np.ndarray) -> list[Feedback]:
         word = None
