@@ -1,6 +1,7 @@
 """The burst solver at each setting, and the array that uses it: N = 16, 8 samples a symbol, Rayleigh fading."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -20,6 +21,9 @@ from ce_blocks.simulator.draws import gaussians
 _SYMBOLS = 2048
 _SAMPLES_PER_SYMBOL = 8
 _DELAYS = np.arange(9) / 2
+_PROFILES_RATE = 1
+"""The hardware profiles' symbol rate, in millions a second."""
+
 _TRANSFORMS = "SciPy's transforms alone, for 24 steps at 3 samples a symbol"
 
 
@@ -35,7 +39,9 @@ def solver_rows(effort: Effort) -> Iterator[Row]:
     for setting in EFFORTS:
         flat = [_one_user(seed, setting, delays=None) for seed in seeds]
         rates = _in_turns(flat, peers=[_transforms()], effort=effort)
-        yield against_peer(f"solver, {setting}", rates.ours, _TRANSFORMS, rates.theirs, None, rates.note)
+        least = None if setting == "cleanest" else _PROFILES_RATE
+        row = against_limit(f"solver, {setting}", rates.ours, unit=RATE, limit=least, note=rates.note)
+        yield replace(row, peer=_TRANSFORMS, peer_value=float(np.median(rates.theirs)))
 
         rates = _in_turns([_one_user(seed, setting, _DELAYS) for seed in seeds], peers=flat, effort=effort)
         yield against_peer(f"solver, {setting}, 9 taps", rates.ours, "a flat channel", rates.theirs, None, rates.note)
@@ -60,7 +66,7 @@ def shaped_array_rows(effort: Effort) -> Iterator[Row]:
         name = f"shaped array, M = {antennas}, {setting}"
         yield against_limit(f"{name}, one core", values=alone, unit=RATE, limit=None)
         note = f"{workers} worker threads give {np.median(together) / np.median(alone):.2f} times the rate of none"
-        yield against_limit(f"{name}, all cores", values=together, unit=RATE, limit=1, note=note)
+        yield against_limit(f"{name}, all cores", values=together, unit=RATE, limit=_PROFILES_RATE, note=note)
 
 
 Call = Callable[[], np.ndarray]
