@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air import pulses, sounding
-from ce_blocks.air.sequences import known_bytes
 
 GUARD_SYMBOLS = 24
 """On each side of the symbols that the terminal measures, for the change of waveform and for the channel's taps."""
@@ -54,5 +53,4 @@ def estimate(symbols: np.ndarray, antennas: int, number: int) -> NDArray[np.comp
 
 def _first_values(antennas: int, number: int) -> NDArray[np.complex128]:
     """They change with each sounding, so that whatever leaks from one tone into another averages out."""
-    draws = known_bytes("sounding", 1 << 15)[64 * number : 64 * number + antennas]
-    return 1j ** (draws & 3)
+    return sounding._scrambler(antennas, number)[:antennas].astype(np.complex128)

@@ -8,9 +8,9 @@ from scipy import fft
 
 from ce_blocks.air import pulses, shaping
 from ce_blocks.air import waveform_figures as figures
-from ce_blocks.air._solver import EFFORTS
 from ce_blocks.air._users import Users
 from ce_blocks.bursts import precode_burst
+from ce_blocks.link._shaping_aims import whole_loss_db
 from ce_blocks.maths import Constellation, annulus, demap, design, modulate
 from ce_blocks.simulator.draws import gaussians
 from ce_blocks.simulator.impairments.circuits import Amplifier
@@ -164,7 +164,7 @@ def _one_user_waveform(trial: Trial, size: int, pulse: str, effort: str, shaping
     inner, outer = annulus(h)
     ratio = inner / outer
     if pulse == "shaped":
-        ratio = float(shaping._ratio_to_design_for(ratio, shaping_loss_db + EFFORTS[effort].extra_loss_db))
+        ratio = float(shaping._ratio_to_design_for(ratio, whole_loss_db(pulse, shaping_loss_db, effort)))
     constellation = design(size, ratio)
     symbols = modulate(h, constellation, trial.labels[0], power=h.size)
     if pulse == "shaped":

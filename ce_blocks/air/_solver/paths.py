@@ -42,7 +42,7 @@ def responses(taps: np.ndarray, delays: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def _probing(packed_delays: bytes) -> np.ndarray:
-    gains = np.cos(np.pi / 2 * np.clip((np.abs(_PROBES) - 0.5) / pulses.ROLL_OFF + 0.5, 0, 1))
+    gains = pulses._root_raised_cosine_gain(_PROBES)
     return np.exp(-2j * np.pi * np.outer(np.frombuffer(packed_delays), _PROBES)) * gains / np.sqrt(_PROBES_A_RATE)
 
 

@@ -14,6 +14,7 @@ from ce_blocks.blocks._parallel import workers_for_this_host
 from ce_blocks.bursts import precode_burst
 from ce_blocks.experiments.bench.rows import RATE, Effort, Row, against_limit, against_peer
 from ce_blocks.instruments._array_speed import ShapedArray
+from ce_blocks.link._shaping_aims import whole_loss_db
 from ce_blocks.maths import annulus, design, modulate
 from ce_blocks.profiles import Profile
 from ce_blocks.simulator.draws import gaussians
@@ -100,7 +101,7 @@ def _one_user(seed: int, setting: str, delays: np.ndarray | None) -> Call:
         taps = gaussians(rng, (4, delays.size)) * np.exp(-delays / 2)
         h = shaping._flat_equivalent(taps, delays)
     inner, outer = annulus(h)
-    ratio = shaping._ratio_to_design_for(inner / outer, shaping.LOSS_DB + EFFORTS[setting].extra_loss_db)
+    ratio = shaping._ratio_to_design_for(inner / outer, whole_loss_db("shaped", shaping.LOSS_DB, setting))
     symbols = modulate(h, design(16, float(ratio)), rng.integers(16, size=_SYMBOLS))
     return partial(
         shaping.shape, symbols, h, _SAMPLES_PER_SYMBOL, shaping.LOSS_DB, effort=setting, taps=taps, delays=delays
