@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ce_blocks.air import _tones
 from ce_blocks.air._turned import EDGE_SYMBOLS, RUN_OUT_SYMBOLS, SPLICE_SYMBOLS, spliced, word_waveform
-from ce_blocks.air.sequences import bpsk, known_bits
+from ce_blocks.air.sequences import PREAMBLE, bpsk, known_bits
 
 Shape = Callable[[NDArray[np.complex64]], NDArray[np.complex64]]
 """From precoded symbols (M, n), not yet turned, to their samples."""
@@ -16,13 +16,14 @@ _IDLE = bpsk(known_bits("idle", 2 * _tones.GUARD_SYMBOLS))
 
 
 def downlink(
-    symbols: NDArray[np.complex64], idle: np.ndarray, shape: Shape, sounded: range, number: int, step: int
+    symbols: NDArray[np.complex64], shape: Shape, sounded: range, number: int, step: int
 ) -> NDArray[np.complex64]:
-    """A burst of precoded ``symbols`` (M, n), with its edges. ``idle``, shape (M,), is the precoded point 1.
+    """A burst of precoded ``symbols`` (M, n), with its edges. They open with the preamble.
 
     The symbols that are ``sounded`` give way to the tones of sounding ``number``, with their guards. ``step`` is the
     number of samples a symbol.
     """
+    idle = symbols[:, 0] * bpsk(PREAMBLE[:1])  # what each antenna sends for the point 1
     edge = np.outer(idle, _IDLE[:EDGE_SYMBOLS])
     if not sounded:
         return shape(np.concatenate([edge, symbols, edge], axis=1))

@@ -10,7 +10,6 @@ from ce_blocks.air import _shaped_bursts, _taps, pulses, shaping
 from ce_blocks.air._solver import EFFORTS
 from ce_blocks.air._turned import turned
 from ce_blocks.air.layout import FrameLayout
-from ce_blocks.air.sequences import PREAMBLE, bpsk
 from ce_blocks.blocks._parallel import MOST_WORKERS, ParallelBlock
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.bursts import Burst, BurstCollector
@@ -116,8 +115,7 @@ class PulseShaper(ParallelBlock):
             blind = not estimate.usable and burst.selection is not None and burst.selection.silent
             return _shaped_bursts.blind_beacon(symbols, step) if blind else solve(turned(symbols))
 
-        idle = burst.values[:, 0] * bpsk(PREAMBLE[:1])
-        return _shaped_bursts.downlink(burst.values, idle, shape, notes.sounded, number=notes.number, step=step)
+        return _shaped_bursts.downlink(burst.values, shape, notes.sounded, number=notes.number, step=step)
 
     def _aim_db(self, burst: Burst, rate_code: int) -> float | None:
         selection = burst.selection
