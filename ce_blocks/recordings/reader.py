@@ -24,7 +24,8 @@ _ALIASES = {"cs8": "ci8", "cs16": "ci16", "cs32": "ci32", "sc8": "ci8", "sc16": 
 class Source:
     """``spans`` are the runs of samples in ``file``, as start and stop in bytes.
 
-    ``settings`` are ours, if it has them.
+    ``settings`` are ours, if it has them. ``_read_as`` says what the file was taken for, and on what evidence, and
+    ``_notes`` are sentences on whatever was passed over or repaired.
     """
 
     file: IO[bytes]
@@ -33,6 +34,8 @@ class Source:
     channels: int = 1
     settings: dict[str, Any] = field(default_factory=dict)
     sample_rate_hz: float | None = None
+    _read_as: str = field(default="raw IQ", init=False)
+    _notes: list[str] = field(default_factory=list, init=False)
 
     @property
     def samples(self) -> int:
