@@ -1,9 +1,7 @@
 """Every parser of ours, on damaged and arbitrary input: it gives a value or a ValueError, and nothing else."""
 
 import contextlib
-import io
 import json
-import os
 import zlib
 
 import numpy as np
@@ -29,30 +27,10 @@ from ce_blocks.recordings.reader import opened
 from ce_blocks.runtime import wire
 from ce_blocks.simulator import open_channel
 
-EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 200))
-seeded = settings(max_examples=EXAMPLES, derandomize=True, deadline=None, database=None)
-refused = contextlib.suppress(ValueError)
+from .fuzzing import EXAMPLES, damaged, refused, saved, seeded, values
+
 H = np.array([1, 0.5j])
 TAGS = [blocks.ChannelEstimate(H), blocks.Selection("psk", 4, 0), blocks.BurstStart(5, 0)]
-
-scalars = st.none() | st.booleans() | st.integers(-(2**63), 2**63 - 1) | st.floats() | st.text(max_size=5)
-values = st.recursive(
-    scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=3)
-)
-
-
-@st.composite
-def damaged(draw, *originals):
-    data = bytearray(draw(st.sampled_from(originals)))
-    for _ in range(draw(st.integers(1, 3))):
-        start = draw(st.integers(0, len(data)))
-        data[start : start + draw(st.sampled_from([0, 1, 1, 4, 10**6]))] = draw(st.binary(max_size=4))
-    return bytes(data)
-
-
-def saved(save):
-    save(file := io.BytesIO())
-    return file.getvalue()
 
 
 @seeded
