@@ -65,6 +65,14 @@ def checked(check: Callable[[Any], Any]) -> BeforeValidator:
     return BeforeValidator(check)
 
 
+def _unquoted(value: Any) -> Any:
+    """The number that ``value`` is or spells, as an int if it is whole. Anything else stays as it is."""
+    amount = _amount(value, ())
+    if type(value) is int or not math.isfinite(amount):
+        return value
+    return int(amount) if amount.is_integer() else amount
+
+
 def suggestion(word: Any, choices: tuple[str, ...], always: bool = False) -> str:
     """
     >>> suggestion("antenas", ("size", "antennas"))

@@ -1,6 +1,7 @@
 """The ``[link]`` table of a profile. The manual describes each key."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
@@ -18,11 +19,27 @@ from ce_blocks.link._datagrams import QUEUE_BYTES
 from ce_blocks.link._rate_plan import USUAL_LEAST_BITS_PER_SYMBOL, RatePlan, rate_plan
 from ce_blocks.link._shaping_aims import whole_loss_db
 from ce_blocks.maths import FAMILIES, checks, rate
-from ce_blocks.settings import Section, checked, choice, number, whole
+from ce_blocks.settings import Section, _unquoted, checked, choice, number, whole
 
 SIMULATED_FREQUENCY_HZ = 2.4e9
 _MOST_SAMPLES_PER_FRAME = 1 << 25
 _LEAST_SHARED_SYMBOLS = 256
+
+
+def _size(value: Any) -> int | Literal["auto"]:
+    return checks.size_or_auto(_unquoted(value))
+
+
+def _sizes(value: Any) -> tuple[int, ...]:
+    """A list, one size alone, or text with commas, as ``--sizes`` takes it."""
+    listed = value.split(",") if isinstance(value, str) else value
+    if not isinstance(listed, Iterable):
+        listed = [listed]
+    return checks.constellation_sizes([_unquoted(size) for size in listed])
+
+
+def _target_ser(value: Any) -> float:
+    return checks.error_rate("target_ser", _unquoted(value))
 
 
 class Link(Section):
@@ -33,10 +50,10 @@ class Link(Section):
     symbol_rate_hz: Annotated[float, number(1e3, 1e9, "Hz", "Bd")] = 1e6
     samples_per_symbol: Annotated[int, whole(1, 64)] | None = None
     payload_symbols: Annotated[int, whole(128, 32768)] = 2048
-    size: Annotated[int | Literal["auto"], checked(checks.size_or_auto)] = 16
+    size: Annotated[int | Literal["auto"], checked(_size)] = 16
     family: Annotated[str, choice(*FAMILIES)] = "two-ring"
-    sizes: Annotated[tuple[int, ...], checked(checks.constellation_sizes)] = rate.PAPER_SIZES
-    target_ser: Annotated[float, checked(lambda value: checks.error_rate("target_ser", value))] = rate.PAPER_TARGET_SER
+    sizes: Annotated[tuple[int, ...], checked(_sizes)] = rate.PAPER_SIZES
+    target_ser: Annotated[float, checked(_target_ser)] = rate.PAPER_TARGET_SER
     pulse: Annotated[str, choice(*PULSES)] = "hold"
     shaping_loss_db: Annotated[float, number(0, MOST_LOSS_DB, "dB")] = LOSS_DB
     calibration: Annotated[str, choice(*CALIBRATIONS)] = "terminal"

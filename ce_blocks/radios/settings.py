@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import model_validator
 
 from ce_blocks.radios.hardware.models import MODELS
-from ce_blocks.settings import Decibels, Section, checked, choice, number, whole
+from ce_blocks.settings import Decibels, Section, _unquoted, checked, choice, number, whole
 
 
 def _listed(value: Any) -> Any:
@@ -14,6 +14,7 @@ def _listed(value: Any) -> Any:
 
 
 def _delay(value: Any) -> Any:
+    value = _unquoted(value)
     if value != "measure" and (type(value) is not int or abs(value) > 100_000):
         raise ValueError(f'must be "measure" or a whole number of samples, got {value!r}')
     return value

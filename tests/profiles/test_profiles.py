@@ -157,3 +157,26 @@ def test_a_calibration_that_does_not_match_is_refused(saved, settings, edit, rea
         json.dump(content | edit, file)
     with pytest.raises(ValueError, match=re.escape(reason)):
         calibration_file.read_coefficients(Profile.of(**{"antennas": 2, "calibration_file": path} | settings))
+
+
+def quoted(value):
+    if isinstance(value, dict):
+        return {key: quoted(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [quoted(item) for item in value]
+    return value if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def test_every_value_may_be_in_quotes():
+    changes = ["array.tx_rx_delay=-31", "simulator.impairments.preset=typical"]
+    changes += ["simulator.impairments.fractional_delay=0.25", "simulator.impairments.faults=[{antenna=1}]"]
+    unused = {"tx_endpoints", "rx_endpoints"}
+    profile = load_profile("b210", changes)
+    tables = profile.model_dump(mode="json", exclude={"array": unused, "terminal": unused})
+    assert quoted(tables)["link"]["size"] == "16"
+    assert Profile.parse(quoted(tables)).model_dump() == profile.model_dump()
+
+
+@pytest.mark.parametrize(("text", "sizes"), [("4,16", (4, 16)), ('"16, 4"', (4, 16)), ("8", (8,))])
+def test_sizes_may_be_written_as_on_the_command_line(text, sizes):
+    assert load_profile("simulator", [f"link.sizes={text}"]).link.sizes == sizes

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import model_validator
 
-from ce_blocks.settings import Decibels, Degrees, Section, checked, choice, number, whole
+from ce_blocks.settings import Decibels, Degrees, Section, _unquoted, checked, choice, number, whole
 
 PRESETS: dict[str, dict[str, Any]] = {
     "none": {},
@@ -24,6 +24,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 
 def _fraction(value: Any) -> Any:
+    value = _unquoted(value)
     if value != "random" and (type(value) not in (int, float) or not 0 <= value < 1):
         raise ValueError(f'must be "random" or a number from 0 to below 1, got {value!r}')
     return value
