@@ -2,6 +2,7 @@
 
 import math
 import os
+from contextlib import suppress
 from itertools import combinations
 from typing import Annotated, Literal
 
@@ -80,14 +81,15 @@ def count(option: str, text: str) -> int:
     >>> count("--trials", "1e7")
     10000000
     """
-    value = _number(option, text)
-    if not value.is_integer():
-        raise ValueError(f"{option} must be a whole number, got {text!r}")
-    return int(value)
+    with suppress(ValueError):
+        value = float(text)
+        if value.is_integer():
+            return int(value)
+    raise ValueError(f"{option} must be a whole number, got {text!r}")
 
 
 def counts(option: str, text: str) -> tuple[int, ...]:
-    return tuple(count(option, part) for part in text.split(","))
+    return tuple(count(option, part) for part in _items(option, text))
 
 
 def numbers(option: str, text: str) -> tuple[float, ...]:
@@ -97,7 +99,7 @@ def numbers(option: str, text: str) -> tuple[float, ...]:
     (-5.0, 0.0, 2.5, 5.0)
     """
     values: list[float] = []
-    for part in text.split(","):
+    for part in _items(option, text):
         if ":" in part:
             values += _range(option, part)
         else:
@@ -118,6 +120,14 @@ def channel_file(channel: str) -> str | None:
     from ce_blocks.simulator.channels import _MODEL_NAMES  # slow to import, and --help does without it
 
     return None if channel in _MODEL_NAMES else channel
+
+
+def _items(option: str, text: str) -> list[str]:
+    """What stands between the commas, without the spaces round it."""
+    items = [item.strip() for item in text.split(",")]
+    if "" in items:
+        raise ValueError(f"{option} has an empty item in {text!r}: give one value, or several with commas between")
+    return items
 
 
 def _range(option: str, text: str) -> list[float]:

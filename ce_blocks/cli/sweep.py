@@ -1,9 +1,9 @@
 """``ce-blocks sweep``."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Option
 
@@ -13,7 +13,9 @@ from ce_blocks.cli.outputs import staged
 
 if TYPE_CHECKING:
     from ce_blocks.experiments.sweep import CodedPoint, Point, SweepSettings
+    from ce_blocks.experiments.sweep._grid import Grid
 
+_Value = TypeVar("_Value")
 _TRIALS = 10**6
 _FRAMES = 2000
 _LIMIT_FACTOR = 100
@@ -21,8 +23,10 @@ _LIMIT_FACTOR = 100
 
 
 def sweep(
-    antennas: options.Antennas = 4,
-    size: options.Size = "16",
+    antennas: Annotated[Any, Option(metavar="M,...", parser=str, help="Antennas in the array, 1 to 1024.")] = 4,
+    size: Annotated[
+        str, Option(metavar="N|auto,...", help="Points: powers of two, 2 to 256; auto varies the rate.")
+    ] = "16",
     family: Annotated[
         str, Option(metavar="NAME,...", help=f"{options.FAMILY_NAMES}; egt is linear equal-gain QAM.")
     ] = "two-ring",
@@ -64,16 +68,16 @@ def sweep(
     with reported(as_json), staged({"--csv": csv_path, "--plot": plot_path}, inputs, as_json) as outputs:
         from ce_blocks.air.code_rates import parse_code
         from ce_blocks.cli.display import show_share
-        from ce_blocks.experiments.sweep import SweepSettings, run_sweep
+        from ce_blocks.experiments.sweep import SweepSettings
+        from ce_blocks.experiments.sweep._grid import Grid
+        from ce_blocks.experiments.sweep.runner import _run_grid
         from ce_blocks.experiments.tabular import to_csv
 
         usual_trials = _TRIALS if code == "none" else _FRAMES
         if errors is not None:
             usual_trials *= _LIMIT_FACTOR
         settings = SweepSettings(
-            antennas=antennas,
-            size=options.size_or_auto(size),
-            families=tuple(dict.fromkeys(name.strip() for name in family.split(","))),
+            families=_each_once(options._items("--family", family)),
             snr_db=options.numbers("--snr-db", snr_db),
             training_snr_db=() if training_snr_db is None else options.numbers("--training-snr-db", training_snr_db),
             channel=channel,
@@ -87,28 +91,37 @@ def sweep(
             code=str(parse_code(code)),
             payload_symbols=payload_symbols,
         )
+        grid = Grid.of(
+            settings,
+            antennas=_each_once(options.counts("--antennas", str(antennas))),
+            sizes=_each_once(options.size_or_auto(item) for item in options._items("--size", str(size))),
+        )
         if plot_path is not None:
-            from ce_blocks.experiments.sweep.report import sweep_figure
+            from ce_blocks.experiments.sweep.report import _grid_figure
             from ce_blocks.instruments.drawing import image_format, render
 
             plot_format = image_format(plot_path)
         with show_share() as progress:
-            points, ending = _what_ran(lambda: run_sweep(settings, progress, cluster))
-        rows = [asdict(point) for point in points]
+            points, ending = _what_ran(lambda: _run_grid(grid, progress, cluster))
+        rows = _rows(grid, points)
         if csv_path is not None:
             outputs["--csv"].file.write(to_csv(rows))
         if plot_path is not None:
-            outputs["--plot"].file.write(render(sweep_figure(settings, points), plot_format))
+            outputs["--plot"].file.write(render(_grid_figure(grid, points), plot_format))
         outputs.commit()
         if as_json:
-            print_json({"settings": _that_matter(settings), "points": rows} | ending)
+            print_json({"settings": _that_matter(grid), "points": rows} | ending)
         else:
-            _show(settings, points, outputs.take_stdout)
+            _show(grid, points, outputs.take_stdout)
     if ending.get("error") == _INTERRUPTED:
         _exit_interrupted()
     if ending:
         print(f"ce-blocks: {ending['error']}", file=sys.stderr)
         raise SystemExit(1)
+
+
+def _each_once(values: Iterable[_Value]) -> tuple[_Value, ...]:
+    return tuple(dict.fromkeys(values))
 
 
 def _what_ran(job: Callable[[], list["Point"]]) -> tuple[list["Point"], dict[str, str]]:
@@ -121,25 +134,41 @@ def _what_ran(job: Callable[[], list["Point"]]) -> tuple[list["Point"], dict[str
         return vars(error)["partial"], {"error": str(error)}
 
 
-def _that_matter(settings: "SweepSettings") -> dict[str, Any]:
+def _rows(grid: "Grid", points: list["Point"]) -> list[dict[str, Any]]:
+    """Where either the antennas or the size is a list, each row starts with both."""
+    rows = []
+    for settings, own_points in grid.split(points):
+        which = {"antennas": settings.antennas, "size": settings.size} if grid.varied else {}
+        rows += [which | asdict(point) for point in own_points]
+    return rows
+
+
+def _that_matter(grid: "Grid") -> dict[str, Any]:
     """The settings that bear on the result."""
     others = ["workers"]
-    if settings.code == "none":
+    if grid.shared.code == "none":
         others += ["code", "payload_symbols"]
-    return {key: value for key, value in asdict(settings).items() if key not in others}
+    settings = asdict(grid.shared) | {name: grid.values(name) for name in grid.varied}
+    return {key: value for key, value in settings.items() if key not in others}
 
 
-def _show(settings: "SweepSettings", points: list["Point"], stderr: bool) -> None:
+def _show(grid: "Grid", points: list["Point"], stderr: bool) -> None:
     from ce_blocks.cli.display import figure, show_table
     from ce_blocks.experiments.sweep import CodedPoint
+    from ce_blocks.experiments.sweep._grid import SYMBOLS
 
-    def cells(point: "Point") -> dict[str, str]:
-        row = {"Family": point.family, "SNR, dB": f"{point.snr_db:g}"}
+    rate_varies = "auto" in grid.values("size")
+    varied = grid.varied
+
+    def cells(settings: "SweepSettings", point: "Point") -> dict[str, str]:
+        row = {"Family": point.family}
+        row |= {SYMBOLS[name]: str(getattr(settings, name)) for name in varied}
+        row["SNR, dB"] = f"{point.snr_db:g}"
         if settings.training_snr_db:
             row["Training"] = f"{point.training_snr_db:g}"
         if isinstance(point, CodedPoint):
             return row | _coded_cells(point)
-        if settings.size == "auto":
+        if rate_varies:
             row["bit/s/Hz"] = f"{point.bits_per_symbol:.3f}"
         row["SER"] = figure(point.ser, ".2e", absent="-")
         row["95% interval"] = f"{point.ser_low:.2e} to {point.ser_high:.2e}" if point.symbols else "nothing sent"
@@ -147,7 +176,8 @@ def _show(settings: "SweepSettings", points: list["Point"], stderr: bool) -> Non
         row["Trials"] = f"{point.trials:.3g}"
         return row
 
-    show_table(settings._title, [cells(point) for point in points], stderr)
+    rows = [cells(settings, point) for settings, own_points in grid.split(points) for point in own_points]
+    show_table(grid.title, rows, stderr)
 
 
 def _coded_cells(point: "CodedPoint") -> dict[str, str]:

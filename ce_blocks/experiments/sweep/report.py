@@ -1,14 +1,17 @@
 """A sweep's results as a plot."""
 
-from collections.abc import Sequence
-from itertools import cycle
-from typing import Any
+import math
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ce_blocks.experiments.sweep._grid import Grid
 from ce_blocks.experiments.sweep._points import Point
+from ce_blocks.experiments.sweep._styles import Place, styles
 from ce_blocks.experiments.sweep.settings import SweepSettings
 from ce_blocks.instruments.drawing import COLOURS, panels
 
@@ -21,34 +24,71 @@ AXIS_LABELS = {
     "goodput": "Goodput, bits a payload symbol",
     "bler": "Block error rate",
 }
+_LEGEND_ROWS = 20
+
+
+class _Line(NamedTuple):
+    place: Place
+    label: str
+    points: list[Point]
 
 
 def sweep_figure(settings: SweepSettings, points: Sequence[Point]) -> Figure:
     """Against the SNR, or against the training SNR if that has more values."""
+    return _grid_figure(Grid((settings,)), points)
+
+
+def _grid_figure(grid: Grid, points: Sequence[Point]) -> Figure:
+    settings = grid.shared
     across = "snr_db"
     other = "training_snr_db"
     if len(settings.training_snr_db) > len(settings.snr_db):
         across, other = other, across
-    quantities = _quantities(settings)
-    figure = panels(f"{settings._title}, {settings.channel}; 95% intervals shaded", len(quantities))
+    lines = list(_lines(grid, points, other))
+    line_styles = styles([line.place for line in lines])
+    quantities = _quantities(grid)
+    figure = panels(f"{grid.title}, {settings.channel}; 95% intervals shaded", len(quantities))
     for axes, quantity in zip(figure.axes, quantities, strict=True):
-        for family in settings.families:
-            for value, style in zip(getattr(settings, other) or [None], cycle(("-", "--", ":", "-."))):
-                curve = [point for point in points if point.family == family and getattr(point, other) == value]
-                label = family if value is None else f"{family}, {AXIS_LABELS[other].removesuffix(', dB')} {value:g} dB"
-                if curve:  # an interrupted sweep may not have reached it
-                    draw_curve(axes, points=curve, across=across, quantity=quantity, label=label, linestyle=style)
+        for line, style in zip(lines, line_styles, strict=True):
+            if line.points:  # an interrupted sweep may not have reached it
+                draw_curve(axes, points=line.points, across=across, quantity=quantity, label=line.label, **style)
         if settings.code != "none" and axes.get_yscale() == "log":
             # Rate control keeps the error rates nearly level, and an axis that fitted them would magnify chance.
             axes.set_ylim(min(axes.get_ylim()[0], 1e-3), 1.2)
-    figure.axes[0].legend(fontsize=8)
+    if grid.varied:
+        _legend_beside(figure)
+    else:
+        figure.axes[0].legend(fontsize=8)
     return figure
 
 
-def _quantities(settings: SweepSettings) -> tuple[str, ...]:
-    if settings.code != "none":
+def _lines(grid: Grid, points: Sequence[Point], other: str) -> Iterator[_Line]:
+    """``other`` names the SNR that holds along a line."""
+    for settings, own_points in grid.split(points):
+        for family, level_db in product(settings.families, getattr(settings, other) or [None]):
+            label = grid.label(settings, family)
+            if level_db is not None:
+                label += f", {AXIS_LABELS[other].removesuffix(', dB')} {level_db:g} dB"
+            on_line = [point for point in own_points if point.family == family and getattr(point, other) == level_db]
+            yield _Line(Place(family, settings.antennas, settings.size, level_db), label, on_line)
+
+
+def _legend_beside(figure: Figure) -> None:
+    """The figure grows by the legend's width, so that no number of curves hides or squeezes the panels."""
+    axes = figure.axes[-1]
+    handles, _ = axes.get_legend_handles_labels()
+    columns = math.ceil(len(handles) / _LEGEND_ROWS)
+    legend = axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), ncols=columns, fontsize=8, handlelength=4)
+    figure.set_figwidth(figure.get_figwidth() + legend.get_window_extent().width / figure.dpi)
+
+
+def _quantities(grid: Grid) -> tuple[str, ...]:
+    if grid.shared.code != "none":
         return "goodput", "bler", "ser"
-    return ("bits_per_symbol", "ser") if settings.size == "auto" else ("ser", "ber")
+    sizes = grid.values("size")
+    if sizes == ["auto"]:
+        return "bits_per_symbol", "ser"
+    return ("bits_per_symbol", "ser", "ber") if "auto" in sizes else ("ser", "ber")
 
 
 def draw_curve(axes: Axes, points: Sequence[Point], across: str, quantity: str, **style: Any) -> None:

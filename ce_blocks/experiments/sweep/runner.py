@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from ce_blocks.errors import _interrupt_with
 from ce_blocks.experiments.sweep._cluster import Cluster
 from ce_blocks.experiments.sweep._frames import FrameCurve
+from ce_blocks.experiments.sweep._grid import Grid
 from ce_blocks.experiments.sweep._points import Point, point_of
 from ce_blocks.experiments.sweep._pools import Pool, Task, Threads
 from ce_blocks.experiments.sweep._scheduler import ClusterError
@@ -43,29 +44,32 @@ def run_sweep(
     >>> round(point.ser, 2)
     0.24
     """
-    channel = open_channel(settings.channel, settings.antennas)
-    kind = Curve if settings.code == "none" else FrameCurve
-    curves = [
-        kind(settings, channel, family, training_snr_db)
-        for family, training_snr_db in product(settings.families, settings.training_snr_db or [None])
-    ]
+    return _run_grid(Grid((settings,)), progress, cluster)
+
+
+def _run_grid(
+    grid: Grid, progress: Callable[[str, float], None] | None, cluster: "str | os.PathLike[str] | Client | None"
+) -> list[Point]:
+    """The points of one sweep after those of another, all from one pool."""
+    settings = grid.shared
+    curves = _curves(grid)
     pool: Pool = Threads(settings.workers) if cluster is None else Cluster(cluster, settings.workers)
     latest: dict[int, list[Tally]] = {}
 
     def points() -> list[Point]:
         return [
-            point_of(settings, curve=curves[index], snr_db=snr_db, tally=tally)
+            point_of(curves[index]._settings, curve=curves[index], snr_db=snr_db, tally=tally)
             for index, tallies in latest.items()
             for snr_db, tally in zip(settings.snr_db, tallies, strict=True)
         ]
 
     try:
         for index, curve in enumerate(curves):
-            for tallies in _accumulate(settings, curve, pool):
+            for tallies in _accumulate(curve._settings, curve, pool):
                 latest[index] = list(tallies)
                 if progress is not None:
                     share_of_curve = min(_share(settings, tally) for tally in tallies)
-                    progress(curve.family, (index + share_of_curve) / len(curves))
+                    progress(grid.label(curve._settings, curve.family), (index + share_of_curve) / len(curves))
     except KeyboardInterrupt:
         if not latest:
             raise
@@ -77,6 +81,23 @@ def run_sweep(
     finally:
         pool.close()
     return points()
+
+
+def _curves(grid: Grid) -> list[Curve]:
+    """All are made before any runs, so that one which cannot be made costs the user no waiting."""
+    shared = grid.shared
+    most_first = sorted({settings.antennas for settings in grid.sweeps}, reverse=True)
+    channels = {antennas: open_channel(shared.channel, antennas) for antennas in most_first}
+    kind = Curve if shared.code == "none" else FrameCurve
+    curves = []
+    for settings, family, training_snr_db in product(grid.sweeps, shared.families, shared.training_snr_db or [None]):
+        try:
+            curves.append(kind(settings, channels[settings.antennas], family, training_snr_db))
+        except ValueError as error:
+            if not grid.varied:
+                raise
+            raise ValueError(f"{grid.label(settings, family)}: {error}") from error
+    return curves
 
 
 def _accumulate(settings: SweepSettings, curve: Curve, pool: Pool) -> Iterator[list[Tally]]:

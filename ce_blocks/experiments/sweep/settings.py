@@ -59,13 +59,6 @@ class SweepSettings:
             raise ValueError("deep_fades needs a fixed size and the rayleigh channel")
         self._check_code()
 
-    @property
-    def _title(self) -> str:
-        title = f"M = {self.antennas}, N = {self.size}"
-        if self.code == "none":
-            return title
-        return f"{title}, code {parse_code(self.code)}, frames of {self.payload_symbols} symbols"
-
     def _check_code(self) -> None:
         code = parse_code(self.code)
         FrameLayout(payload_symbols=self.payload_symbols)  # it refuses a length that no frame can have
