@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from ce_blocks import __version__
+from ce_blocks.cli._one_value import OneValueCommand
 from ce_blocks.cli.amplifier import amplifier
 from ce_blocks.cli.bench import bench
 from ce_blocks.cli.block import block
@@ -44,7 +45,7 @@ for command in (
     bench,
     soak,
 ):
-    app.command()(command)
+    app.command(cls=OneValueCommand)(command)
 app.command(add_help_option=False)(block)
 
 

@@ -55,7 +55,7 @@ def _groups(only: str | None, known: tuple[str, ...]) -> list[str]:
     from ce_blocks.runtime import _system
 
     if only:
-        names = [checks.one_of("--only", name, known) for name in only.split(",")]
+        names = [checks.one_of("--only", name, known) for name in options._items("--only", only)]
         for name in names:
             if name in _GROUPS_THAT_FORK:
                 _system.require_processes(f"the benchmark {name}")
