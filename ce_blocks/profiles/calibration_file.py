@@ -1,7 +1,7 @@
 """A saved calibration, which holds only for the device, frequency and gains that it was measured with."""
 
-import hashlib
 import json
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.maths import checks
+from ce_blocks.profiles import _chain_settings, _mismatch
 from ce_blocks.profiles.model import Profile
 from ce_blocks.profiles.reading import read_text
+from ce_blocks.radios.settings import RadioSettings
 
 FORMAT = "ce-blocks calibration"
 VERSION = 1
@@ -20,20 +22,9 @@ def conditions(profile: Profile) -> dict[str, Any]:
     """All that the array's chains depend on, as far as a profile says."""
     simulator = profile.simulator
     link = profile.link
-    radio = profile.array
-    if radio is None or radio.driver == "zmq":
-        impairments = simulator.impairments
-        # A one-way skew counts only if it is set, so that files from before those keys still match.
-        one_way = ("tx_skew_s", "rx_skew_s")
-        unset = {
-            index: {key for key in one_way if not getattr(fault, key)} for index, fault in enumerate(impairments.faults)
-        }
-        keys = {"chain_gain_db", "chain_phase_deg", "faults"}
-        if impairments.chain_skew_s:
-            keys.add("chain_skew_s")
-        chains = impairments.model_dump_json(include=keys, exclude={"faults": unset})
-        digest = hashlib.sha256(chains.encode()).hexdigest()[:8]
-        device = f"simulator, seed {simulator.seed}, chains {digest}"
+    radio = _real_array(profile)
+    if radio is None:
+        device = f"simulator, seed {simulator.seed}, chains {_chain_settings.digest(simulator.impairments)}"
         gains = {"tx_gain_db": 0.0, "rx_gain_db": 0.0}
     else:
         device = (
@@ -44,10 +35,18 @@ def conditions(profile: Profile) -> dict[str, Any]:
     return {"device": device, "antennas": link.antennas, "frequency_hz": link.carrier_hz} | gains
 
 
+def _real_array(profile: Profile) -> RadioSettings | None:
+    """None if the array's chains are the simulator's, in this program or behind ZeroMQ."""
+    return profile.array if profile.radiates(("array",)) else None
+
+
 def to_json(profile: Profile, coefficients: NDArray[np.complex128], **remarks: Any) -> dict[str, Any]:
     """The content of a calibration file. ``remarks`` are stored as further keys, and only ``delays_s`` is read back."""
     pairs = [[value.real, value.imag] for value in coefficients.tolist()]
-    return {"format": FORMAT, "version": VERSION, "conditions": conditions(profile), "coefficients": pairs} | remarks
+    content = {"format": FORMAT, "version": VERSION, "conditions": conditions(profile), "coefficients": pairs}
+    if _real_array(profile) is None:
+        content[_mismatch.CHAINS_KEY] = _chain_settings.covered(profile.simulator.impairments)
+    return content | remarks
 
 
 def read_coefficients(profile: Profile) -> NDArray[np.complex128] | None:
@@ -64,14 +63,20 @@ def _read_calibration(profile: Profile) -> tuple[NDArray[np.complex128] | None, 
     text = read_text(Path(name))
     try:
         content = json.loads(text)
-        return _coefficients(content, conditions(profile)), _delays(content, profile)
+        coefficients = _coefficients(content, profile)
+        delays = _delays(content, profile)
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"calibration file {name}: not JSON: {error}") from None
     except ValueError as error:
         raise ValueError(f"calibration file {name}: {error}") from None
+    try:
+        _mismatch.recorded_chains(content)
+    except ValueError as damage:
+        logging.getLogger("ce_blocks").warning("calibration file %s matches this run and is used, but %s", name, damage)
+    return coefficients, delays
 
 
-def _coefficients(content: Any, wanted: dict[str, Any]) -> NDArray[np.complex128]:
+def _coefficients(content: Any, profile: Profile) -> NDArray[np.complex128]:
     if (
         not isinstance(content, dict)
         or content.get("format") != FORMAT
@@ -80,12 +85,12 @@ def _coefficients(content: Any, wanted: dict[str, Any]) -> NDArray[np.complex128
         raise ValueError("it is not one that `ce-blocks calibrate` wrote")
     if content.get("version") != VERSION:
         raise ValueError(f"it has format version {content.get('version')!r}, and this release reads {VERSION}")
-    saved = content["conditions"]
-    differences = [
-        f"{key} {saved.get(key)!r}, not {value!r}" for key, value in wanted.items() if saved.get(key) != value
-    ]
-    if differences:
-        raise ValueError(f"it was measured with {'; '.join(differences)}. Run `ce-blocks calibrate` again")
+    wanted = conditions(profile)
+    if any(content["conditions"].get(key) != value for key, value in wanted.items()):
+        differences = "; ".join(_mismatch.differences(content, wanted, profile))
+        raise ValueError(
+            f"it does not match this run: {differences}. Use the file's settings, or run `ce-blocks calibrate` again"
+        )
     pairs = checks.finite("coefficients", content.get("coefficients", "none"))
     if pairs.shape != (wanted["antennas"], 2) or not pairs.any():
         raise ValueError(f"coefficients must be {wanted['antennas']} pairs of real and imaginary parts, not all zero")

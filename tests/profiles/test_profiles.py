@@ -142,9 +142,9 @@ def test_version_1_calibrations_open(tmp_path):
 @pytest.mark.parametrize(
     ("settings", "edit", "reason"),
     [
-        ({"frequency_hz": 9e8}, {}, "frequency_hz 2400000000.0, not 900000000.0"),
-        ({"seed": 1}, {}, "device 'simulator, seed 0"),
-        ({"antennas": 3}, {}, "antennas 2, not 3"),
+        ({"frequency_hz": 9e8}, {}, "link.frequency_hz is 2400000000.0 in the file and 900000000.0 in this run"),
+        ({"seed": 1}, {}, "simulator.seed is 0 in the file and 1 in this run"),
+        ({"antennas": 3}, {}, "link.antennas is 2 in the file and 3 in this run"),
         ({}, {"version": 2}, "version 2"),
         ({}, {"format": "other"}, "not one that"),
         ({}, {"coefficients": [[1, 0]]}, "2 pairs"),
