@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import shlex
 from itertools import product
 
@@ -104,6 +105,11 @@ def test_the_commands_function_takes_a_number_of_antennas(capsys):
 def test_a_bad_list_is_refused_before_any_trial(sweep, monkeypatch, options, message):
     monkeypatch.delattr(Curve, "draw")
     assert message in sweep(f"{options} --json", status=2)["error"]
+
+
+def test_a_pipe_is_not_read_for_several_numbers_of_antennas(sweep):
+    os.mkfifo("pipe")
+    assert "can be read only once" in sweep("--antennas 2,4 --channel pipe --json", status=2)["error"]
 
 
 def test_an_interrupted_list_keeps_the_curves_so_far(sweep, monkeypatch, tmp_path):

@@ -8,6 +8,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import islice, product
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ce_blocks.errors import _interrupt_with
@@ -87,6 +88,11 @@ def _curves(grid: Grid) -> list[Curve]:
     """All are made before any runs, so that one which cannot be made costs the user no waiting."""
     shared = grid.shared
     most_first = sorted({settings.antennas for settings in grid.sweeps}, reverse=True)
+    if len(most_first) > 1 and Path(shared.channel).is_fifo():
+        raise ValueError(
+            f"channel file {shared.channel}: it is a pipe, which can be read only once, and it is read for each "
+            "number of antennas: save it to a file"
+        )
     channels = {antennas: open_channel(shared.channel, antennas) for antennas in most_first}
     kind = Curve if shared.code == "none" else FrameCurve
     curves = []
