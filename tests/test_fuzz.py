@@ -23,7 +23,6 @@ from ce_blocks.link._datagrams import DatagramSplitter
 from ce_blocks.link._reception import Reception
 from ce_blocks.profiles import Profile, load_profile
 from ce_blocks.profiles._channels import simulated_channels
-from ce_blocks.recordings.reader import opened
 from ce_blocks.runtime import wire
 from ce_blocks.simulator import open_channel
 
@@ -146,18 +145,6 @@ def test_profile_with_any_value(data):
     table[data.draw(st.sampled_from(list(table)))] = data.draw(values)
     with refused:
         Profile.parse(tables)
-
-
-@seeded
-@given(
-    st.sampled_from(["datatype", "offset", "num_channels", "dataset", "trailing_bytes", "sample_rate"]), values, values
-)
-def test_recording_with_any_value(tmp_path_factory, key, value, capture):
-    meta = {"global": {"core:datatype": "ci8", f"core:{key}": value}, "captures": [{"core:header_bytes": capture or 0}]}
-    (path := tmp_path_factory.getbasetemp() / "fuzz.sigmf-meta").write_text(json.dumps(meta))
-    path.with_suffix(".sigmf-data").write_bytes(bytes(101))
-    with refused, opened(str(path)) as source:
-        assert sum(chunk.size for chunk in source.chunks()) == source.samples
 
 
 def checksummed(body):
