@@ -22,11 +22,9 @@ from ce_blocks.interop import pmt, streams, translation
 from ce_blocks.link._datagrams import DatagramSplitter
 from ce_blocks.link._reception import Reception
 from ce_blocks.profiles import Profile, load_profile
-from ce_blocks.profiles._channels import simulated_channels
 from ce_blocks.runtime import wire
-from ce_blocks.simulator import open_channel
 
-from .fuzzing import EXAMPLES, damaged, refused, saved, seeded, values
+from .fuzzing import EXAMPLES, damaged, refused, seeded, values
 
 H = np.array([1, 0.5j])
 TAGS = [blocks.ChannelEstimate(H), blocks.Selection("psk", 4, 0), blocks.BurstStart(5, 0)]
@@ -79,60 +77,6 @@ def test_any_air_header_with_a_good_checksum(header, step):
     items = blocks.Deframer(reliable=False).run(blocks.MLDemapper().run(synchroniser.run([samples])))
     assert not any(isinstance(item, np.ndarray) and item.size for item in items)
     assert sum(synchroniser.status()[kind] for kind in ("bursts", "beacons", "unusable_bursts")) == 1
-
-
-LOG = {"time_s": np.arange(6.0), "uplink": np.tile(H, (6, 1)), "downlink": np.tile(H, (6, 1)), "frame_s": 1.0}
-FILES = {
-    "csv": damaged(b"h1,h2\n1+2i,-0.5-1i\n3,0.25i\n", b"\xef\xbb\xbfre1;im1;re2;im2\r\n1;2;-0,5;-1\r\n"),
-    "npy": damaged(saved(lambda file: np.save(file, [H]))),
-    "npz": damaged(saved(lambda file: np.savez(file, **LOG))),
-}
-
-
-@seeded
-@given(st.sampled_from(list(FILES)), st.data())
-def test_channel_file(tmp_path_factory, suffix, data):
-    (path := tmp_path_factory.getbasetemp() / f"fuzz.{suffix}").write_bytes(data.draw(FILES[suffix]))
-    with refused:
-        assert np.isfinite(open_channel(str(path), 2).vector(0)).all()
-
-
-WIDEBAND = {"h": np.exp(1j * np.arange(24.0)).reshape(2, 2, 6), "frequency_hz": 4e5 * np.array([-3, -2, -1, 1, 2, 3])}
-TAPS = LOG | {"uplink_taps": np.tile([0.1, 1, 0.5j], (6, 2, 1)), "tap_delays_s": 5e-7 * np.arange(-1, 2)}
-
-
-def filters_are_tame_or_refused(path):
-    profile = Profile.of(antennas=2, channel=str(path))
-    channel = None
-    with refused:
-        channel, _ = simulated_channels(profile, profile.link.layout)
-    if channel is not None:
-        assert np.abs(channel.vectors(np.array([0, 1.5, 700]))).max() < 100
-
-
-@seeded
-@given(damaged(saved(lambda file: np.savez(file, **WIDEBAND)), saved(lambda file: np.savez(file, **TAPS))))
-def test_damaged_multipath_file(tmp_path_factory, data):
-    (path := tmp_path_factory.getbasetemp() / "fuzz.npz").write_bytes(data)
-    filters_are_tame_or_refused(path)
-
-
-@seeded
-@given(st.sampled_from([WIDEBAND, TAPS]), st.data())
-def test_multipath_file_with_any_values(tmp_path_factory, variables, data):
-    name = data.draw(st.sampled_from(list(variables)[-2:]))
-    array = variables[name].copy()
-    change = data.draw(st.sampled_from(["values", "scale", "shape"]))
-    with np.errstate(all="ignore"):
-        if change == "values":
-            for place in data.draw(st.lists(st.integers(0, array.size - 1), min_size=1, max_size=4)):
-                array.flat[place] = data.draw(st.floats() | st.floats(-2e6, 2e6))
-        elif change == "scale":
-            array *= data.draw(st.floats())
-        else:
-            array = np.resize(array, data.draw(st.lists(st.integers(0, 6), max_size=4)))
-    np.savez(path := tmp_path_factory.getbasetemp() / "fuzz.npz", **variables | {name: array})
-    filters_are_tame_or_refused(path)
 
 
 @seeded

@@ -102,6 +102,8 @@ def _reciprocity(result: LinkResult, profile: Profile) -> _Report:
 
     analysis = analyse(result.blocks["reciprocity"].get("rows", []), profile)
     measured = {key: result.summary.get(key) for key in ("evm_db", "ser", "recalibrations", "radios")}
+    if "channel_file" in result.summary:
+        measured["channel_file"] = result.summary["channel_file"]
     return _Report(
         summary=analysis.report | measured,
         show=show_reciprocity,

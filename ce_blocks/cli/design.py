@@ -1,12 +1,15 @@
 """``ce-blocks design``."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from ce_blocks.cli import options
 from ce_blocks.cli.outcome import print_json, reported
 from ce_blocks.cli.outputs import staged
+
+if TYPE_CHECKING:
+    from ce_blocks.simulator import Channel
 
 _DRAWS = 10**6
 
@@ -27,6 +30,8 @@ def design(
     ] = None,
     plot_path: Annotated[str | None, Option("--plot", metavar="FILE", help="Draw it (.png, .svg, .pdf).")] = None,
     as_json: options.AsJson = False,
+    channel_variable: options._ChannelVariable = None,
+    channel_axes: options._ChannelAxes = None,
 ) -> None:
     """Print, plot or export a constellation, or a family's regions of r/R."""
     paths = {"--csv": csv_path, "--gnuradio": gnuradio_path, "--plot": plot_path}
@@ -35,13 +40,19 @@ def design(
         from ce_blocks.experiments import designs
         from ce_blocks.experiments.tabular import to_csv
         from ce_blocks.instruments.drawing import image_format, render
+        from ce_blocks.maths import checks
+        from ce_blocks.simulator import open_channel
 
         result: dict[str, Any] = {"family": family, "size": size}
         if ratio is None:
             if gnuradio_path is not None:
                 raise ValueError("--gnuradio needs --ratio, to choose one constellation")
-            rows = _regions(size, family, antennas, channel)
+            antennas = checks.integer("antennas", antennas, 1, 1024)
+            fading = open_channel(channel, antennas, channel_variable=channel_variable, channel_axes=channel_axes)
+            rows = _regions(size, family, fading)
             result |= {"antennas": antennas, "channel": channel, "regions": rows}
+            if fading._reading is not None:
+                result["channel_file"] = fading._reading.as_json()
         else:
             constellation = maths.design(size, ratio, family)
             rows = designs.point_rows(constellation)
@@ -64,16 +75,13 @@ def design(
             show(result)
 
 
-def _regions(size: int, family: str, antennas: int, channel: str) -> list[dict[str, Any]]:
+def _regions(size: int, family: str, channel: "Channel") -> list[dict[str, Any]]:
     """A row for each region of r/R, with the probability that the channel falls in it."""
     from ce_blocks.experiments import designs
-    from ce_blocks.maths import checks
-    from ce_blocks.simulator import open_channel
 
     rows = designs.region_rows(size, family)
-    antennas = checks.integer("antennas", antennas, 1, 1024)
     starts = [row["start"] for row in rows]
-    below = designs.share_below(open_channel(channel, antennas), starts, _DRAWS).tolist()
+    below = designs.share_below(channel, starts, _DRAWS).tolist()
     below.append(1.0)
     return [row | {"probability": round(below[k + 1] - below[k], 9)} for k, row in enumerate(rows)]
 

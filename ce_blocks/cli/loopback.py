@@ -58,6 +58,8 @@ def loopback(
         float, Option(metavar="HZ", help="Symbols a second, against which delays and Doppler shifts count.")
     ] = 1e6,
     shaping: options.Shaping = "default",
+    channel_variable: options._ChannelVariable = None,
+    channel_axes: options._ChannelAxes = None,
 ) -> None:
     """Send random data, a file or live data across the whole link, through simulated RF, and count the errors."""
     with reported(as_json):
@@ -75,6 +77,8 @@ def loopback(
             family=family,
             snr_db=snr_db,
             channel=channel,
+            channel_variable=channel_variable,
+            channel_axes=channel_axes,
             delay_spread_s=delay_spread_s,
             symbol_rate_hz=symbol_rate_hz,
             impairments=faults,

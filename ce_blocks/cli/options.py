@@ -26,15 +26,27 @@ Channel = Annotated[
     str,
     Option(
         metavar="NAME|FILE",
-        help="rayleigh; a .npy, .mat or CSV file with a channel vector in each row; or a file from --save-channels.",
+        help="rayleigh; a .npy, .npz, .mat, HDF5 or CSV file with a channel vector in each row; or a file from "
+        "--save-channels.",
     ),
 ]
 _LinkChannel = Annotated[
     str,
     Option(
         metavar="NAME|FILE",
-        help="rayleigh; tdl-a, tdl-b or tdl-c for multipath; a .npy, .mat or CSV file with a channel vector in each "
-        "row; a wideband .npz file; or a file from --save-channels.",
+        help="rayleigh; tdl-a, tdl-b or tdl-c for multipath; a .npy, .npz, .mat, HDF5 or CSV file with a channel "
+        "vector in each row; a wideband file; or a file from --save-channels.",
+    ),
+]
+_ChannelVariable = Annotated[
+    str | None, Option(metavar="NAME", help="The channel in a file that holds several arrays: H, meas.H or /group/H.")
+]
+_ChannelAxes = Annotated[
+    str | None,
+    Option(
+        metavar="AXIS,...",
+        help="What each axis of the file's array is: frame, antenna, subcarrier, user, re-im, antenna+re-im for pairs "
+        "of columns, or an index from 0. Such as antenna,frame or frame,user=1,antenna.",
     ),
 ]
 SnrDb = Annotated[float, Option(metavar="DB", help="Total transmit power times mean path gain, over noise per symbol.")]

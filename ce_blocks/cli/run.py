@@ -47,6 +47,8 @@ def run(
     tun: Annotated[
         str | None, Option(metavar="NAME", help="Carry IP through this TUN device, at the array or the terminal.")
     ] = None,
+    channel_variable: options._ChannelVariable = None,
+    channel_axes: options._ChannelAxes = None,
 ) -> None:
     """Run a flowgraph on the radios, real or simulated, that a profile describes. loopback is both ends on one host."""
     with reported(as_json):
@@ -60,8 +62,10 @@ def run(
 
         module = _find(flowgraph)
         changes = list(changes or ())
-        if channel is not None:  # as a TOML string, so that no file name is taken for a number
-            changes.append(f"simulator.channel={json.dumps(channel, ensure_ascii=False)}")
+        channel_keys = {"channel": channel, "channel_variable": channel_variable, "channel_axes": channel_axes}
+        for key, text in channel_keys.items():
+            if text is not None:  # as a TOML string, so that no name is taken for a number
+                changes.append(f"simulator.{key}={json.dumps(text, ensure_ascii=False)}")
         profile = load_profile(config, changes)
         if channel is not None and profile.radiates(("array", "terminal")):
             raise ValueError(f"--channel is for the simulator, and {config} has real radios")

@@ -77,7 +77,12 @@ def _link_lines(profile: Profile, summary: dict[str, Any]) -> dict[str, str]:
     if link.code != "none":
         lines["Link"] += f", code {link.code}"
     if profile.simulated:
-        lines["Channel"] = f"{channel_in_words(profile)}, SNR {profile.simulator.snr_db:g} dB"
+        reading = summary.get("channel_file")
+        lines["Channel"] = f"{channel_in_words(profile, reading)}, SNR {profile.simulator.snr_db:g} dB"
+        if reading and reading["unused"]:
+            lines["Not used"] = "; ".join(reading["unused"])
+        if reading and reading["warnings"]:
+            lines["Warning"] = "\n".join(reading["warnings"])
     elif summary.get("peak_snr_db") is not None:
         lines["Peak SNR"] = f"{summary['peak_snr_db']:.1f} dB, measured on the outer circle"
     lines["Frames"] = ", ".join(f"{summary[f'frames_{kind}']:,} {kind}" for kind in kinds)

@@ -62,6 +62,8 @@ def sweep(
     ] = None,
     code: options.Code = "none",
     payload_symbols: Annotated[int, Option(help="Symbols in a coded frame: a multiple of 8, 128 to 32768.")] = 2048,
+    channel_variable: options._ChannelVariable = None,
+    channel_axes: options._ChannelAxes = None,
 ) -> None:
     """Measure error rates, mean rate and goodput against SNR in the paper's model, with confidence intervals."""
     inputs = {"--channel": options.channel_file(channel), "--cluster": cluster}
@@ -70,7 +72,7 @@ def sweep(
         from ce_blocks.cli.display import show_share
         from ce_blocks.experiments.sweep import SweepSettings
         from ce_blocks.experiments.sweep._grid import Grid
-        from ce_blocks.experiments.sweep.runner import _run_grid
+        from ce_blocks.experiments.sweep.runner import _channels, _run_grid
         from ce_blocks.experiments.tabular import to_csv
 
         usual_trials = _TRIALS if code == "none" else _FRAMES
@@ -81,6 +83,8 @@ def sweep(
             snr_db=options.numbers("--snr-db", snr_db),
             training_snr_db=() if training_snr_db is None else options.numbers("--training-snr-db", training_snr_db),
             channel=channel,
+            channel_variable=channel_variable,
+            channel_axes=channel_axes,
             trials=usual_trials if trials is None else options.count("--trials", trials),
             errors=None if errors is None else options.count("--errors", errors),
             sizes=options.counts("--sizes", sizes),
@@ -101,8 +105,9 @@ def sweep(
             from ce_blocks.instruments.drawing import image_format, render
 
             plot_format = image_format(plot_path)
+        channels = _channels(grid)
         with show_share() as progress:
-            points, ending = _what_ran(lambda: _run_grid(grid, progress, cluster))
+            points, ending = _what_ran(lambda: _run_grid(grid, channels, progress, cluster))
         rows = _rows(grid, points)
         if csv_path is not None:
             outputs["--csv"].file.write(to_csv(rows))
@@ -110,7 +115,10 @@ def sweep(
             outputs["--plot"].file.write(render(_grid_figure(grid, points), plot_format))
         outputs.commit()
         if as_json:
-            print_json({"settings": _that_matter(grid), "points": rows} | ending)
+            result: dict[str, Any] = {"settings": _that_matter(grid), "points": rows}
+            if reading := channels[max(channels)]._reading:
+                result["channel_file"] = reading.as_json()
+            print_json(result | ending)
         else:
             _show(grid, points, outputs.take_stdout)
     if ending.get("error") == _INTERRUPTED:
@@ -146,6 +154,7 @@ def _rows(grid: "Grid", points: list["Point"]) -> list[dict[str, Any]]:
 def _that_matter(grid: "Grid") -> dict[str, Any]:
     """The settings that bear on the result."""
     others = ["workers"]
+    others += [name for name in ("channel_variable", "channel_axes") if getattr(grid.shared, name) is None]
     if grid.shared.code == "none":
         others += ["code", "payload_symbols"]
     settings = asdict(grid.shared) | {name: grid.values(name) for name in grid.varied}

@@ -9,6 +9,7 @@ from ce_blocks.errors import BlockError, _interrupt_with, _partial_of
 from ce_blocks.flowgraphs import loopback
 from ce_blocks.link._multipath import Multipath
 from ce_blocks.profiles import Job, Profile
+from ce_blocks.simulator.simulated import _channel_reading
 
 Progress = Callable[[dict[str, Any]], None]
 
@@ -70,9 +71,9 @@ def run_link(
 
     try:
         run = runtime.run_in_process(graph, report) if in_process else runtime.run(graph, report, hosts)
-        return _result_of(run, job)
+        return _result_of(run, graph, job)
     except KeyboardInterrupt as interrupt:
-        raise _interrupt_with(_result_of(_partial_of(interrupt), job)) from None
+        raise _interrupt_with(_result_of(_partial_of(interrupt), graph, job)) from None
     except BlockError as error:
         # The blocks see only that frames are missing. The radios may have counted why.
         faults = _radio_faults(_summary(latest, job)["radios"])
@@ -105,12 +106,15 @@ def _multipath_figures(multipath: Multipath, evm_db: float | None) -> dict[str, 
     return figures
 
 
-def _result_of(run: runtime.Run, job: Job) -> LinkResult:
+def _result_of(run: runtime.Run, graph: runtime.Flowgraph, job: Job) -> LinkResult:
     summary = _summary(run.results, job)
     scatter = summary.pop("scatter", {})
     summary["seconds"] = run.seconds
     if "symbols" in summary:
         summary["symbols_per_second"] = summary["symbols"] / run.seconds
+    for block in graph.blocks.values():
+        if reading := _channel_reading(getattr(block, "radio", None)):
+            summary["channel_file"] = reading.as_json()
     return LinkResult(summary, scatter, blocks=run.results)
 
 

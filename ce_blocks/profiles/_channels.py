@@ -1,10 +1,12 @@
 """The simulated channel that a profile describes."""
 
 import logging
+from typing import Any
 
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.profiles.model import Profile
 from ce_blocks.simulator import Channel, RayleighChannel, _link_files
+from ce_blocks.simulator._channel_files.report import size_in_words
 from ce_blocks.simulator._tdl import MOST_SPREAD_SYMBOLS, TdlChannel
 from ce_blocks.simulator.channels import _MODEL_NAMES, _TDL_NAMES
 from ce_blocks.simulator.fading import FadingChannel
@@ -29,22 +31,22 @@ def simulated_channels(profile: Profile, layout: FrameLayout) -> tuple[Channel, 
         )
     link = profile.link
     pace = _link_files.Pace(symbol_rate_hz=link.symbol_rate_hz, sample_rate_hz=link.sample_rate_hz, frame_s=frame_s)
-    return _link_files.open_for_link(simulator.channel, link.antennas, pace, reciprocal=impairments.reciprocal)
+    return _link_files.open_for_link(simulator._source, link.antennas, pace, reciprocal=impairments.reciprocal)
 
 
-def channel_in_words(profile: Profile) -> str:
-    """The channel's name, and its delay spread if it is not flat."""
+def channel_in_words(profile: Profile, reading: dict[str, Any] | None) -> str:
+    """The channel's name, what the ``reading`` of its file took, and its delay spread if it is not flat."""
     simulator = profile.simulator
-    if simulator.channel in _TDL_NAMES:
-        spread_s: float | None = simulator._tdl_spread_s
-    else:
-        spread_s = _link_files.delay_spread_s(
-            simulator.channel, profile.link.antennas, reciprocal=simulator.impairments.reciprocal
-        )
+    words = simulator.channel
+    spread_s = simulator._tdl_spread_s if simulator.channel in _TDL_NAMES else None
+    if reading is not None:
+        variable = f"{reading['variable']}, " if reading["variable"] else ""
+        words += f" ({variable}{size_in_words(reading)})"
+        spread_s = reading["delay_spread_s"]
     if spread_s is None:
-        return simulator.channel
+        return words
     symbols = spread_s * profile.link.symbol_rate_hz
-    return f"{simulator.channel}, delay spread {1e9 * spread_s:,.0f} ns ({symbols:.2f} symbols)"
+    return f"{words}, delay spread {1e9 * spread_s:,.0f} ns ({symbols:.2f} symbols)"
 
 
 def _fading(profile: Profile, frame_s: float, seed: int) -> Channel:

@@ -11,6 +11,8 @@ from ce_blocks.air.layout import ACK_DELAY_FRAMES
 from ce_blocks.profiles._link import Link
 from ce_blocks.radios.settings import RadioSettings
 from ce_blocks.settings import Decibels, Section, checked, choice, number, suggestion, whole
+from ce_blocks.simulator._channel_files.axes import parse_axes, spelled
+from ce_blocks.simulator._channel_files.report import Source
 from ce_blocks.simulator._tdl import USUAL_DELAY_SPREAD_S
 from ce_blocks.simulator.channels import _MODEL_NAMES, _TDL_NAMES
 from ce_blocks.simulator.impairments import Impairments
@@ -23,6 +25,12 @@ class Simulator(Section):
     impairments: Impairments = Impairments()
     latency_s: Annotated[float, number(0, 1, "s")] = 0.0
     delay_spread_s: Annotated[float, number(0, 1, "s")] | None = None
+    channel_variable: str | None = None
+    channel_axes: Annotated[str, checked(lambda value: spelled(parse_axes(value)))] | None = None
+
+    @property
+    def _source(self) -> Source:
+        return Source(self.channel, variable=self.channel_variable, axes=self.channel_axes)
 
     @property
     def _tdl_spread_s(self) -> float:
@@ -38,6 +46,8 @@ class Simulator(Section):
             raise ValueError(
                 f"delay_spread_s scales the channels tdl-a, tdl-b and tdl-c, and cannot act on {self.channel!r}"
             )
+        if self.channel in _MODEL_NAMES:
+            self._source.refuse_options()
         return self
 
 

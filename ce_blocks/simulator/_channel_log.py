@@ -15,6 +15,9 @@ MOST_DELAY_SYMBOLS = 128
 """The longest delay, either way, that is replayed from a file."""
 
 _NEEDED = ("time_s", "uplink", "downlink", "frame_s")
+VARIABLES = (*_NEEDED, "version", "sounding_lag_s", "reciprocal", "flat", "uplink_taps", "tap_delays_s")
+"""All that a replay reads."""
+
 _LONGEST_GAP_FRAMES = 32
 """A longer gap in the measurements is replayed as one of this length."""
 
@@ -45,12 +48,8 @@ class ChannelLog:
     taps: TapLog | None
 
 
-def is_log(variables: dict[str, Any]) -> bool:
-    return FORMAT in str(variables.get("format")) or {"time_s", "uplink", "downlink"} <= variables.keys()
-
-
 def parse_log(variables: dict[str, Any], antennas: int) -> ChannelLog:
-    """Read the first ``antennas`` from the variables of a .npz or .mat file, from which a user may have cut rows."""
+    """Read the first ``antennas`` from the variables of a file, from which a user may have cut rows."""
     version = scalar(variables, "version", default=VERSION)
     if version != VERSION:
         raise ValueError(f"it has format version {version:g}, and this release reads {VERSION}")

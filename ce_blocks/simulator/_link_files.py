@@ -1,25 +1,22 @@
 """A channel file as the whole link uses it: flat, wideband, or a saved room with or without its taps."""
 
-import logging
 import math
-import os
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ce_blocks.air.pulses import ROLL_OFF
 from ce_blocks.maths import _motion
+from ce_blocks.simulator._channel_files.reading import read
+from ce_blocks.simulator._channel_files.report import Reading, Source
 from ce_blocks.simulator._channel_log import MOST_DELAY_SYMBOLS, ChannelLog, TapLog
 from ce_blocks.simulator._responses import Responses, unit_gain
 from ce_blocks.simulator._wideband import MovingWidebandChannel, WidebandChannel, aligned
-from ce_blocks.simulator.channel_file import _naming, _read
 from ce_blocks.simulator.channels import Channel, _flat_channels, _refuse_one_way
 
 _SIGNAL_WIDTH = 1 + ROLL_OFF
 _MOST_QUIET_MISFIT_DB = -25.0
-
-_log = logging.getLogger("ce_blocks")
 
 
 @dataclass(frozen=True)
@@ -31,29 +28,21 @@ class Pace:
     frame_s: float
 
 
-def open_for_link(name: str, antennas: int, pace: Pace, reciprocal: bool) -> tuple[Channel, Channel | None]:
+def open_for_link(source: Source, antennas: int, pace: Pace, reciprocal: bool) -> tuple[Channel, Channel | None]:
     """The downlink's channel, and the uplink's if it has its own."""
-    with _naming(name):
-        content = _read(name, antennas)
+    uplink = None
+    with source.named_in_errors():
+        content, reading = read(source, antennas)
         if isinstance(content, Responses):
             _refuse_one_way(reciprocal)
-            return _wideband(content, pace), None
-        if isinstance(content, ChannelLog) and (taps := _taps_to_replay(content, reciprocal)):
-            return _room(taps, pace), None
-        return _flat_channels(content, frame_s=pace.frame_s, reciprocal=reciprocal)
-
-
-def delay_spread_s(name: str, antennas: int, reciprocal: bool) -> float | None:
-    """The delay spread that ``open_for_link`` replays, or None if the file is flat or cannot be read again."""
-    if not (name.lower().endswith((".npz", ".mat")) and os.path.isfile(os.path.expanduser(name))):
-        return None
-    with suppress(ValueError):
-        content = _read(name, antennas)
-        if isinstance(content, Responses):
-            return content.delay_spread_s
-        if isinstance(content, ChannelLog) and (taps := _taps_to_replay(content, reciprocal)):
-            return _responses_of(taps).delay_spread_s
-    return None
+            downlink = _wideband(content, reading, pace)
+        elif isinstance(content, ChannelLog) and (taps := _taps_to_replay(content, reciprocal)):
+            downlink = _room(taps, reading, pace)
+        else:
+            downlink, uplink = _flat_channels(content, reading, frame_s=pace.frame_s, reciprocal=reciprocal)
+    downlink._reading = reading
+    reading.announce()
+    return downlink, uplink
 
 
 def _taps_to_replay(log: ChannelLog, reciprocal: bool) -> TapLog | None:
@@ -61,32 +50,33 @@ def _taps_to_replay(log: ChannelLog, reciprocal: bool) -> TapLog | None:
     return log.taps if reciprocal and log.reciprocal else None
 
 
-def _wideband(responses: Responses, pace: Pace) -> Channel:
+def _wideband(responses: Responses, reading: Reading, pace: Pace) -> Channel:
     _check_band(responses, pace.symbol_rate_hz)
     reach_s = min(1 / responses.spacing_hz, MOST_DELAY_SYMBOLS / pace.symbol_rate_hz)
     channel = WidebandChannel(responses, pace.sample_rate_hz, reach_s)
     snapshots, antennas, subcarriers = responses.h.shape
-    _log.info(
+    reading.delay_spread_s = responses.delay_spread_s
+    reading.replay = (
         f"replaying {snapshots} wideband snapshots, one a frame: the first {antennas} antennas, at {subcarriers} "
         f"subcarriers from {_band(responses)}, with a delay spread of {1e9 * responses.delay_spread_s:.0f} ns"
     )
-    _warn_of_misfit(channel, pace)
+    reading.warnings += _misfit_warnings(channel, pace)
     return channel
 
 
-def _room(log: TapLog, pace: Pace) -> Channel:
+def _room(log: TapLog, reading: Reading, pace: Pace) -> Channel:
     responses = _responses_of(log)
     _check_band(responses, pace.symbol_rate_hz)
     reach_s = float(np.abs(log.delays_s).max())
     steadied = aligned(responses)
     continuous = _motion.is_continuous(log.frames, steadied.h.reshape(log.frames.size, -1))
-    _log.info(
-        "replaying the taps of %d measured frames %s, with a delay spread of %.0f ns: %s%s",
-        log.frames.size,
-        f"over {log.frames[-1] * log.frame_s:.3g} s" if continuous else "one by one",
-        1e9 * responses.delay_spread_s,
-        "the uplink serves both directions",
-        f"; {log.frames_without} more lack taps, and are not used" if log.frames_without else "",
+    reading.frames = log.frames.size
+    reading.delay_spread_s = responses.delay_spread_s
+    how = f"over {log.frames[-1] * log.frame_s:.3g} s" if continuous else "one by one"
+    left_out = f"; {log.frames_without} more lack taps, and are not used" if log.frames_without else ""
+    reading.replay = (
+        f"replaying the taps of {log.frames.size} measured frames {how}, with a delay spread of "
+        f"{1e9 * responses.delay_spread_s:.0f} ns: the uplink serves both directions{left_out}"
     )
     if not continuous:
         return WidebandChannel(responses, pace.sample_rate_hz, reach_s)
@@ -118,10 +108,10 @@ def _check_band(responses: Responses, symbol_rate_hz: float) -> None:
         )
 
 
-def _warn_of_misfit(channel: WidebandChannel, pace: Pace) -> None:
+def _misfit_warnings(channel: WidebandChannel, pace: Pace) -> Iterator[str]:
     misfit = channel.misfit(half_band_hz=_SIGNAL_WIDTH * pace.symbol_rate_hz / 2)
     if misfit > 10 ** (_MOST_QUIET_MISFIT_DB / 10):
-        _log.warning(
+        yield (
             f"the simulated response differs from the file's by {10 * math.log10(misfit):.0f} dB of its power: the "
             f"simulator keeps delays of up to {MOST_DELAY_SYMBOLS} symbols, and skips subcarriers that nearly coincide"
         )

@@ -1,13 +1,10 @@
-"""Measured frequency responses: reading them from a wideband file's variables, and their delays."""
+"""Measured frequency responses: the checks of a wideband file, and their delays."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-
-from ce_blocks.simulator._variables import numbers, vector
 
 _MOST_OFFSET_HZ = 1e12
 
@@ -56,25 +53,8 @@ class Responses:
         return (lower.conj() * upper).sum(axis=(1, 2)) / np.maximum(scales, 1e-300), step_hz
 
 
-def is_wideband(variables: dict[str, Any]) -> bool:
-    """One frequency beside a table is the carrier of a flat channel."""
-    return np.size(variables.get("frequency_hz", 0)) > 1 or np.ndim(variables.get("h", 0)) == 3
-
-
-def parse_wideband(variables: dict[str, Any], antennas: int) -> Responses:
-    """The first ``antennas`` of a .npz or .mat file, with the subcarriers in order and unit mean gain."""
-    if missing := [name for name in ("h", "frequency_hz") if name not in variables]:
-        raise ValueError(f"it lacks {missing[0]}, which a wideband file needs; it has {', '.join(variables)}")
-    frequency_hz = vector(variables, "frequency_hz")
-    h = numbers(variables, "h", kinds="iufc")
-    if h.ndim != 3 or h.shape[2] != frequency_hz.size or h.size == 0:
-        raise ValueError(
-            f"h must have shape (frames, antennas, {frequency_hz.size}), with a subcarrier for each value of "
-            f"frequency_hz, got shape {h.shape}"
-        )
-    if h.shape[1] < antennas:
-        raise ValueError(f"it was measured with {h.shape[1]} antennas, and the link has {antennas}")
-    h = h[:, :antennas].astype(np.complex128)
+def measured(h: NDArray[np.complex128], frequency_hz: NDArray[np.float64]) -> Responses:
+    """The responses of a wideband file, checked, with the subcarriers in order and unit mean gain."""
     if not np.isfinite(h).all():
         place = np.argwhere(~np.isfinite(h))[0].tolist()
         kind = "NaN" if np.isnan(h[tuple(place)]) else "infinite"

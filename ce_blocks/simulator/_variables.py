@@ -1,4 +1,4 @@
-"""Checked access to the variables of a .npz or .mat file."""
+"""Checked access to the variables of a channel file."""
 
 from typing import Any
 

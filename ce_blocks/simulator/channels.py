@@ -1,15 +1,16 @@
 """Channels: one vector h for each frame, with unit mean path gain."""
 
-import logging
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ce_blocks.maths import _motion, checks
+from ce_blocks.simulator._channel_files.reading import read_flat
+from ce_blocks.simulator._channel_files.report import Reading, Source
 from ce_blocks.simulator._channel_log import ChannelLog
 from ce_blocks.simulator._responses import unit_gain
-from ce_blocks.simulator.channel_file import _naming, _read_flat
 from ce_blocks.simulator.draws import FrameDraws, Purpose, gaussians
 
 _TDL_NAMES = ("tdl-a", "tdl-b", "tdl-c")
@@ -24,6 +25,9 @@ class Channel(ABC):
 
     moves = False
     """True if h changes within a frame."""
+
+    _reading: Reading | None = None
+    """What was taken from the file, if the channel came from one."""
 
     @abstractmethod
     def vector(self, frame: int) -> NDArray[np.complex128]:
@@ -97,34 +101,58 @@ class _ReplayedChannel(MeasuredChannel):
         return _motion.interpolated(self._frames, self._rows, times - self._lag)
 
 
-def open_channel(name: str, antennas: int, seed: int = 0) -> Channel:
+def open_channel(
+    name: str,
+    antennas: int,
+    seed: int = 0,
+    channel_variable: str | None = None,
+    channel_axes: str | Sequence[str | int] | None = None,
+) -> Channel:
     """``"rayleigh"``, or the first ``antennas`` columns of the channel file at the path ``name``.
+
+    ``channel_variable`` names the channel in a file that holds several arrays, as "meas.H" does. ``channel_axes`` names
+    or indexes each of its axes, as "antenna,frame" and "frame,user=1,antenna" do.
 
     >>> open_channel("rayleigh", antennas=4, seed=1).vector(0).shape
     (4,)
     """
     antennas = checks.integer("antennas", antennas, 1)
-    if name == "rayleigh":
+    channel = _open_quietly(Source(name, channel_variable, channel_axes), antennas, seed)
+    if channel._reading is not None:
+        channel._reading.announce()
+    return channel
+
+
+def _open_quietly(source: Source, antennas: int, seed: int = 0) -> Channel:
+    if source.path == "rayleigh":
+        source.refuse_options()
         return RayleighChannel(antennas, seed)
-    if name in _TDL_NAMES:
+    if source.path in _TDL_NAMES:
         raise ValueError(
-            f"{name} has multipath, and only a flat channel fits here: use rayleigh, which is how it fades "
+            f"{source.path} has multipath, and only a flat channel fits here: use rayleigh, which is how it fades "
             "at any one frequency, or run the whole link with loopback or simulate"
         )
-    with _naming(name):
-        downlink, _ = _flat_channels(_read_flat(name, antennas))
+    with source.named_in_errors():
+        content, reading = read_flat(source, antennas)
+        downlink, _ = _flat_channels(content, reading)
+    downlink._reading = reading
     return downlink
 
 
 def _flat_channels(
-    content: NDArray[np.complex128] | ChannelLog, frame_s: float | None = None, reciprocal: bool = True
+    content: NDArray[np.complex128] | ChannelLog,
+    reading: Reading,
+    frame_s: float | None = None,
+    reciprocal: bool = True,
 ) -> tuple[Channel, Channel | None]:
-    """The downlink's channel, and the uplink's if it has its own.
+    """The downlink's channel, and the uplink's if it has its own. The ``reading`` is told how a room is replayed.
 
     ``frame_s`` is the length of the link's frame, which sets how fast a file with times in it is replayed.
     """
     if isinstance(content, ChannelLog):
-        return _replay(content, frame_s=frame_s or content.frame_s, reciprocal=reciprocal and content.reciprocal)
+        return _replay(
+            content, reading, frame_s=frame_s or content.frame_s, reciprocal=reciprocal and content.reciprocal
+        )
     _refuse_one_way(reciprocal)
     return MeasuredChannel(content), None
 
@@ -137,7 +165,7 @@ def _refuse_one_way(reciprocal: bool) -> None:
         )
 
 
-def _replay(log: ChannelLog, frame_s: float, reciprocal: bool) -> tuple[Channel, Channel | None]:
+def _replay(log: ChannelLog, reading: Reading, frame_s: float, reciprocal: bool) -> tuple[Channel, Channel | None]:
     if not (reciprocal or log.flat):
         why = "reciprocal = false asks for" if log.reciprocal else "its air was not reciprocal, so it needs"
         raise ValueError(
@@ -150,16 +178,15 @@ def _replay(log: ChannelLog, frame_s: float, reciprocal: bool) -> tuple[Channel,
             return _ReplayedChannel(log.frames, rows, pace=frame_s / log.frame_s, lag=lag)
         return MeasuredChannel(rows)
 
-    logging.getLogger("ce_blocks").info(
-        "replaying %d measured frames %s: %s%s",
-        log.frames.size,
-        f"over {log.frames[-1] * log.frame_s:.3g} s" if continuous else "one by one",
-        "the uplink serves both directions" if reciprocal else "each direction as it was measured",
-        f"; {log.incomplete_frames} more lack a direction, and are not used" if log.incomplete_frames else "",
-    )
+    pace = f"over {log.frames[-1] * log.frame_s:.3g} s" if continuous else "one by one"
+    directions = "the uplink serves both directions" if reciprocal else "each direction as it was measured"
+    replay = f"replaying {log.frames.size} measured frames {pace}: {directions}"
+    if log.incomplete_frames:
+        replay += f"; {log.incomplete_frames} more lack a direction, and are not used"
     if log.taps is not None:
         reason = "only a flat channel fits here" if reciprocal else "the downlink has none"
-        logging.getLogger("ce_blocks").info("the file's taps are not used, as %s", reason)
+        replay += f"; the file's taps are not used, as {reason}"
+    reading.replay = replay
     uplink = channel(log.uplink, lag=0)
     if reciprocal:
         return uplink, None

@@ -11,6 +11,7 @@ from ce_blocks.maths import checks
 from ce_blocks.radios._padding import burst_padding
 from ce_blocks.radios.base import Radio
 from ce_blocks.simulator import kernels
+from ce_blocks.simulator._channel_files.report import Reading
 from ce_blocks.simulator._multipath import MultipathChannel
 from ce_blocks.simulator._owner import Owner
 from ce_blocks.simulator.channels import Channel
@@ -100,6 +101,7 @@ class _Path:
         self.committed = 0
         self.received = 0
         self.closed = False
+        self.reading = channel._reading
         self.arriving: list[tuple[int, NDArray[np.complex64]]] = []
         self._propagation = Propagation(world, channel, uplink)
         self._noise_rms = noise_rms
@@ -152,6 +154,11 @@ class _Path:
         for circuit in self._receiver:
             samples = circuit(samples)
         return samples
+
+
+def _channel_reading(radio: object) -> Reading | None:
+    """What was taken from a channel file, if this is a simulated array that sends through one."""
+    return radio._outgoing.reading if isinstance(radio, _SimulatedArray) else None
 
 
 class _SimulatedRadio(Radio):

@@ -158,7 +158,7 @@ def test_a_thinned_file_keeps_its_speed(tmp_path, stride):
         ({"uplink": np.full((50, 2), np.nan)}, "no frame in it"),
         ({"uplink": np.zeros((50, 2))}, "all zero"),
         ({"downlink": np.array([{}, {}])}, "pickled"),
-        ({"uplink": None}, "did not write"),
+        ({"uplink": None, "format": "ce-blocks channels"}, "lacks uplink"),
     ],
 )
 def test_a_damaged_file_is_refused_with_the_cause(tmp_path, changes, reason):

@@ -128,7 +128,7 @@ def test_an_interrupted_list_keeps_the_curves_so_far(sweep, monkeypatch, tmp_pat
 
 def test_a_plot_draws_each_curve_under_its_own_label():
     grid = Grid.of(SweepSettings(snr_db=(0, 5), trials=500), antennas=(2, 4), sizes=(16, 64))
-    figure = _grid_figure(grid, runner._run_grid(grid, progress=None, cluster=None))
+    figure = _grid_figure(grid, runner._run_grid(grid, runner._channels(grid), progress=None, cluster=None))
     lines, labels = figure.axes[0].get_legend_handles_labels()
     assert {label: list(line.get_ydata()) for line, label in zip(lines, labels, strict=True)} == {
         f"two-ring, M = {settings.antennas}, N = {settings.size}": [point.ser for point in run_sweep(settings)]

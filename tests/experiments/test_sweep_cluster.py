@@ -16,7 +16,7 @@ import pytest
 import ce_blocks
 from ce_blocks.experiments.sweep import SweepSettings, _cluster, _remote, _scheduler, run_sweep
 from ce_blocks.experiments.sweep._grid import Grid
-from ce_blocks.experiments.sweep.runner import _run_grid
+from ce_blocks.experiments.sweep.runner import _channels, _run_grid
 
 ROOT = Path(ce_blocks.__file__).parents[1]
 EARLY_STOP = SweepSettings(antennas=2, snr_db=(5, 24, 40), errors=1000, trials=700_001)
@@ -130,7 +130,7 @@ def test_a_cluster_gives_the_result_of_one_machine(cluster, changes):
 def test_a_cluster_gives_each_curve_of_a_list_its_own_result(cluster, own_channel):
     grid = Grid.of(SweepSettings(channel=own_channel, snr_db=(10,), trials=2000), antennas=(1, 2), sizes=(4, "auto"))
     alone = [point for settings in grid.sweeps for point in run_sweep(settings)]
-    assert _run_grid(grid, progress=None, cluster=cluster.address) == alone
+    assert _run_grid(grid, _channels(grid), progress=None, cluster=cluster.address) == alone
 
 
 def test_a_worker_that_dies_with_the_channel_costs_nothing(cluster, own_channel):

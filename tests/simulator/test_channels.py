@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy.io import savemat
 
 from ce_blocks.simulator import open_channel
 
@@ -41,16 +40,6 @@ def test_a_real_vector_is_one_frame(tmp_path):
     assert_reads(tmp_path / "h.npy", np.array([[2, 1]]))
 
 
-def test_mat(tmp_path):
-    path = tmp_path / "h.mat"
-    savemat(path, {"H": H, "carrier": 2.4e9, "note": "office"})
-    assert_reads(path)
-    savemat(path, {"H": H, "G": H})
-    assert_refused(path, r"several variables \(H, G\)")
-    savemat(path, {"s": {"H": H}})
-    assert_refused(path, "no full numeric matrix")
-
-
 @pytest.mark.parametrize("delimiter", [",", " ", "\t"])
 def test_savetxt(tmp_path, delimiter):
     np.savetxt(tmp_path / "h.txt", H, delimiter=delimiter, header="my channel")
@@ -73,6 +62,13 @@ def test_savetxt(tmp_path, delimiter):
         "time,rssi,h1,h2\n10:00,-50,1+2i,-0.5-1i\n10:01,-51,3,0.25i\n",
         "frame,h1_re,h1_im,h2_re,h2_im\n0,1,2,-0.5,-1\n1,3,0,0,0.25\n",
         "Re(a);Re(b);Im(b);Im(a)\n1;-0,5;-1;2\n3;0;0,25;0\n",
+        "h1_r,h1_i,h2_r,h2_i\n1,2,-0.5,-1\n3,0,0,0.25\n",
+        "re1,im1,re2,im2,note\n1,2,-0.5,-1,\n3,0,0,0.25,door\n",
+        "re1,im1,re2,im2,re3,im3\n1,2,-0.5,-1,,\n3,0,0,0.25,,\n",
+        "t,h1,h2,h3\n7,1+2i,-0.5-1i,\n8,3,0.25i,\n",
+        "t,h1,h2\n1+0i,1+2i,-0.5-1i\n2+0i,3+0i,0.25i\n",
+        "frame,antenna,re,im\n0,1,1,2\n0,2,-0.5,-1\n1,1,3,0\n1,2,0,0.25\n",
+        "ant,h\nA,1+2i\nA,3\nB,-0.5-1i\nB,0.25i\n",
         "Q0,I0,Q1,I1\n2,1,-1,-0.5\n0,3,0.25,0\n",
     ],
 )
@@ -92,13 +88,33 @@ def test_csv_as_people_save_it(tmp_path, text, encoding):
         ("h.csv", b"re1,im1,re2\n1,2,3\n", "'re2' has no partner"),
         ("h.csv", b"1i,2i\n3i\n", "line 2 has 1 values"),
         ("h.csv", b"oops,2i\n3i,1\n", "line 1, column 1: 'oops'"),
-        ("h.csv", b"1i,2i\n3i,NaN\n", "row 2, column 2.*NaN"),
+        ("h.csv", b"1i,2i\n3i,NaN\n", "line 2, column 2 is NaN"),
+        ("h.csv", b"t,re1,im1,re2,im2\n0,1,2,3,inf\n", r"line 2, column 5 \(im2\) is infinite"),
         ("h.csv", b"re,im,re,im\n1,(2),3,4\n", "line 2, column 2"),
-        ("h.bin", bytes(range(256)), "not a .npy, .mat or text"),
+        ("h.bin", bytes(range(256)), "not a .npy, .npz, .mat, HDF5 or text"),
         ("h.npz", b"PK\x03\x04", "zip archive"),
         ("h.npy", b"\x93NUMPY\x01", "not a readable .npy"),
         ("h.mat", b"nonsense", "not a readable .mat"),
-        ("h.mat", b"MATLAB 7.3 MAT-file", "-v7"),
+        ("h.mat", b"MATLAB 7.3 MAT-file", "not a readable HDF5"),
+        ("h.mat", b"# Created by Octave 7\n# name: H\n# type: complex matrix\n", "Octave's own text.*-v7"),
+        ("h.mat", b"version https://git-lfs.github.com/spec/v1\n", "Git LFS pointer"),
+        ("h.npy", b"\n<!DOCTYPE html>", "a web page"),
+        ("h.npy", b"\x80\x04\x95", "a pickle, which is never loaded"),
+        ("h.csv.gz", b"\x1f\x8b\x08\0", "gzip: unpack it"),
+        ("h.csv", b"frame,re1,im1,re2,im2\n0,1.5,2.25,-0.5,\n1,3.5,0.75,0.125,\n", r"column 5 \(im2\) is empty in"),
+        ("h.csv", b"re1;im1;re2;im2\n1;2;3;\n4;5;6;\n", r"column 4 \(im2\) is empty in"),
+        ("h.csv", b"re1\tim1\tre2\tim2\n1\t\t2\t3\n", r"column 2 \(im1\) is empty in"),
+        ("h.csv", b"h1,h2\n1i,\n2i,\n", r"column 2 \(h2\) is empty in"),
+        ("h.csv", b"re1,im1,re2,im2\n1,2,3,\n4,5,6,7\n", "line 2, column 4: the cell is empty"),
+        ("h.csv", b"re1,im1,re2,im2\n1,2,3\n4,5,6,7\n", "line 2 has 3 values, but the header in line 1 names 4"),
+        ("h.csv", b"re1,im1,re2,im2\n1,2,3\n4,5,6\n", "line 2 has 3 values, but the header in line 1 names 4"),
+        ("h.csv", b"re1,im1,re2,im2\n1,5,2,5,3,5,4,5\n", "line 1 would be its header, but has 4 names.* 8 values"),
+        ("h.csv", b"re,im,re,im\n1,2,3,4\nre,im,re,im\n1,2,3,4\n", "line 3 repeats the header"),
+        ("h.csv", b"a,b,c,d\n1,2,3,4\n", r"Its header \(a, b, c, d\) does not say"),
+        ("h.csv", b"1,2,3,4k\n", "line 1, column 4: '4k' is not a number"),
+        ("h.csv", b"time,snr\n1,2\n3,4\n", r"its columns \(time, snr\) look like times"),
+        ("h.csv", b"frame,re,im\n0,1,2\n1,3,4\n", "its header names 1 antenna, and the link has 2"),
+        ("h.csv", b"ant,re,im\n0,1,2\n1,3,4\n0,5,6\n", "antennas have from 1 to 2 rows"),
     ],
 )
 def test_bad_content(tmp_path, name, content, cause):
@@ -109,11 +125,11 @@ def test_bad_content(tmp_path, name, content, cause):
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
-        (H[:, :1], "too few columns"),
+        (np.ones((9, 1), complex), "too few columns"),
         (H * np.nan, "NaN"),
         (np.array([[1, np.inf]]), "infinite"),
         (np.array([[0, 0, 1j]]), "all zero"),
-        (np.ones((2, 2, 2)), "shape"),
+        (np.ones((2, 2, 2), complex), "shape"),
         (H[:0], "shape"),
         (H.astype(object), "pickled"),
         (H.astype(str), "numbers"),
@@ -137,3 +153,8 @@ def test_a_row_that_starts_with_a_spreadsheets_error_is_not_taken_for_a_comment(
     (tmp_path / "h.csv").write_text("\n".join(["re1,im1,re2,im2", *rows]))
     with pytest.raises(ValueError, match=f"line {row + 2}, column 1: .*is not a number"):
         open_channel(str(tmp_path / "h.csv"), 2, 0)
+
+
+def test_a_remark_in_one_row_does_not_change_the_delimiter(tmp_path):
+    (tmp_path / "h.csv").write_text("h1,h2,note\n" + "1+2i,-0.5-1i,\n3,0.25i,\n" + "1+2i,-0.5-1i,a;\tb\n3,0.25i,\n")
+    assert_reads(tmp_path / "h.csv", np.vstack([H, H]))

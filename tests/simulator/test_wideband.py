@@ -133,10 +133,10 @@ def test_the_run_says_what_it_took_with_a_delay_spread_that_is_free_of_noise(sav
     echoes = np.exp(-2j * np.pi * (rng.random((400, 3, 1)) + 100e-9 * WIFI_HZ))
     profile = link(saved(h=1 + echoes + 0.1 * gaussians(rng, echoes.shape), frequency_hz=WIFI_HZ))
     with caplog.at_level(logging.INFO, "ce_blocks"):
-        channel_of(profile)
+        reading = channel_of(profile)._reading.as_json()
     (message,) = caplog.messages
     assert "400 wideband snapshots, one a frame: the first 2 antennas, at 50 subcarriers from -8.75 to 8.75" in message
-    for text in (message, channel_in_words(profile)):
+    for text in (message, channel_in_words(profile, reading)):
         assert int(re.search(r"spread (?:of )?(\d+) ns", text)[1]) == pytest.approx(50, abs=2)
 
 
@@ -166,11 +166,11 @@ def test_a_mat_file_may_be_wideband_and_a_carrier_beside_a_flat_table_does_not_m
     ("changes", "reason"),
     [
         ({"frequency_hz": None}, "lacks frequency_hz"),
-        ({"h": None, "H": paths(WIFI_HZ)}, "lacks h, .* it has frequency_hz, H"),
+        ({"h": None}, "look like times, SNRs, frequencies"),
         ({"h": paths(WIFI_HZ)[0]}, r"shape \(frames, antennas, 50\).*got shape \(3, 50\)"),
         ({"h": paths(WIFI_HZ).swapaxes(1, 2)}, r"got shape \(3, 50, 3\)"),
-        ({"h": paths(WIFI_HZ)[:0]}, r"got shape \(0, 3, 50\)"),
-        ({"h": paths(WIFI_HZ)[:, :1]}, "measured with 1 antennas"),
+        ({"h": paths(WIFI_HZ)[:0]}, r"empty, with shape \(0, 3, 50\)"),
+        ({"h": paths(WIFI_HZ)[:, :1]}, "measured with 1 antenna,"),
         ({"h": paths(WIFI_HZ).astype(str)}, "h must hold numbers"),
         ({"h": paths(WIFI_HZ).astype(object)}, "pickled"),
         ({"h": np.where(WIFI_HZ > 0, np.nan, paths(WIFI_HZ))}, r"h\[0, 0, 25\] .* is NaN"),
@@ -259,7 +259,7 @@ def test_taps_that_are_new_in_each_frame_are_played_one_by_one(saved, caplog):
 def test_a_room_without_taps_for_both_directions_is_flat(saved, changes):
     variables = log(room_taps(range(9)), **changes)
     profile = link(saved(**variables))
-    assert channel_in_words(profile) == profile.simulator.channel
+    assert "delay spread" not in channel_in_words(profile, channel_of(profile)._reading.as_json())
     got = channel_of(profile).vector(3)
     np.testing.assert_array_equal(got, channel_of(link(saved(**variables | {"uplink_taps": None}))).vector(3))
 

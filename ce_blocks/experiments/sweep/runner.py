@@ -21,7 +21,8 @@ from ce_blocks.experiments.sweep._scheduler import ClusterError
 from ce_blocks.experiments.sweep.settings import SweepSettings
 from ce_blocks.experiments.sweep.tally import Tally
 from ce_blocks.experiments.sweep.trials import Curve
-from ce_blocks.simulator import open_channel
+from ce_blocks.simulator._channel_files.report import Reading
+from ce_blocks.simulator.channels import Channel, _open_quietly
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -45,15 +46,19 @@ def run_sweep(
     >>> round(point.ser, 2)
     0.24
     """
-    return _run_grid(Grid((settings,)), progress, cluster)
+    grid = Grid((settings,))
+    return _run_grid(grid, _channels(grid), progress, cluster)
 
 
 def _run_grid(
-    grid: Grid, progress: Callable[[str, float], None] | None, cluster: "str | os.PathLike[str] | Client | None"
+    grid: Grid,
+    channels: dict[int, Channel],
+    progress: Callable[[str, float], None] | None,
+    cluster: "str | os.PathLike[str] | Client | None",
 ) -> list[Point]:
     """The points of one sweep after those of another, all from one pool."""
     settings = grid.shared
-    curves = _curves(grid)
+    curves = _curves(grid, channels)
     pool: Pool = Threads(settings.workers) if cluster is None else Cluster(cluster, settings.workers)
     latest: dict[int, list[Tally]] = {}
 
@@ -84,8 +89,8 @@ def _run_grid(
     return points()
 
 
-def _curves(grid: Grid) -> list[Curve]:
-    """All are made before any runs, so that one which cannot be made costs the user no waiting."""
+def _channels(grid: Grid) -> dict[int, Channel]:
+    """The channel for each number of antennas, from the most down. It says once what it took from a file."""
     shared = grid.shared
     most_first = sorted({settings.antennas for settings in grid.sweeps}, reverse=True)
     if len(most_first) > 1 and Path(shared.channel).is_fifo():
@@ -93,7 +98,19 @@ def _curves(grid: Grid) -> list[Curve]:
             f"channel file {shared.channel}: it is a pipe, which can be read only once, and it is read for each "
             "number of antennas: save it to a file"
         )
-    channels = {antennas: open_channel(shared.channel, antennas) for antennas in most_first}
+    channels = {antennas: _open_quietly(shared._source, antennas) for antennas in most_first}
+    announced: list[Reading] = []
+    for reading in filter(None, (channel._reading for channel in channels.values())):
+        # Fewer antennas can change the guess at a file's axes, or raise a new doubt about it.
+        if not any(reading.adds_nothing_to(earlier) for earlier in announced):
+            reading.announce()
+            announced.append(reading)
+    return channels
+
+
+def _curves(grid: Grid, channels: dict[int, Channel]) -> list[Curve]:
+    """All are made before any runs, so that one which cannot be made costs the user no waiting."""
+    shared = grid.shared
     kind = Curve if shared.code == "none" else FrameCurve
     curves = []
     for settings, family, training_snr_db in product(grid.sweeps, shared.families, shared.training_snr_db or [None]):

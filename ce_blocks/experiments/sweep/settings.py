@@ -7,6 +7,7 @@ from typing import Literal
 from ce_blocks.air.code_rates import parse_code
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.maths import FAMILIES, checks, rate
+from ce_blocks.simulator._channel_files.report import Source
 
 LINEAR = "egt"
 """Linear equal-gain transmission of QAM at the same mean power: the baseline whose envelope is not constant."""
@@ -34,6 +35,8 @@ class SweepSettings:
     workers: int | None = None
     code: str | Fraction | float = "none"
     payload_symbols: int = FrameLayout.payload_symbols
+    channel_variable: str | None = None
+    channel_axes: str | None = None
 
     def __post_init__(self) -> None:
         checks.integer("antennas", self.antennas, 1, 1024)
@@ -58,6 +61,10 @@ class SweepSettings:
         if self.deep_fades and (self.size == "auto" or self.channel != "rayleigh"):
             raise ValueError("deep_fades needs a fixed size and the rayleigh channel")
         self._check_code()
+
+    @property
+    def _source(self) -> Source:
+        return Source(self.channel, variable=self.channel_variable, axes=self.channel_axes)
 
     def _check_code(self) -> None:
         code = parse_code(self.code)
