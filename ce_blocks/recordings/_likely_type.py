@@ -73,7 +73,10 @@ def guessed_format(pieces: Iterable[bytes], size: int | None, header_bytes: int)
     if verdict := _no_samples(windows, readings):
         return f"{verdict} If they are samples, give --format."
     best = _best(readings, channels=1, size=size)
-    return _advice(best, None, header_bytes, other_fix="") if best.bits_per_byte < 8 - _MARGIN else None
+    plain_bytes = _Reading(np.dtype("u1"), shift=0, bits_per_byte=8, possible=True, evident=False)
+    if not _is_clearly_better(best, plain_bytes, blocks=_blocks(windows, 1, best.part, best.shift)):
+        return None
+    return _advice(best, None, header_bytes, other_fix="")
 
 
 def _is_clearly_better(best: _Reading, stated: _Reading, blocks: np.ndarray) -> bool:
