@@ -18,7 +18,7 @@ FREE_BYTES = 1 << 28
 MOST_IDLE_BYTES = 1 << 21
 """What a stream may take in without giving anything out. A block of bzip2 is under 1 MB."""
 
-_PIECE = 1 << 19
+_PIECE = 1 << 16
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError)
 
 Opener = Callable[[Any], io.BufferedIOBase]
@@ -97,7 +97,7 @@ class Meter:
 
     def read(self, size: int = -1) -> bytes:
         if size < 0:
-            size = _PIECE  # only the end of a zip file is read so, and that is shorter
+            size = 2 * _PIECE  # only the end of a zip file is read so, and that is shorter
         if size > self.left:
             raise ValueError(self._refusal)
         data = self._file.read(size)

@@ -89,7 +89,9 @@ def _follow(place: Place, name: str) -> _Found:
 
 
 def _in_folder(disk: Place, folder: str) -> _Found:
-    name = _choose([name for name in disk.names_in(folder) if _is_meta(name) or disk.has(name)])
+    names = disk.names_in(folder)
+    metas = [name for name in names if _is_meta(name) and not _is_hidden(name)]
+    name = _choose(metas or [name for name in names if disk.has(name)])
     if not _is_meta(name):
         disk.opening.notes.append(f"Of the files in the folder, {os.path.basename(name)} was read.")
     return _follow(disk, name)
