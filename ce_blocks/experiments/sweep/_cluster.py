@@ -37,7 +37,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError as error:
-            raise ClusterError(f"a sweep on a cluster needs Dask: pip install 'ce-blocks[dask]' ({error})") from None
+            raise ClusterError(f"a sweep on a cluster needs Dask: pip install 'dask[distributed]' ({error})") from None
         self._connection = ExitStack()
         self._client = cluster if isinstance(cluster, Client) else self._connection.enter_context(connected(cluster))
         if self._client.scheduler is None or self._client.asynchronous:
