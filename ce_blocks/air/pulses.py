@@ -12,6 +12,8 @@ PULSES = ("hold", "glide", "shaped")
 _USUAL_SAMPLES_PER_SYMBOL = (4, 8)
 """The default for ``hold``, and for the other pulses. A receiver that is told neither listens for both."""
 
+_USUAL_SYMBOL_RATE_HZ = 1e6
+
 ROLL_OFF = 0.35
 RRC_REACH = 6
 """Symbols on each side of the root-raised-cosine filter's centre."""

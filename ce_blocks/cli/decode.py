@@ -1,5 +1,6 @@
 """``ce-blocks decode``."""
 
+import gc
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,29 +11,52 @@ from ce_blocks.cli.outcome import print_json, reported
 from ce_blocks.cli.outputs import staged
 
 _MOST_SHOWN = 8
+_ORIGINS = {
+    "option": "as given",
+    "recording": "by the recording's settings",
+    "default": "by default",
+    "samples": "as measured",
+}
 
 
 def decode(
-    recording: Annotated[str, Argument(help="A SigMF recording, folder, collection or archive; or raw IQ.")],
+    recording: Annotated[
+        str,
+        Argument(
+            help="A SigMF recording, folder or collection; a WAV, File Meta Sink or raw IQ file; "
+            "or any of these in gzip, tar or zip."
+        ),
+    ],
     output_path: options.Output = None,
     partial: Annotated[bool, Option("--partial", help="Write the output even with gaps, which are zeros.")] = False,
     raw_format: Annotated[
         str | None,
-        Option("--format", metavar="TYPE", help="Of a raw file: cf32, cf64, ci32, ci16, ci8 or cu8; add _be."),
+        Option(
+            "--format",
+            metavar="TYPE",
+            help="The samples' type, whatever the file states: cf32, cf64, ci32, ci16, ci8 or cu8; add _be.",
+        ),
     ] = None,
-    header_bytes: Annotated[int, Option(metavar="K", help="Bytes to skip at the start of a raw file.")] = 0,
+    header_bytes: Annotated[int, Option(metavar="K", help="Bytes to skip before the samples.")] = 0,
     samples_per_symbol: Annotated[
-        int | None, Option(help="If the recording does not say, and it is not 4 or 8.")
+        float | None, Option(metavar="N", help="Whole or not. Without it, they come from the rates, or are measured.")
     ] = None,
-    channel: Annotated[int, Option(help="Which of a recording's interleaved channels.")] = 0,
+    channel: Annotated[int, Option(help="Which interleaved channel, or which pair of real ones.")] = 0,
     as_json: options.AsJson = False,
+    sample_rate_hz: Annotated[
+        str | None, Option(metavar="HZ", help="Of the capture, such as 2.4e6 or 2.4MHz, if it does not say.")
+    ] = None,
+    symbol_rate_hz: Annotated[
+        str | None, Option(metavar="HZ", help="Of the link, if the recording does not say and it is not 1 MHz.")
+    ] = None,
 ) -> None:
-    """Recover the payload from a recording of the terminal's samples, and say what is missing."""
+    """Recover the payload from a capture at the terminal's antenna, at any rate and tuning, or say why it cannot."""
     with reported(as_json), staged({"--output": output_path}, {"the recording": recording}, as_json) as outputs:
         from ce_blocks.cli.display import show_lines, show_share
         from ce_blocks.instruments import decode as experiment
         from ce_blocks.recordings.reader import opened
 
+        gc.freeze()  # to sift Numba's objects for garbage at exit would take longer than a short recording does
         if output_path is not None and ".sigmf" in "".join(Path(output_path).resolve().suffixes):
             raise ValueError(f"--output is for the payload, and {output_path!r} is the name of a recording's file")
         sink = None if output_path is None else outputs["--output"].file
@@ -46,6 +70,8 @@ def decode(
                 samples_per_symbol=samples_per_symbol,
                 channel=channel,
                 progress=progress,
+                sample_rate_hz=_hertz("--sample-rate-hz", sample_rate_hz),
+                symbol_rate_hz=_hertz("--symbol-rate-hz", symbol_rate_hz),
             )
         if result["complete"] or partial:
             outputs.commit()
@@ -58,16 +84,28 @@ def decode(
         raise SystemExit(1)
 
 
+def _hertz(option: str, text: str | None) -> float | None:
+    from ce_blocks.settings import _amount
+
+    if text is None:
+        return None
+    rate_hz = _amount(text, units=("Hz", "S/s", "Bd"))
+    if not rate_hz > 0:
+        raise ValueError(f"{option} must be a positive number of hertz, such as 2.4e6 or 2.4MHz, got {text!r}")
+    return rate_hz
+
+
 def _lines(result: dict[str, Any], withheld: bool) -> dict[str, str]:
-    samples = f"{result['samples']:,}"
+    lines = {"Read as": result["read_as"], "Samples": f"{result['samples']:,}"}
     if result["stray_bytes"]:
-        samples += f", and {result['stray_bytes']} stray bytes"
+        lines["Samples"] += f", and {result['stray_bytes']} stray bytes"
+    if result["signal"] is not None:
+        lines |= _signal_lines(result["signal"])
+    if result["undone"]:
+        lines["Corrections"] = "; ".join(result["undone"])
     frames = "{frames_received:,} received, {frames_intact:,} intact, {frames_repeated:,} repeated"
-    lines = {
-        "Samples": samples,
-        "Frames": frames.format_map(result),
-        "Payload": f"{result['bytes_recovered']:,} bytes, {'whole' if result['complete'] else 'not whole'}",
-    }
+    lines["Frames"] = frames.format_map(result)
+    lines["Payload"] = f"{result['bytes_recovered']:,} bytes, {'whole' if result['complete'] else 'not whole'}"
     if coded := result.get("frames_coded"):
         lines["Frames"] += f"; {coded:,} had a code"
     if result["datagrams"]:
@@ -77,8 +115,26 @@ def _lines(result: dict[str, Any], withheld: bool) -> dict[str, str]:
     if not result["complete"]:
         lines["Missing"] = _missing(result)
         if withheld:
-            lines["Output"] = "not written; --partial writes what there is"
+            lines["Output"] = (
+                "not written; --partial writes what there is" if result["frames_intact"] else "not written"
+            )
+    if result["notes"]:
+        lines["Notes"] = "\n".join(result["notes"])
+    if "cause" in result:
+        lines["Tried"] = "; ".join(result["tried"])
+        lines["Likely cause"] = result["cause"]
     return lines
+
+
+def _signal_lines(signal: dict[str, Any]) -> dict[str, str]:
+    rates = (
+        f"{signal['samples_per_symbol']:.6g} samples a symbol: {signal['sample_rate_hz'] / 1e6:.6g} MS/s, and "
+        f"{signal['symbol_rate_hz'] / 1e6:.6g} million symbols a second {_ORIGINS[signal['symbol_rate_from']]}"
+    )
+    carrier = f"{signal['offset_hz'] / 1e3:+z,.1f} kHz from the centre"
+    if signal["peak_snr_db"] is not None:
+        carrier += f", with an SNR of {signal['peak_snr_db']:.1f} dB at its peak"
+    return {"Rates": rates, "Signal": carrier}
 
 
 def _missing(result: dict[str, Any]) -> str:

@@ -11,7 +11,7 @@ from ce_blocks.air.acquisition import MOST_OFFSET
 from ce_blocks.air.code_rates import message_bytes, parse_code
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.payload import PILOT_SPACING
-from ce_blocks.air.pulses import PULSES, _usual_samples_per_symbol
+from ce_blocks.air.pulses import _USUAL_SYMBOL_RATE_HZ, PULSES, _usual_samples_per_symbol
 from ce_blocks.air.shaping import LOSS_DB, MOST_LOSS_DB
 from ce_blocks.blocks.calibrator import METHODS as CALIBRATIONS
 from ce_blocks.blocks.estimator import METHODS as ESTIMATORS
@@ -47,7 +47,7 @@ class Link(Section):
 
     antennas: Annotated[int, whole(1, 1024)] = 4
     frequency_hz: Annotated[float, number(1e5, 1e11, "Hz")] | None = None
-    symbol_rate_hz: Annotated[float, number(1e3, 1e9, "Hz", "Bd")] = 1e6
+    symbol_rate_hz: Annotated[float, number(1e3, 1e9, "Hz", "Bd")] = _USUAL_SYMBOL_RATE_HZ
     samples_per_symbol: Annotated[int, whole(1, 64)] | None = None
     payload_symbols: Annotated[int, whole(128, 32768)] = 2048
     size: Annotated[int | Literal["auto"], checked(_size)] = 16
