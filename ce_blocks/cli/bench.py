@@ -21,7 +21,8 @@ def bench(
         str | None,
         Option(
             metavar="NAME,...",
-            help="demap, llrs, modulate, channel, ldpc, solver, hop, ends, coded, shaped, loopback, latency or start.",
+            help="demap, llrs, modulate, channel, ldpc, solver, hop, ends, coded, shaped, decode, loopback, latency or "
+            "start.",
         ),
     ] = None,
     repeats: Annotated[int, Option(min=1, help="Runs of each; the median counts.")] = 5,

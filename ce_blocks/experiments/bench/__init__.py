@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from ce_blocks.experiments.bench import _coded_terminal, _ldpc, _llrs, _shaped, flowgraphs, kernels
+from ce_blocks.experiments.bench import _coded_terminal, _decode, _ldpc, _llrs, _shaped, flowgraphs, kernels
 from ce_blocks.experiments.bench.rows import Effort, Row
 
 GROUPS: dict[str, Callable[[Effort], Iterator[Row]]] = {
@@ -16,6 +16,7 @@ GROUPS: dict[str, Callable[[Effort], Iterator[Row]]] = {
     "ends": flowgraphs.end_rows,
     "coded": _coded_terminal.coded_terminal_rows,
     "shaped": _shaped.shaped_array_rows,
+    "decode": _decode.decode_rows,
     "loopback": flowgraphs.loopback_rows,
     "latency": flowgraphs.latency_rows,
     "start": flowgraphs.start_rows,
