@@ -1,6 +1,5 @@
 """``ce-blocks run``."""
 
-import json
 import runpy
 import sys
 from importlib import import_module
@@ -55,18 +54,15 @@ def run(
         from ce_blocks.cli._request import Request, check_mixture, datagram_options
         from ce_blocks.cli.link import execute
         from ce_blocks.cli.summaries import show_plan
-        from ce_blocks.profiles import load_profile
         from ce_blocks.profiles.calibration_file import read_coefficients
         from ce_blocks.profiles.plan import plan
         from ce_blocks.profiles.radios import check
+        from ce_blocks.profiles.reading import _load_with_options
 
         module = _find(flowgraph)
-        changes = list(changes or ())
         channel_keys = {"channel": channel, "channel_variable": channel_variable, "channel_axes": channel_axes}
-        for key, text in channel_keys.items():
-            if text is not None:  # as a TOML string, so that no name is taken for a number
-                changes.append(f"simulator.{key}={json.dumps(text, ensure_ascii=False)}")
-        profile = load_profile(config, changes)
+        given = {key: text for key, text in channel_keys.items() if text is not None}
+        profile = _load_with_options(config, changes or (), simulator_options=given)
         if channel is not None and profile.radiates(("array", "terminal")):
             raise ValueError(f"--channel is for the simulator, and {config} has real radios")
         if code is not None:

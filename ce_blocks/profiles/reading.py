@@ -25,6 +25,11 @@ def load_profile(name: str, changes: Sequence[str] = ()) -> Profile:
     >>> load_profile("simulator", ["link.antennas=2", "link.frequency_hz=915 MHz"]).link.frequency_hz
     915000000.0
     """
+    return _load_with_options(name, changes, simulator_options={})
+
+
+def _load_with_options(name: str, changes: Sequence[str], simulator_options: dict[str, str]) -> Profile:
+    """``simulator_options`` are the keys of that table which the command line gave as options of their own."""
     path = _find(name)
     try:
         tables = tomllib.loads(read_text(path))
@@ -34,9 +39,17 @@ def load_profile(name: str, changes: Sequence[str] = ()) -> Profile:
     if not tables:
         raise ValueError(f"{name}: it is empty")
     _resolve_paths(tables, folder=path.parent)
+    if "channel" in simulator_options and isinstance(tables.get("simulator"), dict):
+        # These say how to read the profile's own file, and would misread another.
+        tables["simulator"].pop("channel_variable", None)
+        tables["simulator"].pop("channel_axes", None)
     for change in changes:
         apply_change(change, tables)
-    return Profile.parse(tables, f"{name} with --set" if changes else name)
+    if simulator_options and isinstance(tables.setdefault("simulator", {}), dict):
+        tables["simulator"].update(simulator_options)
+    flags = ["--set"] if changes else []
+    flags += [f"--{key.replace('_', '-')}" for key in simulator_options]
+    return Profile.parse(tables, f"{name} with {' and '.join(flags)}" if flags else name)
 
 
 def read_text(path: Path) -> str:

@@ -31,3 +31,21 @@ def test_each_command_takes_the_options_and_reports_in_its_json(tmp_path, caplog
     reading = json.loads(capsys.readouterr().out)["channel_file"]
     expected = {"variable": "H", "frames": 20, "antennas": 4, "unused": ["G (20 x 4 complex)"], "warnings": []}
     assert {key: reading[key] for key in expected} == expected
+
+
+def test_a_channel_on_the_command_line_leaves_the_profiles_reading_options_behind(tmp_path, capsys):
+    profile = tmp_path / "p.toml"
+    profile.write_text('[simulator]\nchannel = "u.npz"\nchannel_variable = "U"\nchannel_axes = "frame,1,antenna"\n')
+
+    def run(*options):
+        command = ["run", "--config", str(profile), "--frames", "2", "--json", *options]
+        typer.main.get_command(app).main(command, standalone_mode=False)
+        return json.loads(capsys.readouterr().out)
+
+    path = written(tmp_path, "arrays.npz", {"H": H})
+    assert run("--channel", path)["channel_file"]["axes"] == "frame,antenna"
+    assert run("--channel", path, "--set", "simulator.channel_axes=frame=5:,antenna")["channel_file"]["frames"] == 15
+    assert "error" not in run("--channel", "rayleigh")
+    with pytest.raises(SystemExit):
+        run("--channel", "rayleigh", "--channel-axes", "frame")
+    assert "with --channel and --channel-axes" in "".join(capsys.readouterr())
