@@ -63,20 +63,20 @@ def test_a_doubt_names_the_option_that_settles_it(tmp_path, caplog, stored, gues
 @pytest.mark.parametrize(
     ("stored", "antennas", "doubt", "axes"),
     [
-        (H.real, 4, "may be pairs", "frame,antenna"),
+        (H.real, 4, "may be pairs", "frame,antenna+real"),
         (H.T, 4, "looks transposed", "frame,antenna"),
         (H[:, 0], 1, "one frame of 20 antennas", "antenna"),
         (H[:8, :1], 4, "one frame of 8 antennas", "antenna"),
         (np.stack([np.abs(H.real), np.angle(H)], -1), 4, "as with magnitudes", "frame,antenna,re-im"),
-        (np.column_stack([T / 20, H[:, 0]]), 2, "column 1 was read as a gain", "frame,antenna=0:"),
-        (T[:4], 4, "rise steadily", "antenna"),
+        (np.column_stack([0.5 + T / 20, H[:, 0]]), 2, "column 1 was read as a gain", "frame,antenna=0:"),
+        (T[:4], 4, "only rise", "antenna"),
     ],
 )
 def test_the_option_can_also_confirm_the_guess(tmp_path, caplog, stored, antennas, doubt, axes):
     guessed = read_channel_file(npy(tmp_path, stored), antennas)
     np.testing.assert_array_equal(read_channel_file(npy(tmp_path, stored), antennas, channel_axes=axes), guessed)
     (warning,) = caplog.messages
-    assert re.search(f"{doubt}.* {axes}", warning)
+    assert re.search(f"{doubt}.* {re.escape(axes)}", warning)
 
 
 def test_times_beside_the_channel_say_which_axis_counts_frames(tmp_path, caplog):
@@ -135,6 +135,7 @@ def test_real_columns_in_text_are_read_once_their_axes_are_named(tmp_path, heade
         (H, "antenna,antenna", "antenna only once"),
         (H, "frame,antenna+re-im", "complex already"),
         (H.real, "antenna,re-im", r"length 4, and that needs 2.*antenna\+re-im"),
+        (H, "frame,antenna+real", "the values are complex"),
         (H.real[:, :3], "frame,antenna+re-im", "pairs need an even one"),
     ],
 )

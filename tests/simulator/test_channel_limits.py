@@ -55,6 +55,15 @@ def test_a_huge_dataset_is_refused_and_does_no_harm_beside_the_channel(tmp_path)
     np.testing.assert_array_equal(read_channel_file(str(tmp_path / "h.h5"), 4, channel_variable="H"), H)
     with pytest.raises(ValueError, match="unpack to over 4 GiB"):
         read_channel_file(str(tmp_path / "h.h5"), 4, channel_variable="samples")
+    part = read_channel_file(str(tmp_path / "h.h5"), 4, channel_variable="samples", channel_axes="frame=2:20,antenna")
+    np.testing.assert_array_equal(part, H[2:])
+
+
+def test_a_huge_vector_is_listed_beside_the_channel_without_being_read(tmp_path):
+    with h5py.File(tmp_path / "h.h5", "w") as root:
+        root.create_dataset("raw", (2**30,), complex, chunks=(20,))[:20] = 1
+        root["H"] = H
+    assert_refused(tmp_path / "h.h5", r"--channel-variable:\n  /H .*\n  /raw ")
 
 
 def test_the_limits_on_members_text_pipes_and_gains(tmp_path, monkeypatch):

@@ -40,6 +40,9 @@ def refusal(path, **options):
     [
         {"H": H, "carrier": 2.4e9, "note": "office", "valid": T > 0},
         {"H": H, "t": T},
+        {"H": H, "cfg": {"w": H[0], "pilots": H[:8]}},
+        {"Hr": H.real, "Hi": H.imag},
+        {"Hreal": H.real, "Himag": H.imag},
         {"meas": {"H": H}, "t": T},
         {"a": {"b": {"data": H, "x": NOISE[:, 0]}}, "y": T + 0j},
         {"meas": {"csi": H, "position": NOISE}, "channel": np.full(20, 36), "h_t": T},
@@ -101,8 +104,8 @@ def test_several_candidates_are_listed_under_names_that_work(tmp_path, kind):
 
 
 def test_a_variable_goes_before_the_fields_of_a_struct_with_a_warning(tmp_path, caplog):
-    path = written(tmp_path, "v5.mat", {"H": H, "setup": {"weights": H[0]}})
-    assert_takes(path, channel_variable="H")
+    path = written(tmp_path, "v5.mat", {"A": H, "setup": {"weights": H[0]}})
+    assert_takes(path, channel_variable="A")
     assert caplog.messages == []
     assert_takes(path)
     assert "could also be setup.weights (1 x 4 complex). Name it with --channel-variable" in caplog.text
@@ -126,10 +129,10 @@ def test_an_axis_is_never_the_channel(tmp_path, name, axis, other):
     assert "look like times" in refusal(written(tmp_path, "v5.mat", {name: axis, "other": other}))
 
 
-def test_what_cannot_be_read_is_named_and_nothing_beside_it_is_taken_in_its_place(tmp_path):
-    np.savez(tmp_path / "h.npz", data=np.array([H, None], object), x=NOISE[:, 0], snr=20)
+def test_what_cannot_be_read_is_named_and_no_axis_is_taken_in_its_place(tmp_path):
+    np.savez(tmp_path / "h.npz", data=np.array([H, None], object), x=T, snr=20)
     assert "data (pickled objects, which are never loaded" in refusal(str(tmp_path / "h.npz"))
-    path = written(tmp_path, "v73.mat", {"results": T[:6], "x": NOISE[:, 0]})
+    path = written(tmp_path, "v73.mat", {"results": T[:6], "x": T})
     with h5py.File(path, "r+") as root:
         root["results"].attrs["MATLAB_class"] = np.bytes_("table")
     assert "results (a MATLAB table object, which cannot be read: save table2array()" in refusal(path)

@@ -83,7 +83,7 @@ def test_csv_as_people_save_it(tmp_path, text, encoding):
         ("h.csv", b"", "empty"),
         ("h.csv", b"h1,h2\n", "no rows"),
         ("h.csv", b"1,2,3,4\n", "real columns are ambiguous"),
-        ("h.csv", b"mag1,phase1\n1,2\n", "real columns are ambiguous"),
+        ("h.csv", b"mag1,phase1\n1,2\n", "names magnitudes and phases"),
         ("h.csv", b"0,1i,2i\n1,1i,2i\n2,1i,2i\n", "first column is ambiguous"),
         ("h.csv", b"re1,im1,re2\n1,2,3\n", "'re2' has no partner"),
         ("h.csv", b"1i,2i\n3i\n", "line 2 has 1 values"),

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -25,9 +25,11 @@ class Axis:
     roles: tuple[str, ...]
     index: int | None = None
     span: slice | None = None
+    real: bool = False
+    """Whether the user has said that each column is a real gain, and no part of a pair."""
 
     def __str__(self) -> str:
-        name = "+".join(self.roles)
+        name = "antenna+real" if self.real else "+".join(self.roles)
         if self.index is not None:
             return f"{name}={self.index}" if name else str(self.index)
         if self.span is not None:
@@ -58,20 +60,39 @@ def spelled(axes: Axes) -> str:
     return ",".join(map(str, axes))
 
 
+def place_of(role: str, axes: Axes) -> int | None:
+    return next((place for place, axis in enumerate(axes) if axis.has(role)), None)
+
+
+def changed(axes: Axes, place: int, **changes: Any) -> Axes:
+    return (*axes[:place], replace(axes[place], **changes), *axes[place + 1 :])
+
+
+def antennas_in(shape: tuple[int, ...], axes: Axes) -> int:
+    """How many antennas an array of this ``fitted`` shape has, if it is read so."""
+    place = place_of("antenna", axes)
+    if place is None:
+        return 1
+    return len(range(shape[place])[axes[place].span or slice(None)]) // len(axes[place].roles)
+
+
 def _axis(item: str) -> Axis:
     if match := re.fullmatch(r"(?:([a-z][\w-]*)=)?(\d{1,15})", item):
         return Axis(roles=(_role(match[1]),) if match[1] else (), index=int(match[2]))
     name, equals, span_text = item.partition("=")
     roles = tuple(map(_role, name.split("+")))
+    real = roles == ("antenna", "real")
+    if real:
+        roles = ("antenna",)
     span = re.fullmatch(r"(\d{0,15}):(\d{0,15})", span_text)
     if not (roles in _PAIRED_COLUMNS or (len(roles) == 1 and roles[0] in ROLES)) or (equals and not span):
         raise ValueError(
-            f"must give each axis as {', '.join(ROLES)}, antenna+re-im, an index from 0 as in user=1, or a range as "
-            f"in antenna=4:8, got {item!r}{'' if equals else suggestion(name, ROLES)}"
+            f"must give each axis as {', '.join(ROLES)}, antenna+re-im, antenna+real, an index from 0 as in user=1, "
+            f"or a range as in antenna=4:8, got {item!r}{'' if equals else suggestion(name, ROLES)}"
         )
     if span is None:
-        return Axis(roles)
-    return Axis(roles, span=slice(int(span[1] or 0), int(span[2]) if span[2] else None))
+        return Axis(roles, real=real)
+    return Axis(roles, span=slice(int(span[1] or 0), int(span[2]) if span[2] else None), real=real)
 
 
 def _role(word: str) -> str:
@@ -97,20 +118,24 @@ def fitted(shape: tuple[int, ...], axes: Axes) -> tuple[int, ...]:
     return tuple(lengths)
 
 
-def indexed(values: NDArray[Any], axes: Axes) -> tuple[NDArray[Any], list[str]]:
-    """What the indices and the ranges leave, with every axis still in place, and what they leave out."""
+def selected(shape: tuple[int, ...], axes: Axes) -> tuple[tuple[slice, ...], list[str]]:
+    """The part of each axis that the indices and the ranges take, and what they leave out."""
     unused = []
     places = []
-    for number, (axis, length) in enumerate(zip(axes, values.shape, strict=True), 1):
+    for number, (axis, length) in enumerate(zip(axes, shape, strict=True), 1):
         place = _place(axis, length)
         if not place.start < place.stop <= length:
             raise ValueError(f"--channel-axes has {axis}, and axis {number} runs from 0 to {length - 1}")
-        if place.stop - place.start < length:
-            kept = f"index {place.start}" if place.stop - place.start == 1 else f"{place.start} to {place.stop - 1}"
+        left_out = [_in_words(part) for part in (range(place.start), range(place.stop, length)) if part]
+        if left_out:
             label = f"the {'+'.join(axis.roles)} axis" if axis.roles else f"axis {number}"
-            unused.append(f"all but {kept} of {label}, which runs from 0 to {length - 1}")
+            unused.append(f"{' and '.join(left_out)} of {label}")
         places.append(place)
-    return values[tuple(places)], unused
+    return tuple(places), unused
+
+
+def _in_words(indices: range) -> str:
+    return f"index {indices[0]}" if len(indices) == 1 else f"indices {indices[0]} to {indices[-1]}"
 
 
 def _place(axis: Axis, length: int) -> slice:
@@ -123,12 +148,14 @@ def _place(axis: Axis, length: int) -> slice:
 
 
 def arranged(values: NDArray[Any], axes: Axes, antennas: int) -> tuple[NDArray[Any], int]:
-    """Up to ``antennas`` of ``indexed`` values, shape (frames, antennas, subcarriers), and how many there are."""
+    """Up to ``antennas`` of ``selected`` values, shape (frames, antennas, subcarriers), and how many there are."""
     roles: list[str] = []
     lengths: list[int] = []
     for axis, length in zip(axes, values.shape, strict=True):
         if axis.has("re-im"):
             _check_parts(values, axis, length)
+        if axis.real and values.dtype.kind == "c":
+            raise ValueError("--channel-axes has antenna+real, but the values are complex")
         if len(axis.roles) == 2:
             roles += axis.roles
             lengths += [2 if role == "re-im" else length // 2 for role in axis.roles]

@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 _REAL_WORDS = ("re", "real", "i")
 _IMAGINARY_WORDS = ("im", "imag", "imaginary", "img", "q")
 _CHANNEL_WORD = re.compile(r"h+|h(est|hat|mat|ls|ul|dl)|ch|chan|channels?|csi|cfr|cir|gains?")
-_FRAME_WORD = re.compile(r"t|ts|tt|tvec|times?|timestamps?|seconds|frames?|packets?|snapshots?")
+_TIME_WORD = re.compile(r"t|ts|tt|tvec|times?|timestamps?|seconds")
+_COUNT_WORD = re.compile(r"frames?|packets?|pkts?|snapshots?")
+_QUALITY_WORD = re.compile(r"snrs?|snrdb|sinr|ebn[o]?|esn[o]?|eb|rssi|ber|ser|bler|evm")
 _OTHER_AXIS_WORD = re.compile(
-    r"f|freqs?|frequency|frequencies|[kmg]?hz|subcarriers?|snrs?|snrdb|sinr|ebn[o]?|esn[o]?|eb|rssi|"
-    r"index|indices|idx|delays?|tau|distances?|angles?"
+    r"f|freqs?|frequency|frequencies|[kmg]?hz|subcarriers?|index|indices|idx|delays?|tau|distances?|angles?"
 )
+_MAGNITUDE_WORD = re.compile(r"mag|magnitude|abs|amp|ampl|amplitude|gain|db")
+_PHASE_WORD = re.compile(r"ph|phi|phase|ang|angle|arg|deg|rad")
 _LEAST_UNEVEN_STEPS = 7
 """Fewer values than this may well rise by chance."""
 
@@ -73,14 +76,38 @@ def names_a_channel(name: str) -> bool:
     return any(map(_CHANNEL_WORD.fullmatch, words(name)))
 
 
+def counts_the_frames(name: str) -> bool:
+    return any(map(_COUNT_WORD.fullmatch, words(name)))
+
+
 def names_the_frames(name: str) -> bool:
-    return any(map(_FRAME_WORD.fullmatch, words(name)))
+    return counts_the_frames(name) or any(map(_TIME_WORD.fullmatch, words(name)))
+
+
+def names_a_quality(name: str) -> bool:
+    """Such as snr_db or ber. Their values may run in any way, so only the name can tell."""
+    return any(map(_QUALITY_WORD.fullmatch, words(name)[:1])) and not names_a_channel(name)
 
 
 def names_an_axis(name: str) -> bool:
-    """Such as t, snr_db or channel_index. h_t and H_freq are channels."""
+    """Such as t, snr_db or channel_index. h_t, H_freq and freq_resp are channels."""
     own = words(name)
-    return own[:1] != ["h"] and (names_the_frames(name) or any(map(_OTHER_AXIS_WORD.fullmatch, own)))
+    is_other = any(_OTHER_AXIS_WORD.fullmatch(word) or _QUALITY_WORD.fullmatch(word) for word in own)
+    is_response = own[:1] == ["h"] or "resp" in own or "response" in own
+    return not is_response and (names_the_frames(name) or is_other)
+
+
+def name_magnitudes_and_phases(names: Sequence[str]) -> bool:
+    """One angle beside several gains is no phase of theirs."""
+    phases = [name for name in names if any(map(_PHASE_WORD.fullmatch, words(name)))]
+    magnitudes = [name for name in names if any(map(_MAGNITUDE_WORD.fullmatch, words(name)))]
+    return len(phases) > 1 or len(phases) == len(magnitudes) == 1
+
+
+def runs_one_way(values: NDArray[Any]) -> bool:
+    """Whether these are three or more real numbers that only rise or only fall."""
+    steps = _steps(values)
+    return steps.size > 1 and bool(steps.any()) and bool(steps.min() >= 0 or steps.max() <= 0)
 
 
 def steps_evenly(values: NDArray[Any]) -> bool:

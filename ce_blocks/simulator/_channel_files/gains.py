@@ -1,13 +1,22 @@
 """From one array of a file to the gains of the link's antennas."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ce_blocks.simulator._channel_files import guessing
-from ce_blocks.simulator._channel_files.axes import Axes, arranged, fitted, indexed, parse_axes, spelled
+from ce_blocks.simulator._channel_files import doubts, guessing
+from ce_blocks.simulator._channel_files.axes import (
+    Axes,
+    Axis,
+    antennas_in,
+    arranged,
+    fitted,
+    parse_axes,
+    selected,
+    spelled,
+)
 from ce_blocks.simulator._channel_files.nodes import Leaf
 from ce_blocks.simulator._channel_files.report import counted
 
@@ -24,6 +33,7 @@ class Found:
     timed_lengths: set[int] = field(default_factory=set)
     """The lengths of the time axes beside it."""
     frequency_hz: Leaf | None = None
+    rows_named_antennas: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,14 +49,23 @@ class Gains:
 def gains_of(found: Found, given_axes: Axes | None, antennas: int) -> Gains:
     leaf = found.leaf
     axes = given_axes or _usual_axes(found, antennas)
-    values = leaf.values.reshape(fitted(leaf.shape, axes))
-    warnings: list[str] = []
+    shape = fitted(leaf.shape, axes)
+    places, _ = selected(shape, axes)
+    values = leaf.part(shape, places)
+    doubted = []
+    if given_axes is None and found.rows_named_antennas:
+        doubted.append(doubts.transposed(shape, axes))
+    elif given_axes is None and not found.columns_named:
+        doubted += doubts.about_the_shape(shape, axes, antennas, found.timed_lengths, is_column=leaf.shape[-1:] == (1,))
+        doubted += doubts.about_a_guess(values, axes)
     if not found.columns_named:
-        axes, warnings = guessing.without_axis_columns(values, axes, antennas)
-    values, unused = indexed(values, axes)
-    if given_axes is None and not found.columns_named:
-        warnings += guessing.shape_doubts(leaf, axes, antennas, found.timed_lengths)
-        warnings += guessing.value_doubts(values, axes, antennas)
+        trimmed, column_doubts = doubts.without_axis_columns(values, axes, antennas)
+        values = values[tuple(slice(None) if old == new else new.span for old, new in zip(axes, trimmed, strict=True))]
+        axes = trimmed
+        doubted += [*column_doubts, *doubts.about_the_first_row(values, axes)]
+        doubted += doubts.about_pairs(values, axes, antennas)
+    _, unused = selected(shape, axes)
+    warnings = [doubt.in_words(shape, antennas) for doubt in doubted]
     used, present = arranged(values, axes, antennas)
     if present < antennas:
         raise ValueError(_too_few(found, axes, present=present, antennas=antennas, warnings=warnings))
@@ -58,10 +77,29 @@ def gains_of(found: Found, given_axes: Axes | None, antennas: int) -> Gains:
 
 def _usual_axes(found: Found, antennas: int) -> Axes:
     """Under a header the rows are frames, unless one column has just a row for each antenna."""
+    if found.frequency_hz is not None and (axes := _wideband_axes(found, found.frequency_hz.size, antennas)):
+        return axes
     rows = found.leaf.shape[:1]
     if found.columns_named and (rows != (antennas,) or antennas in found.timed_lengths):
         return parse_axes("frame,antenna")
     return guessing.guessed_axes(found.name, found.leaf, antennas)
+
+
+def _wideband_axes(found: Found, count: int, antennas: int) -> Axes | None:
+    """Those of an array that has ``count`` frequencies beside it, unless it is a flat table whatever they are."""
+    leaf = found.leaf
+    for shape in (leaf.shape, leaf.long_shape):
+        if len(shape) == 3 and shape[2] == count:
+            return parse_axes("frame,antenna,subcarrier")
+        if len(shape) == 4 and shape[2:] == (count, 2) and leaf.kind == "real":
+            return parse_axes("frame,antenna,subcarrier,re-im")
+    if len(leaf.long_shape) <= 2 and leaf.long_shape[-1:] != (count,):
+        return None
+    advice = "For other axes, name each" if count in leaf.shape else "For a flat channel, name or index each axis"
+    raise ValueError(
+        f"{found.name} must have shape (frames, antennas, {count}), with a subcarrier for each value of frequency_hz, "
+        f"got shape {leaf.shape}. {advice} with --channel-axes, such as {guessing.example_axes(leaf, antennas, count)}"
+    )
 
 
 def _too_few(found: Found, axes: Axes, present: int, antennas: int, warnings: list[str]) -> str:
@@ -76,10 +114,10 @@ def _too_few(found: Found, axes: Axes, present: int, antennas: int, warnings: li
         sentences = [f"too few columns: its header names {counted(present, 'antenna')}, and the link has {antennas}"]
         if found.unused:
             sentences.append(f"These are not taken for antennas: {'; '.join(found.unused)}")
-    elif axes[0].has("frame") and leaf.long_shape[:1] >= (antennas,) and not warnings:
-        swapped = [replace(axis, roles=("antenna",)) for axis in axes[:1]]
-        swapped += [replace(axis, roles=("frame",)) if axis.has("antenna") else axis for axis in axes[1:]]
-        sentences.append(f"If its rows are the antennas, give --channel-axes {spelled(tuple(swapped))}")
+    elif axes[0].has("frame") and not warnings:
+        swapped = (Axis(("antenna",)), *(Axis(("frame",)) if axis.has("antenna") else axis for axis in axes[1:]))
+        if antennas_in(fitted(leaf.shape, swapped), swapped) >= antennas:
+            sentences.append(f"If its rows are the antennas, give --channel-axes {spelled(swapped)}")
     sentences += [warning[0].upper() + warning[1:] for warning in warnings]
     return ". ".join(sentences)
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import IO, Any
 
 import numpy as np
@@ -120,18 +120,27 @@ class _Walker:
             return Leaf("unreadable", remark="of references or varying lengths, which cannot be read")
         if matlab_class == "logical":
             return Leaf("logical", shape, load)
-        return nodes.from_dtype(dataset.dtype, shape, load, self._budget, depth)
+        node = nodes.from_dtype(dataset.dtype, shape, load, self._budget, depth)
+        if isinstance(node, Leaf) and node.shape == shape:
+            node.load_part = partial(self._part, dataset, reverse)
+        return node
 
-    def _read(self, dataset: Any) -> NDArray[Any]:
+    def _part(self, dataset: Any, reverse: bool, places: tuple[slice, ...]) -> NDArray[Any]:
+        with damage_is(_FAULT):
+            values = self._read(dataset, places[::-1]).T if reverse else self._read(dataset, places)
+        return _values(nodes.from_dtype(values.dtype, values.shape, lambda: values, self._budget))
+
+    def _read(self, dataset: Any, places: tuple[slice, ...] = ()) -> NDArray[Any]:
         _check_fields(dataset.dtype)
-        count = max(math.prod(dataset.shape), math.prod(dataset.chunks or ()))
+        shape = [place.stop - place.start for place in places] or dataset.shape
+        count = max(math.prod(shape), math.prod(dataset.chunks or ()))
         self._budget.unpack(count * dataset.dtype.itemsize)
         storage = dataset.id.get_create_plist()
         for index in range(storage.get_nfilters()):
             code, _, _, name = storage.get_filter(index)
             if not h5py.h5z.filter_avail(code):
                 raise Refusal(f"it is compressed with the filter {code} {printable(name)}, which h5py lacks: use gzip")
-        return np.asarray(dataset[()])
+        return np.asarray(dataset[places])
 
     def _items(self, references: Any, depth: int) -> list[Node]:
         with damage_is(_FAULT):

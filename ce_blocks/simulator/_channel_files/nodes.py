@@ -33,10 +33,25 @@ class Leaf:
     shape: tuple[int, ...] = ()
     load: Load = _nothing
     remark: str = ""
+    load_part: Callable[[tuple[slice, ...]], NDArray[Any]] | None = None
+    """For a format that can give a slice of each axis without reading the rest."""
 
     @cached_property
     def values(self) -> NDArray[Any]:
         return self.load()
+
+    def part(self, shape: tuple[int, ...], places: tuple[slice, ...]) -> NDArray[Any]:
+        """Slices of the array as it is in ``shape``, which differs from its own only in axes of length 1."""
+        lengths = tuple(place.stop - place.start for place in places)
+        if self.load_part is None or lengths == shape:
+            return self.values.reshape(shape)[places]
+        long_places = (place for place, length in zip(places, shape, strict=True) if length != 1)
+        own_places = tuple(slice(0, 1) if length == 1 else next(long_places) for length in self.shape)
+        return self.load_part(own_places).reshape(lengths)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
     @property
     def is_numeric(self) -> bool:

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from ce_blocks.simulator import _channel_log, _responses
 from ce_blocks.simulator._channel_files import clues
-from ce_blocks.simulator._channel_files.axes import Axes, Axis, fitted, indexed, parse_axes, spelled
-from ce_blocks.simulator._channel_files.choosing import asked_for, channel_among
+from ce_blocks.simulator._channel_files.axes import Axis, fitted, parse_axes, spelled
+from ce_blocks.simulator._channel_files.choosing import asked_for, channel_among, with_logicals_as_gains
 from ce_blocks.simulator._channel_files.containers import opened
 from ce_blocks.simulator._channel_files.gains import Found, flat_rows, gains_of
 from ce_blocks.simulator._channel_files.nodes import Leaf, shape_in_words
@@ -32,7 +32,9 @@ def read(source: Source, antennas: int) -> tuple[Flat | Responses, Reading]:
         if isinstance(content, bytes):
             return _channel(_in_text(content, source, antennas), source, antennas)
         variables = named(content, asked=source.variable or "")
-        within = variables if source.variable is None else asked_for(variables, source.variable)
+        within = variables
+        if source.variable is not None:
+            variables, within = asked_for(variables, source.variable)
         if (start := _log_scope(within)) is not None:
             return _log(variables, start, source, antennas)
         return _channel(_among(variables, within, source, antennas), source, antennas)
@@ -59,8 +61,15 @@ def _in_text(data: bytes, source: Source, antennas: int) -> Found:
     leaf = Leaf("complex" if np.iscomplexobj(values) else "real", values.shape, lambda: values)
     if not columns.named:
         channel_among({"": leaf}, antennas, insisted=source.axes is not None)
-    timed_lengths = {len(values)} if columns.timed else set()
-    return Found(name="", leaf=leaf, unused=columns.unused, columns_named=columns.named, timed_lengths=timed_lengths)
+    return Found(
+        name="",
+        leaf=leaf,
+        unused=columns.unused,
+        warnings=columns.warnings,
+        columns_named=columns.named,
+        timed_lengths={len(values)} if columns.timed else set(),
+        rows_named_antennas=columns.rows_named_antennas,
+    )
 
 
 def _among(variables: Variables, within: Variables, source: Source, antennas: int) -> Found:
@@ -68,13 +77,14 @@ def _among(variables: Variables, within: Variables, source: Source, antennas: in
     outermost = min(wideband, key=len, default=None)
     if outermost is not None and _has_no_rival(scope(outermost), within):
         within = {outermost: within[outermost]}
+    within = with_logicals_as_gains(within)
     insisted = source.variable is not None or source.axes is not None
     name, warnings = channel_among(within, antennas, insisted)
     frequencies = _frequencies_beside(name, variables)
     times = (leaf for other, leaf in variables.items() if len(leaf.long_shape) == 1 and _are_times(other, name))
     return Found(
         name=name,
-        leaf=variables[name],
+        leaf=within[name],
         unused=listed({other: leaf for other, leaf in variables.items() if other not in (name, frequencies)}),
         warnings=warnings,
         timed_lengths={leaf.long_shape[0] for leaf in times},
@@ -103,7 +113,7 @@ def _frequencies_beside(name: str, variables: Variables) -> str | None:
 
 
 def _channel(found: Found, source: Source, antennas: int) -> tuple[Flat | Responses, Reading]:
-    gains = gains_of(found, source.parsed_axes() or _wideband_axes(found), antennas)
+    gains = gains_of(found, source.parsed_axes(), antennas)
     content: Flat | Responses
     unused = gains.unused + found.unused
     replay = None
@@ -133,31 +143,11 @@ def _channel(found: Found, source: Source, antennas: int) -> tuple[Flat | Respon
     )
 
 
-def _wideband_axes(found: Found) -> Axes | None:
-    """Those of an array that has frequencies beside it, unless it is a flat table whatever they are."""
-    if found.frequency_hz is None:
-        return None
-    leaf = found.leaf
-    count = vector({_FREQUENCIES: found.frequency_hz.values}, _FREQUENCIES).size
-    for shape in (leaf.shape, leaf.long_shape):
-        if len(shape) == 3 and shape[2] == count:
-            return parse_axes("frame,antenna,subcarrier")
-        if len(shape) == 4 and shape[2:] == (count, 2) and leaf.kind == "real":
-            return parse_axes("frame,antenna,subcarrier,re-im")
-    if len(leaf.long_shape) <= 2 and leaf.long_shape[-1:] != (count,):
-        return None
-    raise ValueError(
-        f"{found.name} must have shape (frames, antennas, {count}), with a subcarrier for each value of frequency_hz, "
-        f"got shape {leaf.shape}. For other axes, name each with --channel-axes, as in subcarrier,antenna,frame"
-    )
-
-
 def _frequencies(leaf: Leaf, axis: Axis, length: int) -> NDArray[np.float64]:
     frequency_hz = vector({_FREQUENCIES: leaf.values}, _FREQUENCIES)
     if frequency_hz.size != length:
         raise ValueError(f"its subcarrier axis has length {length}, and frequency_hz has {frequency_hz.size} values")
-    frequency_hz, _ = indexed(frequency_hz, (axis,))
-    return frequency_hz
+    return frequency_hz[axis.span or slice(None)]
 
 
 def _log_scope(variables: Variables) -> str | None:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ce_blocks.simulator._channel_files import clues
+from ce_blocks.simulator._channel_files import clues, long_tables
+from ce_blocks.simulator._channel_files.axes import parse_axes
+from ce_blocks.simulator._channel_files.doubts import Doubt, readings_of_real_columns
 from ce_blocks.simulator._channel_files.nodes import joined, printable
-from ce_blocks.simulator._channel_files.text_rows import TextTable, is_complex, number, text_table
+from ce_blocks.simulator._channel_files.text_rows import TextTable, is_complex, label, number, stem, text_table
 
-_ANTENNA_NAME = re.compile(r"(tx|rx)?(ant|antenna|element)(id|idx|index|no|number)?")
 _MOST_LISTED = 8
 
 _Source = tuple[int, ...]
@@ -26,12 +27,14 @@ class Columns:
     named: bool
     timed: bool
     unused: list[str]
+    warnings: list[str]
+    rows_named_antennas: bool
 
 
 def channel_columns(data: bytes, antennas: int | None, axes_given: bool) -> Columns:
     """Columns after the first ``antennas`` may be empty. With ``axes_given``, several real ones are not ambiguous."""
     table = text_table(data)
-    sources = _sources(table, axes_given)
+    sources = _sources(table, antennas or 1, axes_given)
     while antennas and len(sources) > antennas and any(_is_empty(table, column) for column in sources[-1]):
         sources.pop()
     values: NDArray[Any] = np.column_stack([_gains(table, source) for source in sources])
@@ -42,30 +45,45 @@ def channel_columns(data: bytes, antennas: int | None, axes_given: bool) -> Colu
     if _is_real(table, sources):
         values = values.real
     elif not (table.names or axes_given):
-        _check_first_column(table, values)
-    values = _with_a_frame_a_row(table, values, others)
-    named = any(_stem(table.names[column]) for column in used) if table.names else False
-    unused = [_label(table, column) for column in others[:_MOST_LISTED]]
+        _check_first_column(table, values, antennas or 1)
+    _check_last_row(table, others)
+    timed = any(clues.names_the_frames(table.names[column]) for column in others)
+    antenna_columns = long_tables.antenna_columns(table, others)
+    rows_named_antennas = False
+    warnings = []
+    if antenna_columns and len(sources) == 1:
+        rows, keys = long_tables.arranged_rows(table, others, antennas or 1, axes_given)
+        values = values[rows, 0]
+        others = [column for column in others if column not in keys]
+        timed = True
+    elif not axes_given:
+        rows_named_antennas = any(long_tables.names_each_row(table, column) for column in antenna_columns)
+        warnings = long_tables.about_mixed_users(table, others)
+    named = any(stem(table.names[column]) for column in used) if table.names else False
+    unused = [label(table, column) for column in others[:_MOST_LISTED]]
     if len(others) > _MOST_LISTED:
         unused.append(f"{len(others) - _MOST_LISTED:,} more columns")
-    timed = any(clues.names_the_frames(table.names[column]) for column in others)
-    return Columns(values, named=named, timed=timed, unused=unused)
+    if "".join(table.names).isdigit():
+        unused.append("the first row, which numbers the columns")
+    return Columns(
+        values, named=named, timed=timed, unused=unused, warnings=warnings, rows_named_antennas=rows_named_antennas
+    )
 
 
-def _sources(table: TextTable, axes_given: bool) -> list[_Source]:
+def _sources(table: TextTable, antennas: int, axes_given: bool) -> list[_Source]:
     if pairs := _part_columns(table.names):
         return list(pairs)
     names = table.names
     everything = range(len(table.rows[0].cells))
     written_complex = [column for column in everything if any(is_complex(row.cells[column]) for row in table.rows)]
     if not written_complex:
-        return [(column,) for column in _real_columns(table, axes_given)]
+        return [(column,) for column in _real_columns(table, antennas, axes_given)]
     if not names:
         return [(column,) for column in everything]
     # A real column is an antenna only if it is named like one: h1 beside h2, but not frame or rssi.
     gains = [column for column in written_complex if not _is_an_axis(table, column)] or written_complex
-    stems = {_stem(names[column]) for column in gains}
-    named_alike = [column for column, name in enumerate(names) if name and _stem(name) in stems]
+    stems = {stem(names[column]) for column in gains}
+    named_alike = [column for column, name in enumerate(names) if name and stem(name) in stems]
     return [(column,) for column in sorted({*gains, *named_alike})]
 
 
@@ -82,8 +100,13 @@ def _is_an_axis(table: TextTable, column: int) -> bool:
     return is_named_so or (None not in values and clues.rises(np.array(values)))
 
 
-def _real_columns(table: TextTable, axes_given: bool) -> list[int]:
+def _real_columns(table: TextTable, antennas: int, axes_given: bool) -> list[int]:
     columns = list(range(len(table.rows[0].cells)))
+    if len(columns) > 1 and clues.name_magnitudes_and_phases(table.names):
+        raise ValueError(
+            f"its header ({_listed(table.names)}) names magnitudes and phases, whose units it cannot tell: "
+            "save complex values, or real and imaginary parts"
+        )
     if table.names:
         # Beside its numbers, a table with a header may have times, an index with no name, and remarks.
         columns = [column for column in columns if table.names[column] and not _is_an_axis(table, column)]
@@ -96,13 +119,15 @@ def _real_columns(table: TextTable, axes_given: bool) -> list[int]:
         _numbers(table, column)
     if table.misfit:
         raise ValueError(table.misfit)
-    header = "Add a header such as re1,im1,re2,im2"
+    header = "It has no header such as re1,im1,re2,im2"
     if table.names:
-        header = f"Its header ({_listed(table.names)}) does not say, as re1,im1,re2,im2 would. Change it"
-    raise ValueError(
+        header = f"Its header ({_listed(table.names)}) does not say, as re1,im1,re2,im2 would"
+    doubt = Doubt(
         f"its {len(table.rows[0].cells)} real columns are ambiguous: they could be gains, or real and imaginary parts. "
-        f"{header}, or give --channel-axes frame,antenna+re-im for pairs, or frame,antenna for gains"
+        f"{header}",
+        readings_of_real_columns(parse_axes("frame,antenna"), place=1, columns=len(columns)),
     )
+    raise ValueError(doubt.in_words((len(table.rows), len(columns)), antennas))
 
 
 def _is_real(table: TextTable, sources: list[_Source]) -> bool:
@@ -118,44 +143,29 @@ def _check_finite(table: TextTable, values: NDArray[np.complex128], sources: lis
     value = values[row, antenna]
     column = sources[antenna][-1 if np.isfinite(value.real) else 0]
     kind = "NaN" if np.isnan(value) else "infinite"
-    raise ValueError(f"line {table.rows[row].line}, {_label(table, column)} is {kind}")
+    raise ValueError(f"line {table.rows[row].line}, {label(table, column)} is {kind}")
 
 
-def _check_first_column(table: TextTable, values: NDArray[np.complex128]) -> None:
+def _check_first_column(table: TextTable, values: NDArray[np.complex128], antennas: int) -> None:
     first = values[:, 0].real
     counts_up = len(first) > 2 and (first[1:] > first[:-1]).all()
     if counts_up and not any(is_complex(row.cells[0]) for row in table.rows):
         why = table.misfit or "there is no header"
-        raise ValueError(
-            f"its first column is ambiguous: it looks like a frame number or a time, and {why}. "
-            "Give --channel-axes frame,antenna=1: to leave it out, or frame,antenna=0: to use it"
+        doubt = Doubt(
+            f"its first column is ambiguous: it looks like a frame number or a time, and {why}",
+            {"it is one": parse_axes("frame,antenna=1:"), "it is a gain": parse_axes("frame,antenna=0:")},
         )
+        raise ValueError(doubt.in_words(values.shape, antennas))
 
 
-def _with_a_frame_a_row(table: TextTable, values: NDArray[Any], others: list[int]) -> NDArray[Any]:
-    """A long table has a row for each antenna of each frame, and a column that says which antenna.
-
-    That column is then taken out of ``others``.
-    """
-    column = next((column for column in others if _ANTENNA_NAME.fullmatch(_stem(table.names[column]))), None)
-    if column is None or values.shape[1] > 1:
-        return values
-    rows_of: dict[str, list[int]] = {}
-    for index, row in enumerate(table.rows):
-        rows_of.setdefault(row.cells[column], []).append(index)
-    counts = {len(rows) for rows in rows_of.values()}
-    if len(counts) > 1:
-        raise ValueError(
-            f"{_label(table, column)} gives each row's antenna, and the antennas have from {min(counts):,} to "
-            f"{max(counts):,} rows: each needs one for every frame"
-        )
-    others.remove(column)
-    return values[np.array(list(rows_of.values())).T, 0]
-
-
-def _stem(name: str) -> str:
-    """The letters of a column's name, which h1 and H_2 have in common."""
-    return re.sub(r"[\W\d_]", "", name.lower())
+def _check_last_row(table: TextTable, others: list[int]) -> None:
+    """A spreadsheet may end with a row of means or totals."""
+    *rows, last = table.rows
+    for column in others:
+        cell = last.cells[column]
+        is_remark = cell.isalpha() and number(cell) is None and clues.names_the_frames(table.names[column])
+        if is_remark and rows and all(number(row.cells[column]) is not None for row in rows):
+            raise ValueError(f"line {last.line} is no frame, as it has {cell[:40]!r} in {label(table, column)}")
 
 
 def _part_columns(names: list[str]) -> list[tuple[int, int]]:
@@ -186,7 +196,7 @@ def _numbers(table: TextTable, column: int) -> NDArray[np.complex128]:
     if None not in values:
         return np.array(values, np.complex128)
     if _is_empty(table, column):
-        raise ValueError(f"{_label(table, column)} is empty in every row")
+        raise ValueError(f"{label(table, column)} is empty in every row")
     row = table.rows[values.index(None)]
     if row.cells == table.names:
         raise ValueError(f"line {row.line} repeats the header")
@@ -201,11 +211,6 @@ def _is_empty(table: TextTable, column: int) -> bool:
 
 def _is_text(table: TextTable, column: int) -> bool:
     return not _is_empty(table, column) and all(number(row.cells[column]) is None for row in table.rows)
-
-
-def _label(table: TextTable, column: int) -> str:
-    name = table.names[column] if table.names else ""
-    return f"column {column + 1} ({printable(name[:40])})" if name else f"column {column + 1}"
 
 
 def _listed(names: list[str]) -> str:

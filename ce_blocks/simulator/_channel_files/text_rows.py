@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ce_blocks import _text
 from ce_blocks.simulator._channel_files import clues
+from ce_blocks.simulator._channel_files.nodes import printable
 
 _DASHES = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-"})
 _DECIMAL = r"[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]+)?"
@@ -67,9 +68,7 @@ def _rows(lines: list[str]) -> tuple[list[Row], list[Row]]:
     if not rows:
         last = f"; its last line is {filled[-1][1][:40]!r}" if filled else ""
         raise ValueError(f"it has no rows of numbers{last}")
-    # Over real values, only the index that pandas writes tells its header from a row that counts up.
-    may_be_header = len(rows) > 1 and (any(map(is_complex, rows[1].cells)) or rows[0].cells[:1] == [""])
-    if may_be_header and _is_numbered_header(rows[0].cells):
+    if len(rows) > 1 and _is_numbered_header(rows[0].cells, below=rows[1].cells):
         lines_above.append(rows.pop(0))
     return lines_above, rows
 
@@ -170,7 +169,23 @@ def _looks_numeric(cell: str) -> bool:
     return bool(re.match(r"[-+(.\s]*\d[-+\d.,eij()\s]*$", cell)) or number(cell) is not None
 
 
-def _is_numbered_header(cells: list[str]) -> bool:
-    """pandas names columns 0, 1, 2 and so on, after an unnamed index."""
-    names = cells[1:] if cells[:1] == [""] else cells
-    return names == [str(index) for index in range(len(names))]
+def _is_numbered_header(cells: list[str], below: list[str]) -> bool:
+    """pandas names columns 0, 1, 2 and so on, after an unnamed index, and people name them 1, 2, 3."""
+    has_index = cells[:1] == [""]
+    names = cells[1:] if has_index else cells
+    counts = [str(count) for count in range(len(names) + 1)]
+    if names == counts[:-1] and (has_index or any(map(is_complex, below))):
+        return True
+    # A short row, or one above other whole numbers, may well be a frame.
+    is_unlike_frames = len(names) > 2 and not all(cell.lstrip("+-").isdigit() for cell in below)
+    return is_unlike_frames and names in (counts[:-1], counts[1:])
+
+
+def label(table: TextTable, column: int) -> str:
+    name = table.names[column] if table.names else ""
+    return f"column {column + 1} ({printable(name[:40])})" if name else f"column {column + 1}"
+
+
+def stem(name: str) -> str:
+    """The letters of a column's name, which h1 and H_2 have in common."""
+    return re.sub(r"[\W\d_]", "", name.lower())

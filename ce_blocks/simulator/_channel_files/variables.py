@@ -2,7 +2,6 @@
 
 import math
 import re
-from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -16,6 +15,8 @@ Variables = dict[str, Leaf]
 
 _MOST_LISTED = 20
 _MOST_CELLS_OPENED = 100
+_ATTACHED_PART = re.compile(r"(?i)^(real|imag)(?=[a-z])|(?<=[a-z])(real|imag|re|im|r|i)$")
+"""As in Hr, Hreal and realh, whose words nothing sets apart."""
 
 
 def named(tree: Node, asked: str) -> Variables:
@@ -23,7 +24,8 @@ def named(tree: Node, asked: str) -> Variables:
     asked = plain(asked)
     if isinstance(tree, dict) and any(_is_plainly_the_channel(name, node, asked) for name, node in tree.items()):
         tree = {name: _unopened(node) for name, node in tree.items()}
-    return _with_parts_joined(_flattened(tree, "", asked), asked)
+    variables = _flattened(tree, "", asked)
+    return variables if "+" in asked else _with_parts_joined(variables, asked)
 
 
 def _is_plainly_the_channel(name: str, node: Node, asked: str) -> bool:
@@ -140,14 +142,18 @@ def _with_parts_joined(variables: Variables, asked: str) -> Variables:
         names = list(group)
         if len(names) < 2:
             continue
-        for first, second in clues.part_pairs([own_name(name) for name in names]):
-            real_name = names[first]
-            imaginary_name = names[second]
-            if variables[real_name].shape == variables[imaginary_name].shape:
-                whole = _joined(variables.pop(real_name), variables.pop(imaginary_name))
-                variables[f"{real_name}+{own_name(imaginary_name)}"] = whole
+        own_names = [own_name(name) for name in names]
+        spaced = [_ATTACHED_PART.sub(r" \g<0> ", name) for name in own_names]
+        for first, second in clues.part_pairs(own_names) or clues.part_pairs(spaced):
+            if variables[names[first]].shape == variables[names[second]].shape:
+                join(variables, names[first], names[second])
     return variables
 
 
-def _joined(real: Leaf, imaginary: Leaf) -> Leaf:
-    return replace(real, kind="complex", load=lambda: joined(real.values, imaginary.values))
+def join(variables: Variables, real_name: str, imaginary_name: str) -> str:
+    """Puts one complex array in the place of its two parts, and returns its name."""
+    real = variables.pop(real_name)
+    imaginary = variables.pop(imaginary_name)
+    name = f"{real_name}+{imaginary_name.removeprefix(scope(real_name))}"
+    variables[name] = Leaf("complex", real.shape, lambda: joined(real.values, imaginary.values), real.remark)
+    return name
