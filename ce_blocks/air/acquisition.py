@@ -58,7 +58,8 @@ class PatternSearch:
         self._samples_per_symbol = samples_per_symbol
         self._changes = pattern[1:] * pattern[:-1]
         # The pattern must explain this share of the energy, which noise alone does with the chance false_alarm.
-        self._threshold = float(betaincinv(antennas, antennas * (pattern.size - 1), 1 - false_alarm))
+        # It is found from the share that is left, as SciPy 1.10 fails for a probability very near 1.
+        self._threshold = 1 - float(betaincinv(antennas * (pattern.size - 1), antennas, false_alarm))
 
     def fit(self, samples: NDArray[np.complex64], offsets: NDArray[np.float64]) -> Fit:
         """Try each of ``offsets`` at each start in ``samples``, shape (M, n), where the pattern has room."""
