@@ -44,11 +44,11 @@ def decode(
         "undone": [],
     }
     if best.headers:
-        result["signal"] = report.signal_found(best, attempts, rates)
+        result["signal"] = report.signal_found(best, attempts.made[best], rates)
         result["undone"] = report.undone(best.corrections, result["signal"])
     if best.intact:
-        result["notes"] += report.disagreement(rates, found=best.corrections.samples_per_symbol)
-    else:
+        result["notes"] += report.notes(best, rates)
+    if not result["complete"] and result["frames_intact"] <= result["frames_received"] / 2:
         result["tried"] = report.tried(attempts, rates)
         result["cause"] = likely_cause(capture, rates, best, preambles=attempts.search.preambles)
     return result

@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from ce_blocks.instruments.decode import decode
+from ce_blocks.profiles import Profile
 from ce_blocks.recordings.reader import opened
 
 from ..cli.running import finish
@@ -17,6 +18,17 @@ OFF_AIR = Path(__file__).parents[3] / "shared" / "data" / "recordings" / "adsb_o
 
 def ours():
     return captured(link(), 5e6, offset_hz=1e6)
+
+
+def first_burst():
+    return np.flatnonzero(np.abs(link()[0]) > 0.5)[0]
+
+
+def overflowing():
+    """Two samples are lost in the middle of each payload."""
+    heard = link()[0]
+    period = Profile.of(calibration="none", payload_symbols=512).link.layout.frame_samples
+    return np.delete(heard, (np.arange(heard.size) - first_burst() - 2200) % period < 2)
 
 
 def pulses():
@@ -33,6 +45,8 @@ CAPTURES = {
     "raise the receiver's gain": lambda: np.rint(0.5 * noise(50_000)),
     "clipped": lambda: ours().view(float).clip(-0.3, 0.3).view(complex),
     "beacons and no payload": lambda: link(calibration="terminal")[0][:25_000],
+    "end before its burst": lambda: link()[0][: first_burst() + 2500],
+    "samples lost": overflowing,
     "too little for a payload of 16 points": lambda: ours() + 1.2 * noise(ours().size, seed=1),
     "terminal's antenna": lambda: link(recording="tx-0")[0],
 }
@@ -49,6 +63,16 @@ def test_the_cause_is_named_and_no_other(cause):
     assert (payload, result["frames_intact"]) == (b"", 0)
     assert {words for words in CAPTURES if words in result["cause"]} - set(ALSO_TRUE.get(cause, [])) == {cause}
     assert "search of the whole band" in " ".join(result["tried"])
+
+
+def test_a_cause_is_also_given_if_most_frames_fail():
+    samples = ours()
+    first_frame = slice(0, first_burst() * 5 // 4 + 5000)
+    clipped = samples.view(float).clip(-0.3, 0.3).view(complex)
+    clipped[first_frame] = samples[first_frame] * 0.3 / np.abs(samples).max()
+    result, _ = decoded(clipped)
+    assert 0 < result["frames_intact"] < result["frames_received"] / 2
+    assert "clipped" in result["cause"]
 
 
 def test_the_snr_that_it_gives_is_the_true_one():

@@ -12,6 +12,7 @@ from ce_blocks import decode_bursts, encode_burst
 from ce_blocks.instruments._capture.dc import dc_offset
 from ce_blocks.instruments._capture.resampling import NARROW, Mixer, Resampler
 from ce_blocks.instruments.decode import decode
+from ce_blocks.profiles import Profile
 
 from ..cli.running import finish
 from ..fuzzing import EXAMPLES, seeded
@@ -84,7 +85,7 @@ def test_all_faults_together(settings, sample_rate_hz, offset_hz, swapped, state
     assert signal["iq_swapped"] == swapped
     assert signal["offset_hz"] == pytest.approx(offset_hz, abs=1e3)
     assert signal["sample_rate_hz"] == pytest.approx(sample_rate_hz, rel=1e-4)
-    assert -15 < signal["dc_db"] < 3
+    assert signal["dc_dbfs"] == pytest.approx(0, abs=0.5)
 
 
 @pytest.mark.parametrize("pulse", ["hold", "shaped"])
@@ -96,11 +97,42 @@ def test_the_offset_may_be_anywhere_in_a_band_that_wraps_round(pulse):
         assert abs(math.remainder(result["signal"]["offset_hz"] - offset_hz, 4e6)) < 1e3
 
 
-def test_the_dc_spike_is_measured_against_the_preamble():
-    burst = np.pad(encode_burst(DATA, [1])[0], 500)
-    result, payload = decoded(2 * burst + 1j + 0.003 * noise(burst.size))
+def test_it_works_with_the_oldest_numpy_and_scipy(start, tmp_path, system_python):
+    captured(link(), 5e6, offset_hz=1e6, dc=1, swapped=True).astype(np.complex64).tofile(tmp_path / "x.cfile")
+    finish(start("decode x.cfile --output copy", python=[system_python]))
+    assert (tmp_path / "copy").read_bytes() == DATA
+
+
+@pytest.mark.parametrize("stated_hz", [5e6, None])
+def test_samples_lost_in_the_first_payloads_cost_only_those_frames(stated_hz):
+    heard, step = link(payload_symbols=2048, size=2)
+    whole = decoded(np.tile(heard, 3))[0]["frames_intact"]
+    samples = captured((np.tile(heard, 3), step), 5e6, offset_hz=1e6)
+    first = np.flatnonzero(np.abs(samples) > 0.5)[0]
+    period = 5 * Profile.of(calibration="none").link.layout.frame_samples // step
+    lost = first + 7000 + period * np.arange(3)[:, np.newaxis] + np.arange(3)
+    result, _ = decoded(np.delete(samples, lost.ravel()), stated_hz)
+    assert result["frames_intact"] == whole - 3
+    assert result["signal"]["samples_per_symbol"] == pytest.approx(5, rel=5e-5)
+    assert not any("ppm" in note for note in result["notes"])
+
+
+@pytest.mark.parametrize("sample_rate_hz", [4e6, 5e6])
+def test_bpsk_does_not_settle_which_way_round_i_and_q_are(sample_rate_hz):
+    bpsk = link(size=2)[0]
+    assert decoded(captured((bpsk, 4), sample_rate_hz, swapped=True))[0]["signal"]["iq_swapped"] is None
+    mixed = np.concatenate([bpsk[: bpsk.size // 2], link()[0]])
+    result, payload = decoded(captured((mixed, 4), sample_rate_hz, swapped=True))
+    assert (payload, result["signal"]["iq_swapped"]) == (DATA, True)
+
+
+@pytest.mark.parametrize("other", ["beacons", "another terminal's"])
+def test_a_stronger_link_beside_ours_is_passed_over(other):
+    ours = captured(link(), 12e6, offset_hz=-2.5e6)
+    theirs = link(calibration="terminal")[0][:25_000] if other == "beacons" else link(recording="tx-0")[0]
+    result, payload = decoded(ours + 2 * np.resize(captured((np.roll(theirs, 999), 4), 12e6, 2.5e6), ours.size), 12e6)
     assert payload == DATA
-    assert result["signal"]["dc_db"] == pytest.approx(-6, abs=1.5)
+    assert result["signal"]["offset_hz"] == pytest.approx(-2.5e6, abs=1e3)
 
 
 @pytest.mark.parametrize("ppm", [-3000, -150, 400])
@@ -223,7 +255,7 @@ def test_whatever_is_done_to_it_no_byte_is_wrong(rate, offset, dc, swapped, nois
         expected[start:stop] = bytes(stop - start)
     assert payload[: len(DATA)] == expected[: len(payload)]
     assert result["complete"] <= (payload == DATA)
-    assert ("cause" in result) == (result["frames_intact"] == 0)
+    assert result["frames_intact"] or result["cause"]
     json.dumps(result, allow_nan=False)
 
 

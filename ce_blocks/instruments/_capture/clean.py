@@ -21,10 +21,10 @@ _NEIGHBOUR_FROM = 1.1
 
 def is_clean(capture: Capture, plain: Listener) -> bool:
     """It is if frames are intact, the carrier and the clock are near, and there is no DC spike and no neighbour."""
-    fit = plain.synchroniser.usual_fit
-    if plain.first_intact_time is None or fit is None:
+    fit = plain.synchroniser.fit
+    if plain.first_intact_time is None or fit is None or (plain.failures and not plain.right_way_round):
         return False
-    offset = plain.status["carrier_offset"] or 0.0
+    offset = plain.carrier_offset
     if abs(offset) > _SURE * MOST_OFFSET or abs(fit.clock_error) > _SURE * MOST_CLOCK_ERROR:
         return False
     step = plain.corrections.step

@@ -1,4 +1,4 @@
-"""Why a capture gave no intact frame. Each cause that is named here was measured."""
+"""Why a capture gave few intact frames, or none. Each cause that is named here was measured."""
 
 import math
 
@@ -19,6 +19,9 @@ _NOTABLE_SHARE = 0.02
 
 _FEW_VALUES = 8
 
+_BROKEN = 3.0
+"""Steady noise is the same at a burst's pilots as at its preamble, and never this many times as much."""
+
 _SAFE_DISTANCE = 8.0
 """Points this many times the noise's amplitude apart are almost never mistaken."""
 
@@ -28,7 +31,7 @@ def likely_cause(capture: Capture, rates: Rates, listener: Listener, preambles: 
     source = capture.source
     if source.samples < LEAD_IN_SYMBOLS * min(rates.expected):
         return f"It has {source.samples:,} samples, which is too few for a burst's preamble and header."
-    if wrong_format := likelier_format(source):
+    if not listener.intact and (wrong_format := likelier_format(source)):
         # Headers are BPSK, and outlive some wrong types. But they also leave room for doubt.
         return f"{wrong_format} If that is not it: {_why_no_payload(listener)}" if listener.headers else wrong_format
     levels = Levels(capture.chunks("measuring"))
@@ -70,14 +73,17 @@ def _why_no_header(levels: Levels, rates: Rates, preambles: int) -> list[str]:
         ]
     elif levels.has_signal:
         sentences = [
-            f"Something stands {levels.rise_db:.0f} dB over the floor, but it does not have our preamble. It is likely "
+            f"Something stands {levels.rise_db:.0f} dB over the floor, but our preamble was not found. It is likely "
             "another signal: check that the link was running, and within this band."
         ]
     else:
         sentences = ["Our preamble is not in it."]
     stated = rates.samples_per_symbol
     if stated is None:
-        sentences.append(f"If a symbol takes over {MOST_MEASURED} samples, give --sample-rate-hz.")
+        sentences.append(
+            "Give --sample-rate-hz too: a strong neighbour can hide the rate, and it is measured only up to "
+            f"{MOST_MEASURED} samples a symbol."
+        )
     elif stated not in rates.expected:
         sentences.append(
             f"Its rates give {stated:.6g} samples a symbol, and it takes {LEAST_RESAMPLED} to "
@@ -87,26 +93,34 @@ def _why_no_header(levels: Levels, rates: Rates, preambles: int) -> list[str]:
 
 
 def _why_no_payload(listener: Listener) -> str:
-    fit = listener.synchroniser.usual_fit
-    if fit is None or not listener.failures:
+    preamble_noise = listener.synchroniser.preamble_noise
+    if preamble_noise is None:
         return (
             f"It holds {listener.headers:,} of our beacons and no payload. The array sends those while it waits "
             "for the terminal or for a calibration, and when it has nothing to send."
         )
-    noise = max(fit.noise, 1e-10)
-    scatter = float(np.median([_scatter(burst) for burst in listener.failures]))
+    fit = listener.synchroniser.fit
+    if fit is None or not listener.failures:
+        return "A header announced a payload, but the usable samples end before its burst does. Record for longer."
     constellation = listener.failures[-1].choice.constellation
-    opening = f"Our headers were read, and the pilots have an SNR of {-_db(noise):z.0f} dB"
+    harmless = (constellation.min_distance / _SAFE_DISTANCE) ** 2
+    opening = f"Our headers were read, and the pilots have an SNR of {-_db(fit.noise):z.0f} dB"
+    if fit.noise > max(_BROKEN * preamble_noise, harmless):
+        return (
+            f"{opening}, but the preambles before them have far more. Something breaks into the bursts: samples lost "
+            "to overflows, steps of gain, or interference."
+        )
     # Noise alone cannot take a symbol further from the nearest point than it takes a pilot from its own.
-    if scatter > 2 * noise and scatter > (constellation.min_distance / _SAFE_DISTANCE) ** 2:
+    scatter = float(np.median([_scatter(burst) for burst in listener.failures]))
+    if scatter > max(2 * fit.noise, harmless):
         return (
             f"{opening}, but the payload lies off its constellation, with an error of {_db(scatter):z.0f} dB. "
             "The array forms the payload at the terminal's antenna alone, so record there, through a splitter. "
             "A wrong calibration or an overdriven receiver does this too."
         )
-    if noise > (constellation.min_distance / _SAFE_DISTANCE) ** 2:
+    if fit.noise > harmless:
         return f"{opening}. That is likely too little for a payload of {constellation.size} points."
-    return f"{opening}, and the payload lies on its constellation, but every checksum fails."
+    return f"{opening}, and the payload lies on its constellation, but its checksums fail."
 
 
 def _scatter(burst: Burst) -> float:

@@ -27,6 +27,10 @@ _SEARCH_STEP = 2
 _HEADER_STEP = 4
 """These two are samples a symbol."""
 
+_APART = 0.5
+_SIDE_LOBES = 3
+"""These two are in symbol rates."""
+
 _MOST_SIGHTINGS = 12
 _LOOK_SYMBOLS = 2048
 _FALSE_ALARM = 1e-10
@@ -45,8 +49,8 @@ class Sighting(NamedTuple):
     frequency: float
 
 
-def sightings(samples: Samples, samples_per_symbol: float) -> list[Sighting]:
-    """The strongest few, in order, without those that a stronger one explains."""
+def sightings(samples: Samples, samples_per_symbol: float, known: list[float]) -> list[Sighting]:
+    """The strongest few, in order, without those that a stronger one explains, or at a ``known`` frequency."""
     found = []
     for centre, band in _bands(samples, samples_per_symbol):
         look = _LOOK_SYMBOLS * _SEARCH_STEP
@@ -57,21 +61,25 @@ def sightings(samples: Samples, samples_per_symbol: float) -> list[Sighting]:
                 start = round((first + best) * samples_per_symbol / _SEARCH_STEP)
                 power = float(fit.explained[best]) / _SEARCH_STEP**2
                 found.append(Sighting(power, start, frequency=centre + float(fit.offsets[best])))
-    kept: list[Sighting] = []
+    distinct: list[Sighting] = []
+    wanted: list[Sighting] = []
     for sighting in sorted(found, reverse=True):
-        if not any(_explains(stronger, sighting, samples_per_symbol) for stronger in kept):
-            kept.append(sighting)
-        if len(kept) == _MOST_SIGHTINGS:
+        if any(_explains(stronger, sighting, samples_per_symbol) for stronger in distinct):
+            continue
+        distinct.append(sighting)
+        if all(abs(math.remainder(sighting.frequency - other, samples_per_symbol)) > _APART for other in known):
+            wanted.append(sighting)
+        if len(wanted) == _MOST_SIGHTINGS:
             break
-    return kept
+    return wanted
 
 
 def _explains(stronger: Sighting, weaker: Sighting, samples_per_symbol: float) -> bool:
-    """A burst shows again in its mirror image, and in its side lobes, whole symbol rates away."""
+    """A burst shows again at the same time: in its mirror image, and in its side lobes, whole symbol rates away."""
     if abs(stronger.start - weaker.start) < PREAMBLE.size * samples_per_symbol:
         return True
     apart = abs(math.remainder(stronger.frequency - weaker.frequency, samples_per_symbol))
-    return apart > 0.5 and abs(math.remainder(apart, 1)) < 0.05
+    return _APART < apart < _SIDE_LOBES + _APART and abs(math.remainder(apart, 1)) < 0.05
 
 
 def _bands(samples: Samples, samples_per_symbol: float) -> Iterator[tuple[float, Samples]]:

@@ -13,6 +13,9 @@ LEAST_RESAMPLED = 2
 MOST_SAMPLES_PER_SYMBOL = 4096
 """The search keeps a few thousand symbols in memory."""
 
+SAME_CLOCK = 0.01
+"""A rate that is this near a stated one is that rate, by a clock that is off."""
+
 _MOST_STEP = 64
 """The most samples a symbol that a synchroniser takes as they are."""
 

@@ -16,6 +16,11 @@ from ce_blocks.instruments._capture.resampling import WIDE
 from ce_blocks.instruments._capture.symbol_rate import MOST_MEASURED, likely_samples_per_symbol
 
 _PIECE = 1 << 18
+_GLANCE_EVERY = 8
+
+_NOTABLE_DC = 1e-4
+"""Of the preamble's power."""
+
 _SAME_RATE = 2e-4
 """A header is read as well at either of two rates that are this close."""
 
@@ -24,8 +29,8 @@ _SAME_RATE = 2e-4
 class Finding:
     """A header was read at these ``samples_per_symbol``. Its burst follows sample ``start``, with ``payload_symbols``.
 
-    ``frequency`` is where its preamble is, in symbol rates, and includes the ``turn`` of its symbols. ``dc_db`` is the
-    power of the DC over that of the preamble.
+    ``frequency`` is where its preamble is, in symbol rates, and includes the ``turn`` of its symbols. ``dc`` is the
+    DC offset there, if it is large enough to matter.
     """
 
     start: int
@@ -34,7 +39,7 @@ class Finding:
     frequency: float
     pulse: str
     turn: float
-    dc_db: float
+    dc: complex | None
 
     @property
     def step(self) -> int:
@@ -65,25 +70,35 @@ class Search:
     def __init__(self, expected: tuple[float, ...]) -> None:
         self._expected = expected
         self.preambles = 0
+        self.findings: list[Finding] = []
 
-    def run(self, capture: Capture) -> Finding | None:
-        # The longest lead-in has four headers, and most have one.
+    def find_another(self, capture: Capture) -> Finding | None:
+        """A signal at another frequency than its ``findings`` so far."""
+        # A link mostly runs for a while, so a few of the windows are likely to show it, after however long a silence.
+        for glancing in (True, False):
+            for number, (start, window) in enumerate(self._windows(capture)):
+                if glancing == (number % _GLANCE_EVERY == 0) and (finding := self._look(window, start)):
+                    self.findings.append(finding)
+                    return finding
+        return None
+
+    def _windows(self, capture: Capture) -> Iterator[tuple[int, Samples]]:
+        """Each with its first sample's number. They overlap by a lead-in: of four headers, or of one if it is slow."""
         overlap = math.ceil(preambles.LONGEST_LEAD_IN * max(*self._expected, MOST_MEASURED / 4))
         window = np.empty(0, np.complex64)
         end = 0
         for piece in pieces(capture.chunks("searching"), length=max(_PIECE, 2 * overlap)):
             window = np.concatenate([window[-overlap:], piece])
             end += piece.size
-            if (finding := self._look(window, start=end - window.size)) is not None:
-                return finding
-        return None
+            yield end - window.size, window
 
     def _look(self, window: Samples, start: int) -> Finding | None:
         samples = tamed(window)
         dc = dc_offset(samples, samples_per_symbol=max(self._expected))
         samples -= np.complex64(dc)
         for rate in self._rates_to_try(samples):
-            for sighting in preambles.sightings(samples, rate):
+            known = [other.frequency * rate / other.samples_per_symbol for other in self.findings]
+            for sighting in preambles.sightings(samples, rate, known):
                 if (heard := preambles.read_header(samples, rate, sighting)) is None:
                     self.preambles += 1
                     continue
@@ -96,7 +111,7 @@ class Search:
                     frequency=frequency,
                     pulse="shaped" if turned else PULSES[header.pulse],
                     turn=_turned.TURN if turned else 0.0,
-                    dc_db=10 * math.log10(abs(dc) ** 2 / sighting.power + 1e-30),
+                    dc=dc_offset(window, rate) if abs(dc) ** 2 > _NOTABLE_DC * sighting.power else None,
                 )
         return None
 
