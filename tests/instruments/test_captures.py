@@ -160,6 +160,14 @@ def test_a_room_with_a_strong_neighbour_a_spur_a_mirror_image_and_the_terminal_n
     assert any("filtered" in step for step in result["undone"])
 
 
+def test_a_neighbour_that_hides_whole_bursts_and_spoils_none_is_filtered_out_too():
+    samples = captured(link(), 10e6, offset_hz=2e6)
+    period = Profile.of(calibration="none", payload_symbols=512).link.layout.frame_samples * 10 // 4
+    second = np.flatnonzero(np.abs(samples) > 0.5)[0] + period - 200
+    samples[second : second + period] += 100 * tone(period, 0.35) * np.hanning(period) ** 0.1
+    assert decoded(samples, 10e6)[1] == DATA
+
+
 @pytest.mark.parametrize("start", [200_000, 262_144 - 300, 2 * 262_144 - 300])
 def test_one_short_burst_is_found_wherever_it_is(start):
     burst = captured((np.pad(encode_burst(b"hello", [1])[0], 40), 4), 2.4e6, offset_hz=3e5, swapped=True)

@@ -104,8 +104,9 @@ class Attempts:
 
 def _lacks_nothing(listener: Listener) -> bool:
     summary = listener.tally.summary()
-    # Random data and datagrams have no end. Once a capture is corrected, it is enough that every frame is intact.
-    flawless = 0 < summary["frames_intact"] == summary["frames_received"]
+    # Random data and datagrams have no end. Once a capture is corrected, it is enough that no frame was lost.
+    has_gaps = any(start > 0 for start, _ in summary["missing"])
+    flawless = 0 < summary["frames_intact"] == summary["frames_received"] and not has_gaps
     return summary["complete"] or (flawless and listener.corrections.removes_dc)
 
 
