@@ -32,8 +32,7 @@ def likely_cause(capture: Capture, rates: Rates, listener: Listener, preambles: 
     if source.samples < LEAD_IN_SYMBOLS * min(rates.expected):
         return f"It has {source.samples:,} samples, which is too few for a burst's preamble and header."
     if not listener.intact and (wrong_format := likelier_format(source)):
-        # Headers are BPSK, and outlive some wrong types. But they also leave room for doubt.
-        return f"{wrong_format} If that is not it: {_why_no_payload(listener)}" if listener.headers else wrong_format
+        return wrong_format  # even if headers were read, as BPSK outlives some wrong types
     levels = Levels(capture.chunks("measuring"))
     sentences = _faults_of_the_samples(levels)
     if listener.headers:
