@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 import subprocess
@@ -15,6 +16,16 @@ ROOT = Path(ce_blocks.__file__).parents[1]
 
 def lacking(what):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+@pytest.fixture(autouse=True)
+def _logger_as_it_was():
+    """The command line sets the logger up, and some tests call it in this process."""
+    log = logging.getLogger("ce_blocks")
+    level, handlers = log.level, list(log.handlers)
+    yield
+    log.setLevel(level)
+    log.handlers = handlers
 
 
 @pytest.fixture(scope="session")
