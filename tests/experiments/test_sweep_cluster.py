@@ -239,7 +239,7 @@ def test_what_is_neither_an_address_nor_a_scheduler_file_is_refused(given, own_c
         run_sweep(EARLY_STOP, cluster=given)
 
 
-def test_without_dask_the_error_names_the_extra(monkeypatch):
+def test_without_dask_the_error_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(OSError, match=r"ce-blocks\[dask\]"):
+    with pytest.raises(OSError, match=r"pip install 'dask\[distributed\]'"):
         run_sweep(EARLY_STOP, cluster="127.0.0.1:1")

@@ -49,7 +49,7 @@ def test_internal_calibration_with_a_device_for_each_antenna(bench):
     bench.deliver()
     assert bench.run("calibrate --frames 40")["calibration_measurements"] == 20
     refusal = bench.run("run --set link.calibration_file=calibration.json --set array.rx_gain_db=12 --dry-run", 2)
-    assert "rx_gain_db 10.0, not 12.0" in refusal["error"]
+    assert "rx_gain_db is 10.0 in the file and 12.0 in this run" in refusal["error"]
 
 
 def test_a_terminal_without_timestamps_or_a_shared_port(bench):
