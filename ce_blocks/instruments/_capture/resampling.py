@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ce_blocks.maths.interpolation import _low_pass_taps
 from ce_blocks.maths.jit import kernel, sink, source
 
 WIDE = 2.0
@@ -44,9 +45,12 @@ class Resampler:
     def __init__(self, given: float, wanted: int, half_band: float) -> None:
         self._stride = given / wanted
         self._reach = math.ceil(_REACH_SYMBOLS * given)
-        self._taps = _low_pass(
-            self._reach, cutoff=min(half_band / given, 0.5), phases=math.ceil(_PHASES_PER_SYMBOL / given)
-        )
+        self._taps = _low_pass_taps(
+            self._reach,
+            cutoff=min(half_band / given, 0.5),
+            phases=math.ceil(_PHASES_PER_SYMBOL / given),
+            kaiser_beta=_KAISER_BETA,
+        ).astype(np.float32)
         self._kept = np.zeros(self._reach - 1, np.complex64)
         self._time = 0.0  # of the next output, in input samples from the middle of the first window on _kept
 
@@ -65,13 +69,6 @@ class Resampler:
     def flush(self) -> NDArray[np.complex64]:
         """The outputs up to the last input's time, which were waiting for what comes after it."""
         return self.resample(np.zeros(self._reach + 1, np.complex64))
-
-
-def _low_pass(reach: int, cutoff: float, phases: int) -> NDArray[np.float32]:
-    """Row p, times 2 * ``reach`` samples, is the signal below ``cutoff`` at p / ``phases`` past the middle one."""
-    times = np.arange(1 - reach, reach + 1) - np.arange(phases + 1)[:, np.newaxis] / phases
-    taps = np.sinc(2 * cutoff * times) * np.i0(_KAISER_BETA * np.sqrt(1 - (times / reach) ** 2))
-    return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 @kernel(
