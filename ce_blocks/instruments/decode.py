@@ -32,7 +32,7 @@ def decode(
     with ExitStack() as files:
         attempts = Attempts(capture, rates, files)
         best = attempts.run()
-        result = best.tally.summary()
+        result = dict(best.summary)
         if sink is not None and (result["complete"] or partial):
             sink.writelines(best.tally.stream.pieces())
     result |= {

@@ -103,7 +103,7 @@ class Attempts:
 
 
 def _lacks_nothing(listener: Listener) -> bool:
-    summary = listener.tally.summary()
+    summary = listener.summary
     # Random data and datagrams have no end. Once a capture is corrected, it is enough that no frame was lost.
     has_gaps = any(start > 0 for start, _ in summary["missing"])
     flawless = 0 < summary["frames_intact"] == summary["frames_received"] and not has_gaps
@@ -111,5 +111,5 @@ def _lacks_nothing(listener: Listener) -> bool:
 
 
 def _merit(listener: Listener) -> tuple[bool, int, int, int]:
-    summary = listener.tally.summary()
+    summary = listener.summary
     return summary["complete"], summary["bytes_recovered"], listener.intact, listener.headers

@@ -4,6 +4,8 @@ import tempfile
 from collections import deque
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from functools import cached_property
+from typing import Any
 
 from ce_blocks.blocks._payload_reader import PayloadReader, Reading
 from ce_blocks.blocks.base import Item
@@ -45,6 +47,11 @@ class Listener:
     @property
     def intact(self) -> int:
         return self.tally.counts["frames_intact"]
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The tally's, once it has finished. Checking the digest reads the whole payload, so it is done only once."""
+        return self.tally.summary()
 
     def hear(self, samples: Samples) -> None:
         self._take(self.synchroniser.work(self._corrector.correct(samples)))
