@@ -14,8 +14,9 @@ from ce_blocks.air.layout import FrameLayout, _lead_in_symbols
 from ce_blocks.air.sequences import PREAMBLE, bpsk
 from ce_blocks.blocks import Synchroniser
 from ce_blocks.blocks.base import Item
+from ce_blocks.instruments._capture.corrections import Corrections, Corrector
 from ce_blocks.instruments._capture.pieces import Samples
-from ce_blocks.instruments._capture.resampling import NARROW, Mixer, Resampler
+from ce_blocks.instruments._capture.resampling import NARROW
 
 MARGIN_SYMBOLS = 24
 """Kept before a preamble, for the filters to settle."""
@@ -101,10 +102,9 @@ def read_header(samples: Samples, samples_per_symbol: float, sighting: Sighting)
     """The header after this preamble, and the frequency at which it was read."""
     first = max(sighting.start - round(MARGIN_SYMBOLS * samples_per_symbol), 0)
     lead_in = samples[first : first + round(LONGEST_LEAD_IN * samples_per_symbol)]
-    centred = Mixer(sighting.frequency / samples_per_symbol).mix(lead_in)
-    resampler = Resampler(samples_per_symbol, _HEADER_STEP, half_band=NARROW)
+    corrector = Corrector(Corrections(samples_per_symbol, _HEADER_STEP, offset=sighting.frequency, half_band=NARROW))
     reader = _HeaderReader()
-    reader.run([resampler.resample(centred), resampler.flush()])
+    reader.run([corrector.correct(lead_in), corrector.flush()])
     if reader.header is None:
         return None
     return reader.header, sighting.frequency + reader.offset
