@@ -24,13 +24,16 @@ class Levels:
     def __init__(self, chunks: Iterable[Samples]) -> None:
         self.count = 0
         self.not_finite = 0
-        self.varies = False
         self.rise_db: float | None = None
-        self.distinct_values = 0  # the most in one piece
+        self.distinct_values = 0  # the most in one piece that varies
         self._counts: Counter[float] = Counter()  # of the least and the greatest value
         self._circularity = 0.0
         for piece in pieces(chunks, _PIECE):
             self._add(piece)
+
+    @property
+    def varies(self) -> bool:
+        return self.distinct_values > 0
 
     @property
     def has_signal(self) -> bool | None:
@@ -53,7 +56,6 @@ class Levels:
         self.not_finite += piece.size - finite.size
         if not (finite.size and (finite != finite[0]).any()):
             return
-        self.varies = True
         self._count_values(finite.view(np.float32))
         samples = tamed(finite).astype(np.complex128)
         samples -= samples.mean()
