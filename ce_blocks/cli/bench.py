@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from ce_blocks.experiments.bench import Row
 
 _GROUPS_THAT_FORK = ("hop", "ends", "coded", "loopback", "latency")
-_MET = {True: "yes", False: "no", None: "unknown"}
+_MET = {True: "met", False: "missed", None: "not judged"}
 
 
 def bench(
@@ -28,24 +29,31 @@ def bench(
     repeats: Annotated[int, Option(min=1, help="Runs of each; the median counts.")] = 5,
     scale: Annotated[float, Option(help="Lengthen or shorten every run.")] = 1.0,
     as_json: options.AsJson = False,
+    beside: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Compare with another copy of ce-blocks, such as a git worktree.")
+    ] = None,
 ) -> None:
-    """Time the kernels, the runtime and whole flowgraphs against their peers and targets. Keep the machine idle."""
+    """Time the kernels, the runtime and whole flowgraphs, each beside a peer. Keep the machine idle."""
     with reported(as_json):
         from ce_blocks.cli.display import show_lines, show_share, show_table
-        from ce_blocks.experiments.bench import GROUPS, Effort
+        from ce_blocks.experiments.bench import GROUPS, Effort, _beside
         from ce_blocks.maths import checks
 
         names = _groups(only, known=tuple(GROUPS))
         effort = Effort(repeats, checks.number("--scale", scale, 1e-3, 20))
+        if beside is not None:
+            _beside.check_copy(beside)
         rows: list[Row] = []
         with show_share() as progress:
             for done, name in enumerate(names):
                 progress(name, done / len(names))
-                rows += GROUPS[name](effort)
+                rows += GROUPS[name](effort) if beside is None else _beside.rows_beside(beside, name, effort)
         if as_json:
             print_json({"benchmarks": [asdict(row) for row in rows]})
             return
-        show_table("M/s is million symbols a second", [_cells(row) for row in rows])
+        show_table(
+            "M/s is million symbols a second, and the ratio is ours over the peer's", [_cells(row) for row in rows]
+        )
         remarks = {row.name: _remark(row) for row in rows}
         show_lines({name: text for name, text in remarks.items() if text})
 
@@ -72,15 +80,14 @@ def _cells(row: "Row") -> dict[str, str]:
         "Work": row.name,
         "Ours": f"{row.value:.4g} {row.unit}",
         "Spread": f"{row.spread:.0%}",
-        "Peer": f"{row.peer_value:.3g}" if row.peer_value else "",
+        "Peer": row.peer,
+        "Peer's": f"{row.peer_value:.3g}" if row.peer_value else "",
         "Ratio": f"{row.value / row.peer_value:.3g}" if row.peer_value else "",
-        "Target": row.target,
-        "Met": _MET[row.met] if row.target else "",
     }
 
 
 def _remark(row: "Row") -> str:
-    parts = [f"the peer is {row.peer}"] if row.peer else []
-    if row.note:
-        parts.append(row.note)
+    parts = [row.note] if row.note else []
+    if row.target:
+        parts.append(f"target {row.target}: {_MET[row.met]}")
     return "; ".join(parts)

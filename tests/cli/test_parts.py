@@ -63,6 +63,7 @@ def test_bench_shows_rows_with_and_without_a_peer(monkeypatch):
     ]
     monkeypatch.setattr(bench, "GROUPS", {"all": lambda effort: rows})
     table = CliRunner().invoke(app, ["bench"]).stdout
-    assert all(text in table for text in ("10%", "yes", "unknown", "[/absent]"))
+    assert ["a", "4", "M/s", "10%", "b", "2", "2"] in [line.split() for line in table.splitlines()]
+    assert all(text in table for text in ("2x: met", "2x: not judged", "[/absent]"))
     last_line = CliRunner().invoke(app, ["bench", "--json"]).stdout.splitlines()[-1]
     assert json.loads(last_line)["benchmarks"] == [asdict(row) for row in rows]

@@ -15,6 +15,8 @@ def test_every_row_is_measured_without_gnuradio(monkeypatch, name):
     monkeypatch.setattr(peers, "find_gnuradio", lambda: None)
     measured = list(GROUPS[name](BRIEF))
     assert all(row.value > 0 and row.spread == 0 for row in measured)
+    assert all(row.peer for row in measured)
+    assert all(row.peer_value or row.note for row in measured)
     assert any(row.target for row in measured)
     assert all((row.met is None) == (name == "demap") for row in measured if row.target)
 

@@ -12,7 +12,7 @@ BRIEF = Effort(repeats=1, scale=0.005)
 
 
 def peer_row():
-    (row,) = (row for row in _ldpc.ldpc_rows(BRIEF) if row.peer)
+    (row,) = (row for row in _ldpc.ldpc_rows(BRIEF) if "relay-bp" in row.peer)
     return row
 
 

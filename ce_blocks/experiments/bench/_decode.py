@@ -45,7 +45,7 @@ def decode_rows(effort: Effort) -> Iterator[Row]:
     yield against_peer(
         name="decode, clean",
         values=list(millions / clean_s),
-        peer="its synchroniser and payload reader alone",
+        peer="its receiver alone",
         theirs=list(millions / bare_s),
         least=None,
     )
@@ -57,8 +57,9 @@ def decode_rows(effort: Effort) -> Iterator[Row]:
         least=None,
         note="10 MS/s, 2 MHz off centre, with a DC spike, and I and Q swapped",
     )
-    yield against_limit("the same, 10 times as long: time", list(longer_s / faulty_s), unit="times", limit=11)
-    yield against_limit("the same, 10 times as long: memory", [growth], unit="times", limit=1.1)
+    for cost, factors, limit in (("time", list(longer_s / faulty_s), 11), ("memory", [growth], 1.1)):
+        name = f"the same, 10 times as long: {cost}"
+        yield against_limit(name, values=factors, unit="times", limit=limit, peer="the short capture", theirs=[1.0])
 
 
 def _from_a_third_radio(loop: NDArray[np.complex64]) -> NDArray[np.complex64]:

@@ -81,7 +81,7 @@ def _cycles_row(job: str, code: LdpcCode, call: Callable[[], object], effort: Ef
         cycles.append(clock_hz / (code.message_bits * _calls_per_cpu_second(call, effort)))
     name = f"LDPC {job}, rate {code.message_bits / code.coded_bits:.2f}, Z = {code.mother_code.lifting_size}"
     note = f"the clock ran at {np.median(clocks_hz) / 1e9:.2f} GHz"
-    return against_limit(name, cycles, unit="cycles/bit", limit=limit, note=note)
+    return against_limit(name, cycles, unit="cycles/bit", limit=limit, note=note, peer="one clock cycle", theirs=[1.0])
 
 
 def _against_relay_bp(decode: Callable[[], object], llrs: NDArray[np.float32], effort: Effort) -> Row:
@@ -90,7 +90,7 @@ def _against_relay_bp(decode: Callable[[], object], llrs: NDArray[np.float32], e
 
     try:
         theirs = rates(_checked_peer(llrs))
-        peer = f"relay-bp {version('relay-bp')} min-sum"
+        peer = f"relay-bp {version('relay-bp')}"
         note = ""
     except NoPeerError as error:
         theirs = []

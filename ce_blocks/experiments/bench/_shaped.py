@@ -1,7 +1,6 @@
 """The burst solver at each setting, and the array that uses it: N = 16, 8 samples a symbol, Rayleigh fading."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -25,7 +24,7 @@ _DELAYS = np.arange(9) / 2
 _PROFILES_RATE = 1
 """The hardware profiles' symbol rate, in millions a second."""
 
-_TRANSFORMS = "SciPy's transforms alone, for 24 steps at 3 samples a symbol"
+_TRANSFORMS = "SciPy's FFTs alone"
 
 
 class _Rates(NamedTuple):
@@ -41,33 +40,45 @@ def solver_rows(effort: Effort) -> Iterator[Row]:
         flat = [_one_user(seed, setting, delays=None) for seed in seeds]
         rates = _in_turns(flat, peers=[_transforms()], effort=effort)
         least = None if setting == "cleanest" else _PROFILES_RATE
-        row = against_limit(f"solver, {setting}", rates.ours, unit=RATE, limit=least, note=rates.note)
-        yield replace(row, peer=_TRANSFORMS, peer_value=float(np.median(rates.theirs)))
+        yield against_limit(
+            f"solver, {setting}", rates.ours, RATE, limit=least, note=rates.note, peer=_TRANSFORMS, theirs=rates.theirs
+        )
 
         rates = _in_turns([_one_user(seed, setting, _DELAYS) for seed in seeds], peers=flat, effort=effort)
         yield against_peer(f"solver, {setting}, 9 taps", rates.ours, "a flat channel", rates.theirs, None, rates.note)
 
         shaped, linear = _four_users(setting)
         rates = _in_turns([shaped], peers=[linear], effort=effort)
-        peer = "linear zero forcing and its pulse filter, in SciPy"
+        peer = "linear zero forcing"
         yield against_peer(f"solver, {setting}, 4 users", rates.ours, peer, rates.theirs, None, rates.note)
 
 
 def shaped_array_rows(effort: Effort) -> Iterator[Row]:
     """The array alone, in frames of 4096 as in the hardware profiles. These rates count every symbol of a frame."""
     workers = workers_for_this_host()
+    transforms = _transforms()
     for antennas, setting in ((2, "default"), (4, "default"), (4, "fastest")):
         profile = Profile.of(antennas=antennas, payload_symbols=4096, shaping=setting)
         array = ShapedArray(profile, frames=effort.count(100))
         alone = []
         together = []
+        theirs = []
         for _ in range(effort.repeats):
             alone.append(array.speed(workers=0).symbol_rate_hz / 1e6)
             together.append(array.speed(workers).symbol_rate_hz / 1e6)
+            theirs.append(_SYMBOLS / 1e6 * effort.calls_per_second(transforms))
         name = f"shaped array, M = {antennas}, {setting}"
-        yield against_limit(f"{name}, one core", values=alone, unit=RATE, limit=None)
-        note = f"{workers} worker threads give {np.median(together) / np.median(alone):.2f} times the rate of none"
-        yield against_limit(f"{name}, all cores", values=together, unit=RATE, limit=_PROFILES_RATE, note=note)
+        yield against_limit(f"{name}, one core", values=alone, unit=RATE, limit=None, peer=_TRANSFORMS, theirs=theirs)
+        note = f"with {workers} worker threads"
+        yield against_limit(
+            f"{name}, all cores",
+            values=together,
+            unit=RATE,
+            limit=_PROFILES_RATE,
+            note=note,
+            peer="one core",
+            theirs=alone,
+        )
 
 
 Call = Callable[[], np.ndarray]
@@ -109,6 +120,7 @@ def _one_user(seed: int, setting: str, delays: np.ndarray | None) -> Call:
 
 
 def _transforms() -> Call:
+    """Those of 24 steps at 3 samples a symbol, for 4 antennas."""
     values = gaussians(np.random.default_rng(0), (4, 3 * _SYMBOLS)).astype(np.complex64)
 
     def call() -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 import zmq
 
 from ce_blocks import blocks, runtime
+from ce_blocks.experiments.bench import _textbook
 from ce_blocks.experiments.bench._replay import end_alone, received
 from ce_blocks.experiments.bench.rows import RATE, Effort, Row, against_limit, against_peer
 from ce_blocks.instruments._replay import Replay
@@ -63,16 +64,18 @@ def hop_rows(effort: Effort) -> Iterator[Row]:
         graph.connect("source", "timer")
         ours.append((count - 1) * _MESSAGE_SAMPLES / 1e6 / runtime.run(graph).results["timer"]["seconds"])
         theirs.append((count - 1) * _MESSAGE_SAMPLES / 1e6 / _bare_hop_seconds(count, graph.queue_messages))
-    yield against_peer(name="one ZeroMQ hop", values=ours, peer="bare pyzmq, without copying", theirs=theirs, least=0.8)
+    yield against_peer(name="one ZeroMQ hop", values=ours, peer="bare pyzmq", theirs=theirs, least=0.8)
 
 
 def end_rows(effort: Effort) -> Iterator[Row]:
     """Each end alone in one process, on a loop of what it received in a simulated link."""
     for payload_symbols, judged in _PAYLOADS.items():
         profile = Profile.of(payload_symbols=payload_symbols)
+        textbook = _textbook.TextbookLink(profile.link.layout, profile.link.antennas)
         rounds = effort.count(2**19 // payload_symbols)
         for end, samples in received(profile).items():
             rates = []
+            theirs = []
             for _ in range(effort.repeats):
                 radio = Replay.frame_by_frame(samples, rounds)
                 run = runtime.run(end_alone(profile, end, radio))
@@ -81,19 +84,25 @@ def end_rows(effort: Effort) -> Iterator[Row]:
                 else:
                     frames = run.results["deframer"]["frames_received"]
                 rates.append(frames * payload_symbols / run.seconds / 1e6)
-            yield against_limit(
-                f"{end} alone, frames of {payload_symbols}", values=rates, unit=RATE, limit=10 if judged else None
-            )
+                theirs.append(textbook.rate((end,), effort))
+            name = f"{end} alone, frames of {payload_symbols}"
+            limit = 10 if judged else None
+            yield against_limit(name, values=rates, unit=RATE, limit=limit, peer=_textbook.NAME, theirs=theirs)
 
 
 def loopback_rows(effort: Effort) -> Iterator[Row]:
     for payload_symbols, judged in _PAYLOADS.items():
         profile = Profile.of(payload_symbols=payload_symbols)
         job = Job(frames=effort.count(250 if judged else 1000))
-        rates = [run_loopback(profile, job).summary["symbols_per_second"] / 1e6 for _ in range(effort.repeats)]
-        yield against_limit(
-            f"loopback, frames of {payload_symbols}", values=rates, unit=RATE, limit=3 if judged else None
-        )
+        textbook = _textbook.TextbookLink(profile.link.layout, profile.link.antennas)
+        rates = []
+        theirs = []
+        for _ in range(effort.repeats):
+            rates.append(run_loopback(profile, job).summary["symbols_per_second"] / 1e6)
+            theirs.append(textbook.rate(("array", "terminal"), effort))
+        name = f"loopback, frames of {payload_symbols}"
+        limit = 3 if judged else None
+        yield against_limit(name, values=rates, unit=RATE, limit=limit, peer=_textbook.NAME, theirs=theirs)
 
 
 def latency_rows(effort: Effort) -> Iterator[Row]:
@@ -120,16 +129,22 @@ def latency_rows(effort: Effort) -> Iterator[Row]:
 
 def start_rows(effort: Effort) -> Iterator[Row]:
     """Whole commands, from launch to exit."""
-    for name, arguments, limit in (
-        ("start to first frame", ["loopback", "--frames", "1"], 3),
-        ("--help", ["--help"], 0.3),
+    for name, arguments, limit, libraries in (
+        ("start to first frame", ["loopback", "--frames", "1"], 3, "numba, scipy.linalg"),
+        ("--help", ["--help"], 0.3, "typer, rich.table"),
     ):
-        seconds = []
+        ours = []
+        theirs = []
         for _ in range(effort.repeats):
-            start = perf_counter()
-            subprocess.run([sys.executable, "-m", "ce_blocks", *arguments], capture_output=True, check=True)
-            seconds.append(perf_counter() - start)
-        yield against_limit(name, values=seconds, unit="s", limit=limit)
+            ours.append(_python_seconds(["-m", "ce_blocks", *arguments]))
+            theirs.append(_python_seconds(["-c", f"import {libraries}"]))
+        yield against_limit(name, values=ours, unit="s", limit=limit, peer=f"import {libraries}", theirs=theirs)
+
+
+def _python_seconds(arguments: list[str]) -> float:
+    start = perf_counter()
+    subprocess.run([sys.executable, *arguments], capture_output=True, check=True)
+    return perf_counter() - start
 
 
 def _bare_hop_seconds(count: int, queue_messages: int) -> float:

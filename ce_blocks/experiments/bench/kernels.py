@@ -53,19 +53,17 @@ def _against_gnuradio(name: str, run: _DemapRun, python: str | None, effort: Eff
         theirs = []
         version = "GNU Radio"
         note = str(error)
-    peer = f"{version} constellation decoder"
-    return against_peer(name, values=run.rates, peer=peer, theirs=theirs, least=25, note=note)
+    return against_peer(name, values=run.rates, peer=version, theirs=theirs, least=25, note=note)
 
 
 def _against_liquid(name: str, run: _DemapRun, effort: Effort) -> Row:
     try:
         theirs = peers.liquid_rates(run.constellation.size, run.symbols, effort)
-        note = ""
+        note = "liquid-dsp demaps its own APSK, and is not ML"
     except peers.NoPeerError as error:
         theirs = []
         note = str(error)
-    peer = "liquid-dsp APSK, which is not ML"
-    return against_peer(name, values=run.rates, peer=peer, theirs=theirs, least=None, note=note)
+    return against_peer(name, values=run.rates, peer="liquid-dsp", theirs=theirs, least=None, note=note)
 
 
 def modulate_rows(effort: Effort) -> Iterator[Row]:
@@ -89,14 +87,20 @@ def modulate_rows(effort: Effort) -> Iterator[Row]:
 
 def channel_rows(effort: Effort) -> Iterator[Row]:
     """The time from 64 pilot symbols at each antenna to a precoder that is ready, at N = 16."""
-    times = {antennas: _new_channel_us(antennas, effort) for antennas in (4, 64, 256, 1024)}
-    for antennas, values in times.items():
-        yield against_limit(f"new channel, M = {antennas}", values, unit="us", limit=50 if antennas == 4 else None)
-    growth = [large / small / 16 for small, large in zip(times[64], times[1024], strict=True)]
-    yield against_limit(name="the same, per antenna: 1024 over 64", values=growth, unit="x", limit=1.25)
+    per_antenna = {}
+    for antennas in (4, 64, 256, 1024):
+        ours, theirs = _new_channel_us(antennas, effort)
+        per_antenna[antennas] = np.divide(ours, antennas)
+        name = f"new channel, M = {antennas}"
+        limit = 50 if antennas == 4 else None
+        yield against_limit(name, values=ours, unit="us", limit=limit, peer="NumPy's lstsq", theirs=theirs)
+    growth = list(per_antenna[1024] / per_antenna[64])
+    name = "the same, per antenna: 1024 over 64"
+    yield against_limit(name, values=growth, unit="x", limit=1.25, peer="M = 64", theirs=[1.0])
 
 
-def _new_channel_us(antennas: int, effort: Effort) -> list[float]:
+def _new_channel_us(antennas: int, effort: Effort) -> tuple[list[float], list[float]]:
+    """Our time, and that of NumPy's least squares for the estimate alone."""
     rng = np.random.default_rng(antennas)
     estimator = ChannelEstimator(antennas)
     selector = ConstellationSelector(16)
@@ -112,4 +116,13 @@ def _new_channel_us(antennas: int, effort: Effort) -> list[float]:
             (estimate,) = estimator.process(pilot)
             precoder.configure(estimate.h, selector.select(estimate.h).constellation)
 
-    return [1e6 / len(received) / effort.calls_per_second(call) for _ in range(effort.repeats)]
+    def least_squares() -> None:
+        for pilot in received:
+            np.linalg.lstsq(estimator.pilot[:, None], pilot.T, rcond=None)
+
+    ours = []
+    theirs = []
+    for _ in range(effort.repeats):
+        ours.append(1e6 / len(received) / effort.calls_per_second(call))
+        theirs.append(1e6 / len(received) / effort.calls_per_second(least_squares))
+    return ours, theirs

@@ -78,8 +78,16 @@ def against_peer(
     )
 
 
-def against_limit(name: str, values: Sequence[float], unit: str, limit: float | None, note: str = "") -> Row:
-    """A rate should reach ``limit``, and a time stay under it."""
+def against_limit(
+    name: str,
+    values: Sequence[float],
+    unit: str,
+    limit: float | None,
+    note: str = "",
+    peer: str = "",
+    theirs: Sequence[float] = (),
+) -> Row:
+    """A rate should reach ``limit``, and a time stay under it. ``theirs`` are the figures of ``peer``, in ``unit``."""
     value, spread = summarise(values)
     if limit is None:
         target = ""
@@ -90,4 +98,14 @@ def against_limit(name: str, values: Sequence[float], unit: str, limit: float | 
     else:
         target = f"under {limit:g}"
         met = value < limit
-    return Row(name=name, value=value, unit=unit, spread=spread, target=target, met=met, note=note)
+    return Row(
+        name=name,
+        value=value,
+        unit=unit,
+        spread=spread,
+        peer=peer,
+        peer_value=summarise(theirs)[0] if theirs else None,
+        target=target,
+        met=met,
+        note=note,
+    )
