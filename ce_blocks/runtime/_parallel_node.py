@@ -50,6 +50,7 @@ class ParallelNode(Node):
     _backlog: Backlog
     _alarm: _Alarm | None = None
     _shares_the_interpreter = True
+    _moves_only_on_input = False
 
     @contextmanager
     def _running(self, bell: threading.Event | None) -> Iterator[None]:

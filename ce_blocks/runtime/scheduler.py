@@ -3,7 +3,7 @@
 import logging
 import threading
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from time import perf_counter, sleep, thread_time
 from typing import Any
@@ -21,12 +21,14 @@ _READABLE = int(zmq.POLLIN)
 _WRITABLE = int(zmq.POLLOUT)
 _SOURCE_POLL_MS = 2
 _POLL_MS = 100
+_PLAIN_OUTPUTS = (list, tuple)
 
 
 class Node:
     """A block with its links. It takes no input while its last output waits for room: that is the back-pressure."""
 
     _shares_the_interpreter = False
+    _moves_only_on_input = True
 
     def __init__(self, name: str, block: Block) -> None:
         self.name = name
@@ -42,6 +44,8 @@ class Node:
         self._started = False
         self._ended = False
         self._warned_of_array = False
+        self._sole_input: Sized | None = None
+        """The batches in its queue, while nothing else can make the node move. The scheduler then need not ask it."""
 
     def guarded(self, action: Callable[[], Any]) -> Any:
         """Call ``action``, and blame this block for whatever it raises."""
@@ -85,6 +89,8 @@ class Node:
                 items, end = batch
                 self._work(port, items, end)
                 moved = True
+        if self._sole_input is None and len(self._open) == 1:
+            self._watch_sole_input()
         return moved
 
     def awaited(self) -> list[tuple[Any, int]] | None:
@@ -101,6 +107,11 @@ class Node:
         """Holds what the node needs only while it is being stepped."""
         return nullcontext()
 
+    def _watch_sole_input(self) -> None:
+        link = self.inputs[self._open[0]]
+        if self._moves_only_on_input and not self._unsent and isinstance(link, Queue):
+            self._sole_input = link._batches
+
     def _has_no_more(self) -> bool:
         return self.block.done or (bool(self.block.inputs) and not self._open)
 
@@ -114,8 +125,9 @@ class Node:
         for item in given:
             if block.done:
                 self.items_after_done += 1
-            else:
-                items += self._checked(block.work(item, port), "work")
+                continue
+            output = block.work(item, port)
+            items += output if type(output) in _PLAIN_OUTPUTS else self._checked(output, "work")
         if end:
             self._open = [other for other in self._open if other != port]
             if not block.done:
@@ -141,13 +153,15 @@ class Node:
     def _emit(self, output: Iterable[Item]) -> bool:
         items = list(output)
         self._ended = self._has_no_more()
-        if not items and not self._ended:
-            return False
         if self._ended:
             for link in self.inputs.values():
                 link.abandoned = True
+        elif not items:
+            return False
         if self.outputs:
-            items = [item if isinstance(item, Tag) else wire.frozen(np.asarray(item)) for item in items]
+            for index, item in enumerate(items):
+                if not isinstance(item, Tag):
+                    items[index] = wire.frozen(np.asarray(item))
         self._batch = (items, self._ended)
         self._unsent = self.outputs
         self._flush()
@@ -155,8 +169,13 @@ class Node:
 
     def _flush(self) -> bool:
         before = self._unsent
-        self._unsent = [link for link in self._unsent if not link.put(self._batch)]
-        self.finished = self._ended and not self._unsent and not self._open
+        self._unsent = []
+        for link in before:
+            if not link.put(self._batch):
+                self._unsent.append(link)
+                self._sole_input = None
+        if self._ended:
+            self.finished = not self._unsent and not self._open
         return len(self._unsent) < len(before)
 
 
@@ -172,25 +191,32 @@ def _take_turns(nodes: list[Node], each_turn: Callable[[], None], bell: threadin
     # A block is not busy while it waits on the outside world, or for a worker thread to let go of the interpreter.
     clock = thread_time if any(node.block.waits or node._shares_the_interpreter for node in nodes) else perf_counter
     while nodes := [node for node in nodes if not node.finished]:
-        moved = False
-        before = clock()
-        for node in nodes:
-            try:
-                if node.step():
-                    moved = True
-                    now = clock()
-                    node.busy_seconds += now - before
-                    before = now
-            except BaseException as error:
-                raise node.blame(error) from error
-        if not moved:
+        if not _turn(nodes, clock):
             _idle(nodes, bell)
         each_turn()
 
 
+def _turn(nodes: list[Node], clock: Callable[[], float]) -> bool:
+    """Step each of ``nodes`` that may be able to move, and return whether any did."""
+    moved = False
+    before = clock()
+    for node in nodes:
+        if node._sole_input is not None and not node._sole_input:
+            continue
+        try:
+            if node.step():
+                moved = True
+                now = clock()
+                node.busy_seconds += now - before
+                before = now
+        except BaseException as error:
+            raise node.blame(error) from error
+    return moved
+
+
 def _idle(nodes: list[Node], bell: threading.Event | None) -> None:
     """Wait until one of ``nodes`` may be able to move, but never for long."""
-    awaited = [node.guarded(node.awaited) for node in nodes]
+    awaited = [node.guarded(node.awaited) for node in nodes if node._sole_input is None]
     patience_ms = _SOURCE_POLL_MS if None in awaited else _POLL_MS
     sockets = [pair for pairs in awaited for pair in pairs or ()]
     if sockets:

@@ -41,9 +41,10 @@ class Message(NamedTuple):
 
 def frozen(array: np.ndarray) -> np.ndarray:
     """``array`` made read-only, or a copy if it is a view of a buffer that its owner may write again."""
-    if array.flags.writeable:
-        array = array if array.flags.owndata else array.copy()
-        array.flags.writeable = False
+    flags = array.flags
+    if flags.writeable:
+        array = array if flags.owndata else array.copy()
+        array.setflags(write=False)
     return array
 
 
