@@ -1,5 +1,6 @@
 """Finding a known BPSK pattern in received samples, whatever its gain, phase and carrier offset."""
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv
 
+from ce_blocks.air._solver.lanes import LANES, filled, load, store
 from ce_blocks.maths.jit import kernel, sink, source
 
 MOST_OFFSET = 0.25
@@ -149,66 +151,60 @@ def _fit(
     """Fill in ``explained`` and ``best_offsets`` at each start where the pattern passes the ``threshold``."""
     # The pattern is summed in runs too short for the offset to matter, and only the runs are turned.
     run = 16
+    for offset in offsets:
+        while run > 1 and run * abs(offset) > 0.2:
+            run //= 2
     starts = explained.size
-    while run > 1 and run * np.abs(offsets).max() > 0.2:
-        run //= 2
     width = samples.shape[1] - samples_per_symbol + 1
-    real = np.empty(width, np.float32)
-    imag = np.empty(width, np.float32)
-    part = np.empty((2, starts), np.float32)
-    totals = np.empty((offsets.size, 2, starts), np.float32)
+    sums = np.empty((1, 2, width + LANES), np.float32)
+    totals = np.empty((1, 2, starts + LANES), np.float32)
+    turns = np.empty(pattern.size, np.complex64)
     energies = np.zeros((offsets.size, starts), np.float32)
     window_energy = np.zeros(starts)
     running_energy = np.zeros(width + samples_per_symbol)
     for m in range(samples.shape[0]):
-        real[:] = 0
-        imag[:] = 0
-        totals[:] = 0
         # Sum one symbol's worth of samples from each sample on.
+        sums.fill(0)
         for k in range(samples_per_symbol):
             shifted = samples[m, k:]
             for i in range(width):
-                real[i] += shifted[i].real
-                imag[i] += shifted[i].imag
+                sums[0, 0, i] += shifted[i].real
+                sums[0, 1, i] += shifted[i].imag
+        later_energy = running_energy[samples_per_symbol:]
         for i in range(width):
-            power = real[i] * real[i] + imag[i] * imag[i]
-            if not power < 1e34:  # a wild sample must not hide what is round it
-                real[i] = 0
-                imag[i] = 0
-                power = 0
-            running_energy[i + samples_per_symbol] = running_energy[i] + power
+            power = sums[0, 0, i] * sums[0, 0, i] + sums[0, 1, i] * sums[0, 1, i]
+            tame = power < np.float32(1e34)  # a wild sample must not hide what is round it
+            sums[0, 0, i] = sums[0, 0, i] if tame else np.float32(0)
+            sums[0, 1, i] = sums[0, 1, i] if tame else np.float32(0)
+            later_energy[i] = power if tame else np.float32(0)
+        for phase in range(samples_per_symbol):
+            so_far = 0.0
+            for i in range(phase, width, samples_per_symbol):
+                so_far += later_energy[np.uint64(i)]
+                later_energy[np.uint64(i)] = so_far
+        end_energy = running_energy[pattern.size * samples_per_symbol :]
         for i in range(starts):
-            window_energy[i] += running_energy[i + pattern.size * samples_per_symbol] - running_energy[i]
-        # Correlate with each run of the pattern, and add that to each offset's total, turned back by that offset.
-        for first in range(0, pattern.size, run):
-            part_real = part[0]
-            part_imag = part[1]
-            part[:] = 0
-            for k in range(first, first + run):
-                tap = pattern[k]
-                window_real = real[k * samples_per_symbol :]
-                window_imag = imag[k * samples_per_symbol :]
-                for i in range(starts):
-                    part_real[i] += tap * window_real[i]
-                    part_imag[i] += tap * window_imag[i]
-            for f in range(offsets.size):
-                angle = 2 * math.pi * offsets[f] * first
-                total_real = totals[f, 0]
-                total_imag = totals[f, 1]
-                cosine = np.float32(math.cos(angle) / pattern.size)
-                sine = np.float32(math.sin(angle) / pattern.size)
-                for i in range(starts):
-                    total_real[i] += cosine * part_real[i] + sine * part_imag[i]
-                    total_imag[i] += cosine * part_imag[i] - sine * part_real[i]
-        # Each antenna has a phase of its own, so it is their energies that add.
+            window_energy[i] += end_energy[i] - running_energy[i]
         for f in range(offsets.size):
-            energy = energies[f]
-            total_real = totals[f, 0]
-            total_imag = totals[f, 1]
+            turn = complex(1 / pattern.size)
+            step = cmath.exp(-2j * math.pi * offsets[f] * run)
+            for first in range(0, pattern.size, run):
+                turns[first] = turn
+                turn *= step
+            # Correlate with each run of the pattern, and add that to the total, turned back by the offset.
+            for start in range(0, starts, LANES):
+                total = filled(0.0)
+                for first in range(0, pattern.size, run):
+                    part = filled(0.0)
+                    for k in range(first, min(first + run, pattern.size)):
+                        part = part + pattern[np.uint64(k)] * load(sums, 0, start + k * samples_per_symbol)
+                    total = total + turns[np.uint64(first)] * part
+                store(totals, 0, start, total)
+            # Each antenna has a phase of its own, so it is their energies that add.
             for i in range(starts):
-                energy[i] += total_real[i] * total_real[i] + total_imag[i] * total_imag[i]
+                energies[f, i] += totals[0, 0, i] * totals[0, 0, i] + totals[0, 1, i] * totals[0, 1, i]
     for f in range(offsets.size):
         for i in range(starts):
-            if energies[f, i] > explained[i] and energies[f, i] * pattern.size > threshold * window_energy[i]:
+            if energies[f, i] * pattern.size > threshold * window_energy[i] and energies[f, i] > explained[i]:
                 explained[i] = energies[f, i]
                 best_offsets[i] = offsets[f]

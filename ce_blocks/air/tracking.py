@@ -4,13 +4,15 @@ Times and frequencies are per symbol unless a name says otherwise. No step relie
 """
 
 import math
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ce_blocks.air import _tracking_fit
 from ce_blocks.air import _tracking_kernels as kernels
+from ce_blocks.air._solver.lanes import LANES, as_planes
 from ce_blocks.air.pulses import RRC_REACH, receive_filter
 from ce_blocks.maths.interpolation import PHASES, delay_taps
 
@@ -20,16 +22,30 @@ _WANDER_SYMBOLS = 6
 _INTERPOLATION_REACH = 6
 
 
-class Bank(NamedTuple):
+class _BankFields(NamedTuple):
+    offset: int
+    taps: NDArray[np.float32]
+    slopes: NDArray[np.float32]
+
+
+class Bank(_BankFields):
     """A receive filter at each fraction of a sample.
 
     ``taps`` has a row for each fraction, and ``slopes`` holds their derivatives by time. A row applies to the samples
     from ``offset`` on, counted from the symbol's first.
     """
 
-    offset: int
-    taps: NDArray[np.float32]
-    slopes: NDArray[np.float32]
+    @cached_property
+    def _tap_planes(self) -> NDArray[np.float32]:
+        return _in_whole_lanes(self.taps)
+
+    @cached_property
+    def _slope_planes(self) -> NDArray[np.float32]:
+        return _in_whole_lanes(self.slopes)
+
+
+def _in_whole_lanes(rows: NDArray[np.float32]) -> NDArray[np.float32]:
+    return as_planes(np.pad(rows, ((0, 0), (0, -rows.shape[1] % LANES))))
 
 
 @cache
@@ -62,7 +78,7 @@ class Tracker:
         samples_per_symbol: int,
         turn: float = 0.0,
     ) -> None:
-        self._planes = np.empty((2, samples.shape[1]), np.float32)
+        self._planes = np.empty((1, 2, samples.shape[1] + LANES), np.float32)
         kernels.combine(samples, weights, _correcting_turn(offset, samples_per_symbol), self._planes)
         self._samples = samples
         self._offset = offset
@@ -74,7 +90,7 @@ class Tracker:
     @property
     def offset(self) -> float:
         """The carrier offset, in cycles a symbol, with what the fits have added to it."""
-        return self._offset + self.state[kernels.TURN] / (2 * math.pi) - self.turn
+        return self._offset + self.state.item(kernels.TURN) / (2 * math.pi) - self.turn
 
     @offset.setter
     def offset(self, offset: float) -> None:
@@ -90,11 +106,11 @@ class Tracker:
 
         The first ``lead_in`` of those follow one another without a gap. Returns the variance of ``offset``.
         """
-        variance = kernels.fit(
+        variance = _tracking_fit.fit(
             self._planes,
             bank.offset,
-            bank.taps,
-            bank.slopes,
+            bank._tap_planes,
+            bank._slope_planes,
             self._samples_per_symbol,
             places,
             known,
@@ -106,7 +122,9 @@ class Tracker:
     def symbols(self, bank: Bank, first: int, count: int) -> NDArray[np.complex64]:
         """``count`` symbols from number ``first`` on, with the antennas added and the carrier offset removed."""
         out = np.empty(count, np.complex64)
-        kernels.read_symbols(self._planes, bank.offset, bank.taps, self._samples_per_symbol, self.state, first, out)
+        kernels.read_symbols(
+            self._planes, bank.offset, bank._tap_planes, self._samples_per_symbol, self.state, first, out
+        )
         return out
 
     def symbols_by_antenna(self, bank: Bank, count: int) -> NDArray[np.complex64]:
@@ -127,7 +145,7 @@ def symbols_by_antenna(
     """The first ``count`` symbols at each antenna, shape (M, count), for a ``state`` laid out as a ``Tracker``'s."""
     out = np.empty((samples.shape[0], count), np.complex64)
     turn = _correcting_turn(offset, samples_per_symbol)
-    kernels.read_each_antenna(samples, turn, bank.offset, bank.taps, samples_per_symbol, state, out)
+    kernels.read_each_antenna(samples, turn, bank.offset, bank._tap_planes, samples_per_symbol, state, out)
     return out
 
 
