@@ -11,6 +11,7 @@ from ce_blocks.air.equaliser import Equaliser
 from ce_blocks.air.gain import remove_gain
 from ce_blocks.air.sequences import bpsk
 from ce_blocks.air.tracking import Bank, Tracker
+from ce_blocks.maths.jit import kernel, sink, source
 
 _NOISE_RANGE = 1e6
 
@@ -40,19 +41,36 @@ def demodulate(
     """
     places = _known_places(lead_in.size, body, length)
     known = bpsk(np.concatenate([lead_in, payload.PILOTS[: places.size - lead_in.size]]))
-    with np.errstate(all="ignore"):
-        variance = tracker.fit(bank, places, known, lead_in.size)
-        symbols = tracker.symbols(bank, 0, body + payload.length_with_pilots(length))
-        if corrections is None:
-            symbols = equaliser.apply(symbols, known[: lead_in.size])
-        else:
+    variance = tracker.fit(bank, places, known, lead_in.size)
+    symbols = tracker.symbols(bank, 0, body + payload.length_with_pilots(length))
+    if corrections is None:
+        symbols = equaliser.apply(symbols, known[: lead_in.size])
+    else:
+        with np.errstate(all="ignore"):
             symbols[: lead_in.size] *= corrections
-        remove_gain(symbols, places, known, lead_in.size)
-        errors = symbols[places] - known
-        noise = float(np.vdot(errors, errors).real) / (places.size - 1)
-    data_places, _ = payload.positions(length)
-    finite = bool(np.isfinite(symbols.view(np.float32)).all())
-    return Demodulated(symbols[body:].take(data_places), noise=noise, offset_variance=variance, finite=finite)
+    remove_gain(symbols, places, known, lead_in.size)
+    data = np.empty(length, np.complex64)
+    noise, finite = _sort_out(symbols, places, known, body, payload.PILOT_SPACING, data)
+    return Demodulated(data, noise=noise, offset_variance=variance, finite=finite)
+
+
+@kernel((source("complex64"), source("int64"), source("float32"), "int64", "int64", sink("complex64")))
+def _sort_out(
+    symbols: np.ndarray, places: np.ndarray, known: np.ndarray, body: int, pilot_spacing: int, data: np.ndarray
+) -> tuple[float, bool]:
+    """Copy the payload to ``data``. Returns the scatter of the known symbols, and whether every symbol is finite."""
+    for first in range(0, data.size, pilot_spacing):
+        place = body + first + first // pilot_spacing
+        for k in range(min(pilot_spacing, data.size - first)):
+            data[np.uint64(first + k)] = symbols[np.uint64(place + k)]
+    scatter = 0.0
+    for k in range(places.size):
+        error = symbols[places[k]] - known[k]
+        scatter += error.real**2 + error.imag**2
+    finite = True
+    for k in range(symbols.size):
+        finite &= (abs(symbols[k].real) < np.float32(np.inf)) & (abs(symbols[k].imag) < np.float32(np.inf))
+    return scatter / (places.size - 1), finite
 
 
 def usable_noise(noise: float) -> float:

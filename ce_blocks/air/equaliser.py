@@ -4,6 +4,9 @@ Each lead-in shows how much of its neighbours a symbol holds. That is averaged o
 if it stands clear of the noise, so a flat channel is left exactly as it is.
 """
 
+import cmath
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,69 +22,99 @@ _MEMORY = 0.9
 _SIGNIFICANCE = 5.0
 """A leak counts once its power is this many times the variance of its estimate."""
 
-_TAP_LAGS = np.arange(-2 * AHEAD, 3 * BEHIND + 1)
-_LAGS = np.arange(-AHEAD, BEHIND + 1)
+_LEAKS = AHEAD + 1 + BEHIND
+_FIRST_TAP_LAG = -2 * AHEAD
+_TAPS = 2 * AHEAD + 1 + 3 * BEHIND
+_FREQUENCIES = 64
+"""The channel is inverted at this many frequencies."""
 
 
 class Equaliser:
     def __init__(self) -> None:
-        self._leaks = np.zeros(_LAGS.size, np.complex128)
+        self._leaks = np.zeros(_LEAKS, np.complex128)
         self._precision = 0.0
 
     def apply(self, symbols: NDArray[np.complex64], lead_in: NDArray[np.float32]) -> NDArray[np.complex64]:
         """Learn from the known BPSK ``lead_in`` at the start of ``symbols``, and equalise them all."""
-        leaks = np.empty(_LAGS.size, np.complex128)
+        leaks = np.empty(_LEAKS, np.complex128)
         variance = _measure(symbols, lead_in, leaks)
-        if not variance < np.inf:
+        if not variance < math.inf:
             return symbols
         # The floor keeps a few strong bursts from outweighing all that follow.
         precision = 1 / max(variance, 1e-6)
         self._precision = _MEMORY * self._precision + precision
         self._leaks += (leaks - self._leaks) * (precision / self._precision)
-        clear = np.abs(self._leaks) ** 2 * self._precision > _SIGNIFICANCE
-        if not clear.any():
+        taps = np.empty(_TAPS, np.complex64)
+        if not _invert(self._leaks, _SIGNIFICANCE / self._precision, taps):
             return symbols
-        response = np.zeros(64, np.complex128)
-        response[_LAGS] = self._leaks * clear
-        response[0] = 1
-        with np.errstate(all="ignore"):
-            taps = np.fft.ifft(1 / np.fft.fft(response))[_TAP_LAGS].astype(np.complex64)
-        out = np.zeros_like(symbols)
-        _convolve(symbols, taps, _TAP_LAGS[0], out)
+        out = np.zeros(symbols.size, np.complex64)
+        _convolve(symbols, taps, _FIRST_TAP_LAG, out)
         return out
 
 
-@kernel((source("complex64"), source("float32"), sink("complex128")))
+@kernel((source("complex64"), source("float32"), sink("complex128")), reorder_sums=True)
 def _measure(symbols: np.ndarray, known: np.ndarray, leaks: np.ndarray) -> float:
     """Fill in how much of a symbol leaks in from each lag, relative to the main path, whose own entry is set to 0.
 
     Returns the variance of each of those estimates.
     """
     count = known.size - AHEAD - BEHIND
-    errors = np.empty(count, np.complex128)
+    error_real = np.empty(count)
+    error_imag = np.empty(count)
     for k in range(count):
-        errors[k] = symbols[BEHIND + k]
-    leaks[:] = 0
+        error_real[k] = symbols[BEHIND + k].real
+        error_imag[k] = symbols[BEHIND + k].imag
+    leaks.fill(0)
     # Shifts of the lead-in are almost orthogonal, so a few passes of one fit at a time reach least squares.
     for step in range(3 * leaks.size):
         j = (AHEAD + step) % leaks.size
         shifted = known[BEHIND + AHEAD - j :]
-        total = 0j
+        real = 0.0
+        imag = 0.0
         for k in range(count):
-            total += errors[k] * shifted[k]
-        total *= 1 / count
-        leaks[j] += total
+            real += error_real[k] * shifted[k]
+            imag += error_imag[k] * shifted[k]
+        real /= count
+        imag /= count
+        leaks[j] += complex(real, imag)
         for k in range(count):
-            errors[k] -= total * shifted[k]
+            error_real[k] -= real * shifted[k]
+            error_imag[k] -= imag * shifted[k]
     main = leaks[AHEAD]
     noise = 0.0
     power = main.real**2 + main.imag**2
     for k in range(count):
-        noise += errors[k].real ** 2 + errors[k].imag ** 2
+        noise += error_real[k] ** 2 + error_imag[k] ** 2
     for j in range(leaks.size):
         leaks[j] *= main.conjugate() * (1 / power)
     leaks[AHEAD] = 0
     return noise / (power * count * count)
+
+
+@kernel((source("complex128"), "float64", sink("complex64")))
+def _invert(leaks: np.ndarray, least_power: float, taps: np.ndarray) -> bool:
+    """Fill in the ``taps`` that undo the leaks of more than ``least_power``. Returns False if there are none."""
+    roots = np.empty(_FREQUENCIES, np.complex128)
+    roots[0] = 1
+    for f in range(1, _FREQUENCIES):
+        roots[f] = roots[f - 1] * cmath.exp(2j * math.pi / _FREQUENCIES)
+    gains = np.ones(_FREQUENCIES, np.complex128)
+    flat = True
+    for j in range(leaks.size):
+        if abs(leaks[j]) ** 2 > least_power:
+            flat = False
+            for f in range(_FREQUENCIES):
+                gains[f] += leaks[j] * roots[f * (AHEAD - j) % _FREQUENCIES]
+    if flat:
+        return False
+    for f in range(_FREQUENCIES):
+        gains[f] = gains[f].conjugate() * (1 / (gains[f].real ** 2 + gains[f].imag ** 2))
+    for j in range(taps.size):
+        tap = 0j
+        for f in range(_FREQUENCIES):
+            tap += gains[f] * roots[f * (_FIRST_TAP_LAG + j) % _FREQUENCIES]
+        taps[j] = tap * (1 / _FREQUENCIES)
+    return True
 
 
 @kernel((source("complex64"), source("complex64"), "int64", sink("complex64")))

@@ -24,14 +24,21 @@ def remove_gain(symbols: np.ndarray, places: np.ndarray, known: np.ndarray, lead
     # Make one measurement of the gain from each run of the lead-in, and one from each pilot.
     runs = lead_in // _RUN
     count = runs + places.size - lead_in
-    sums = np.zeros(count, np.complex128)
-    weights = np.zeros(count)
-    times = np.zeros(count)
-    for k in range(places.size):
-        slot = k * runs // lead_in if k < lead_in else runs + k - lead_in
-        sums[slot] += known[k] * symbols[places[k]]
-        weights[slot] += 1
-        times[slot] += (places[k] - times[slot]) / weights[slot]
+    sums = np.empty(count, np.complex128)
+    weights = np.empty(count)
+    times = np.empty(count)
+    done = 0
+    for slot in range(count):
+        stop = ((slot + 1) * lead_in + runs - 1) // runs if slot < runs else lead_in + slot - runs + 1
+        total = 0j
+        time = 0
+        for k in range(done, stop):
+            total += known[k] * symbols[places[k]]
+            time += places[k]
+        sums[slot] = total
+        weights[slot] = stop - done
+        times[slot] = time / (stop - done)
+        done = stop
 
     # For each window, add up the measurements before each one and then those after it, and see how well they predict
     # it. The inverse of the gain under the best window goes into scales.
@@ -70,6 +77,10 @@ def remove_gain(symbols: np.ndarray, places: np.ndarray, known: np.ndarray, lead
         after = min(k, count - 1)
         stop = symbols.size if k == count else int(times[k])
         slope = (scales[after] - scales[before]) * (1 / max(times[after] - times[before], 1.0))
-        for i in range(done, stop):
-            symbols[i] *= scales[before] + slope * (i - times[before])
+        first_scale = np.complex64(scales[before] + slope * (done - times[before]))
+        slope_real = np.float32(slope.real)
+        slope_imag = np.float32(slope.imag)
+        for i in range(stop - done):
+            scale = first_scale + complex(slope_real * np.float32(i), slope_imag * np.float32(i))
+            symbols[np.uint64(done + i)] *= scale
         done = stop
