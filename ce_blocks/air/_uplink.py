@@ -20,7 +20,8 @@ def waveform(layout: FrameLayout, signs: np.ndarray, payload: np.ndarray = _NO_P
     """Shape (1, n), at unit amplitude: BPSK words with these ``signs``, and then any ``payload`` symbols."""
     step = layout.samples_per_symbol
     if not layout._turned:
-        return pulses.hold(np.concatenate([signs, payload])[np.newaxis], step)
+        symbols = np.concatenate([signs, payload]) if payload.size else signs
+        return pulses.hold(symbols[np.newaxis], step)
     words = word_waveform(signs, step)[np.newaxis]
     if not payload.size:
         return words

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ce_blocks.air.sequences import bpsk, known_bits
 from ce_blocks.coding import convolutional
+from ce_blocks.maths.jit import kernel, sink, source
 
 _VERSION_BITS = 4
 _CRC_BYTES = 4
@@ -30,7 +31,7 @@ def encode(fields: Iterable[tuple[str, int, int]], version: int) -> NDArray[np.u
         word = (word << width) | int(value)
         length += width
     fill_bits = -length % 8
-    body = (word << fill_bits).to_bytes(math.ceil(length / 8))
+    body = (word << fill_bits).to_bytes((length + fill_bits) // 8)
     packed = body + zlib.crc32(body).to_bytes(_CRC_BYTES)
     coded = convolutional.encode(np.unpackbits(np.frombuffer(packed, np.uint8)))
     return coded ^ _WHITENING[: coded.size]
@@ -61,6 +62,24 @@ def fields_of(body: bytes, widths: Sequence[int]) -> list[int]:
 def symbols(widths: Iterable[int]) -> int:
     body_bytes = math.ceil((_VERSION_BITS + sum(widths)) / 8)
     return 2 * (8 * (body_bytes + _CRC_BYTES) + convolutional.TAIL_BITS)
+
+
+def soft_values(symbols: NDArray[np.complex64], known: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The BPSK values that follow the ``known`` ones in ``symbols``, at the phase which those show."""
+    soft = np.empty(symbols.size - known.size, np.float32)
+    _fill_soft_values(symbols, known, soft)
+    return soft
+
+
+@kernel((source("complex64"), source("float32"), sink("float32")))
+def _fill_soft_values(symbols: np.ndarray, known: np.ndarray, soft: np.ndarray) -> None:
+    gain = 0j
+    for k in range(known.size):
+        gain += known[k] * symbols[k]
+    scale = gain.conjugate() * (1 / (gain.real**2 + gain.imag**2))
+    word = symbols[known.size :]
+    for k in range(soft.size):
+        soft[k] = (word[k] * scale).real
 
 
 def added_copies(soft: NDArray[np.floating], word_symbols: int) -> NDArray[np.floating]:

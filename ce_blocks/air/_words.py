@@ -52,7 +52,7 @@ class HeaderV3(Header):
             "length": max(self.length // _LENGTH_STEP - 1, 0),
             "copies": self.copies - 1,
         }
-        return np.tile(_encode(fields, self.WIDTHS, version), self.copies)
+        return np.concatenate([_encode(fields, self.WIDTHS, version)] * self.copies)
 
     @classmethod
     def of(cls, fields: dict[str, int]) -> Self:
@@ -83,11 +83,11 @@ class ReportV3(Report):
 
 def read_word(kind: type[Word], soft: NDArray[np.floating]) -> Word | None:
     """The header or report in the received BPSK values of one or more copies, or None if its checksum fails."""
-    body = _word_code.checked_body(_word_code.added_copies(soft, kind.symbols()))
-    if body is None:
-        return None
-    word = _word_in(body, kind)
-    return word if soft.size == kind.symbols() or _starts_at_once(word, soft) else None
+    if soft.size == kind.symbols():
+        return _read_copy(kind, soft)
+    with np.errstate(all="ignore"):
+        word = _read_copy(kind, _word_code.added_copies(soft, kind.symbols()))
+        return word if word is not None and _starts_at_once(word, soft) else None
 
 
 def _starts_at_once(word: Header | Report, soft: NDArray[np.floating]) -> bool:
@@ -96,7 +96,10 @@ def _starts_at_once(word: Header | Report, soft: NDArray[np.floating]) -> bool:
     return bool(matches[0] > matches.max() / 2)
 
 
-def _word_in(body: bytes, kind: type[Word]) -> Word:
+def _read_copy(kind: type[Word], soft: NDArray[np.floating]) -> Word | None:
+    body = _word_code.checked_body(soft)
+    if body is None:
+        return None
     version = _word_code.version_of(body)
     if version == AIR_VERSION:
         return kind(*_word_code.fields_of(body, tuple(kind.WIDTHS.values())))

@@ -5,7 +5,7 @@ They survive far deeper fades than an uncoded payload, so a weak frame is still 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from itertools import repeat
 from typing import Any, ClassVar, Self
@@ -72,6 +72,10 @@ class _ControlWord:
     def symbols(cls) -> int:
         return _word_code.symbols(cls.WIDTHS.values())
 
+    def _with(self, **changes: int) -> Self:
+        """As ``dataclasses.replace``, in half the time."""
+        return type(self)(**vars(self) | changes)
+
     def encode(self, version: int = AIR_VERSION) -> NDArray[np.uint8]:
         """The bits to send as BPSK."""
         return _word_code.encode(zip(self.WIDTHS, vars(self).values(), self.WIDTHS.values(), strict=True), version)
@@ -99,14 +103,17 @@ class FeedbackFormat:
 
     def encode(self, number: int, h: NDArray[np.complex128]) -> list[NDArray[np.uint8]]:
         """One word for each part of ``h``, shape (M,)."""
-        iq = np.pad(h, (0, -h.size % self.paths)).view(np.float64)
-        level = min(quantise_power(np.abs(iq).max() ** 2) + 1, 1023)
-        steps = np.rint(iq / self._step(level)).clip(-_PATH_STEPS, _PATH_STEPS).astype(int)
-        codes = steps.reshape(self.parts, -1) + _PATH_ZERO
-        words = ((number, part, level, *values) for part, values in enumerate(codes.tolist()))
-        return [
-            _word_code.encode(zip(repeat("feedback"), word, self._widths, strict=False), AIR_VERSION) for word in words
-        ]
+        iq = [value for path in h.tolist() for value in (path.real, path.imag)]
+        iq += [0.0] * (2 * (-h.size % self.paths))
+        largest = max(map(abs, iq))
+        level = min(quantise_power(largest * largest) + 1, 1023)
+        step = self._step(level)
+        codes = [_PATH_ZERO + round(min(max(value / step, -_PATH_STEPS), _PATH_STEPS)) for value in iq]
+        words = []
+        for part in range(self.parts):
+            values = (number, part, level, *codes[2 * self.paths * part : 2 * self.paths * (part + 1)])
+            words.append(_word_code.encode(zip(repeat("feedback"), values, self._widths, strict=False), AIR_VERSION))
+        return words
 
     def decode(self, soft: NDArray[np.floating]) -> tuple[int, int, NDArray[np.complex128]] | None:
         """The sounding's number, the first antenna of this part, and the paths from that antenna on."""
@@ -203,7 +210,7 @@ class Report(_ReportFields, _ControlWord):
         frames_on = (frame - self.newest) % FRAME_MODULUS
         earlier = known << min(frames_on, REPORT_SPAN)
         bits = (earlier | int(intact)) % (1 << REPORT_SPAN)
-        return replace(self, heard=1, newest=frame % FRAME_MODULUS, intact=bits, transfer=transfer)
+        return self._with(heard=1, newest=frame % FRAME_MODULUS, intact=bits, transfer=transfer)
 
     def _verdicts_since(self, newest: int) -> tuple[int, int]:
         """How many frames it has beyond a report whose newest was this one, and how many of those are intact."""

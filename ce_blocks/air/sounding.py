@@ -5,7 +5,7 @@ orthogonal and of constant envelope. The sequence changes with each sounding, so
 another (an IQ image, an echo, a timing error) averages out.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,7 +49,7 @@ def estimate(symbols: np.ndarray, antennas: int, number: int) -> NDArray[np.comp
     """
     descrambled = symbols * _scrambler(antennas, number).conj()
     repeats = descrambled[: symbols.size // antennas * antennas].reshape(-1, antennas)
-    return np.fft.fft(repeats.mean(axis=0, dtype=np.complex128)) / antennas
+    return np.fft.fft(repeats.sum(axis=0, dtype=np.complex128)) / repeats.size
 
 
 def tone(samples_per_symbol: int, cycles: int = 1) -> NDArray[np.complex64]:
@@ -72,5 +72,9 @@ def _rows(antennas: int) -> NDArray[np.complex64]:
 
 def _scrambler(antennas: int, number: int) -> NDArray[np.complex64]:
     start = 64 * number
-    draws = known_bytes("sounding", 1 << 15)[start : start + length(antennas)]
-    return _QPSK[draws & 3]
+    return _scrambling_sequence()[start : start + length(antennas)]
+
+
+@cache
+def _scrambling_sequence() -> NDArray[np.complex64]:
+    return _QPSK[known_bytes("sounding", 1 << 15) & 3]

@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,6 +58,7 @@ class UplinkSender(Block):
         self._extra_wait = max(self._lead - ACK_DELAY_FRAMES, 0) + answer_delay_frames
         self._quiet_limit = math.inf if alone else self._patience
         self._report = Report(boot=new_boot(alone) if boot is None else boot)
+        self._noise_code = 0
         self._payload: UplinkPayload | None = None
         self._frame = 0
         self._heard_at = 0
@@ -68,7 +68,7 @@ class UplinkSender(Block):
         return self._bursts_until(0)
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
-        if isinstance(item, Verdict | NoiseLevel | Sounded):
+        if isinstance(item, (Verdict, NoiseLevel, Sounded)):
             self._heard_at = self._frame
         elif isinstance(item, Finishing) and self._patience < math.inf:
             self._quiet_limit = LINGER_FRAMES if item.whole else min(self._patience, 3 * LINGER_FRAMES)
@@ -77,7 +77,7 @@ class UplinkSender(Block):
         if isinstance(item, Verdict):
             self._report = self._report.after(item.frame, item.intact, item.transfer)
         elif isinstance(item, NoiseLevel):
-            self._report = replace(self._report, noise=quantise_power(item.variance))
+            self._noise_code = quantise_power(item.variance)
         elif isinstance(item, UplinkPayload):
             self._payload = item
         elif isinstance(item, Sounded) and item.symbols.size == self.layout.sounding_symbols and not self._feedback:
@@ -107,7 +107,7 @@ class UplinkSender(Block):
         feedback = [self._feedback.popleft()] * self.layout._feedback_copies if self._feedback else []
         payload = self._payload
         self._payload = None
-        report = replace(self._report, feedback=1 if feedback else 0)
+        report = self._report._with(noise=self._noise_code, feedback=1 if feedback else 0)
         if self.layout._needs_version_3:
             report = ReportV3(**vars(report), uplink_step=0 if payload is None else payload.step)
         reports = [report.encode()] * self.layout.control_copies
