@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air import tracking
+from ce_blocks.air._word_code import soft_values
 from ce_blocks.air._words import Word, read_word
 from ce_blocks.air.acquisition import _FALSE_ALARM, MOST_OFFSET, Fit, PatternSearch
 from ce_blocks.air.carrier import CarrierMemory, blind_offset
@@ -64,6 +64,7 @@ class BurstSearch(Block):
         self._chunks: list[NDArray[np.complex64]] = []
         self._first = 0
         self._end = 0
+        self._awaited = 0  # the loop cannot go on until the samples reach this time
         self._ended = False
         self._loop: Iterator[Item | None] | None = None
         self._output: list[Item] = []
@@ -76,7 +77,7 @@ class BurstSearch(Block):
         # A caller may reuse its buffer; the runtime's arrays are read-only and need no copy.
         self._chunks.append(chunk.astype(np.complex64, copy=chunk.flags.writeable))
         self._end += chunk.shape[1]
-        return self._resume()
+        return self._resume() if self._end >= self._awaited else []
 
     def end_of(self, port: str) -> Iterable[Item]:
         self._ended = True
@@ -89,9 +90,11 @@ class BurstSearch(Block):
     def _resume(self) -> list[Item]:
         if self._loop is None:
             self._loop = self._receive()
-        with suppress(EOFError):
+        try:
             while (item := next(self._loop, None)) is not None:
                 self._output.append(item)
+        except EOFError:
+            pass
         refusal = self._refusal
         self._refusal = None
         if refusal is not None:  # raised here and not in the loop, which can then go on if the caller does
@@ -103,25 +106,30 @@ class BurstSearch(Block):
     def _samples(self, start: int, stop: int, or_fewer: bool = False) -> Generator[None, None, NDArray[np.complex64]]:
         """Samples ``start`` to ``stop``, once they are here. ``or_fewer`` accepts what is left at the end."""
         while self._end < stop and not self._ended:
+            self._awaited = stop
             yield None
         if self._end < stop and not (or_fewer and start < self._end):
             raise EOFError
         pieces = []
         time = self._first
         for chunk in self._chunks:
-            if time < stop and start < time + chunk.shape[1]:
+            end = time + chunk.shape[1]
+            if start < end:
                 pieces.append(chunk[:, max(start - time, 0) : stop - time])
-            time += chunk.shape[1]
+            if stop <= end:
+                break
+            time = end
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
 
     def _window(self, start: int, symbols: int) -> Generator[None, None, NDArray[np.complex64]]:
         """The samples of these symbols, with the margin on each side that a tracker needs."""
         first = start - self._margin
         stop = start + symbols * self._step
-        yield from self._samples(stop - 1, stop)
         samples = yield from self._samples(max(first, 0), stop + self._margin, or_fewer=True)
+        if self._end < stop:
+            raise EOFError
         missing_before = max(-first, 0)
-        missing_after = stop + self._margin - max(first, 0) - samples.shape[1]
+        missing_after = max(stop + self._margin - self._end, 0)
         if missing_before or missing_after:
             return np.pad(samples, ((0, 0), (missing_before, missing_after)))
         return np.ascontiguousarray(samples)
@@ -147,14 +155,18 @@ class BurstSearch(Block):
         self._forget_before(start)
         count = self._search_symbols * self._step
         fit = yield from self._fit(start, count, hunting)
-        found = fit.explained > 0
-        if not found.any():
+        (passed,) = (fit.explained > 0).nonzero()
+        if not passed.size:
             return start + count, None
         # The first start to pass may be a side lobe, up to a whole pattern early.
-        first = start + int(found.argmax())
-        fit = yield from self._fit(first, self._pattern.size * self._step, hunting)
-        best = int(fit.explained.argmax())  # the first start again, if the hunt has nothing better
-        return first + best, float(fit.offsets[best])
+        first = passed.item(0)
+        reach = self._pattern.size * self._step
+        if hunting or self._carrier.offset is None or first + reach > count:
+            start += first
+            first = 0
+            fit = yield from self._fit(start, reach, hunting)
+        best = first + int(fit.explained[first : first + reach].argmax())  # the first, if the hunt has nothing better
+        return start + best, fit.offsets.item(best)
 
     def _read_word(self, kind: type[Word], tracker: tracking.Tracker, copies: int) -> Word | None:
         """The word after the pattern. It leaves ``tracker`` at the offset that read it, or else at the likeliest."""
@@ -174,13 +186,11 @@ class BurstSearch(Block):
         return word
 
     def _decode(self, kind: type[Word], symbols: np.ndarray) -> Word | None:
-        with np.errstate(all="ignore"):
-            gain = (symbols[: self._pattern.size] * self._pattern).sum()
-            try:
-                return read_word(kind, (symbols[self._pattern.size :] / gain).real)
-            except AirVersionError as error:
-                self._refuse(error)
-                return None
+        try:
+            return read_word(kind, soft_values(symbols, self._pattern))
+        except AirVersionError as error:
+            self._refuse(error)
+            return None
 
     def _refuse(self, error: AirVersionError) -> None:
         self._refusal = error

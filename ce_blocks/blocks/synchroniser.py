@@ -137,8 +137,8 @@ class Synchroniser(BurstSearch):
 
     def _possible_turns(self, offset: float) -> list[float]:
         """Those that leave the carrier within its range, with the one that leaves it least off first."""
-        likelier, other = sorted((0.0, _turned.TURN), key=lambda turn: abs(offset - turn))
-        return [likelier, other] if abs(offset - other) <= self._most_offset else [likelier]
+        turns = [0.0, _turned.TURN] if offset <= _turned.TURN / 2 else [_turned.TURN, 0.0]
+        return turns if abs(offset - turns[1]) <= self._most_offset else turns[:1]
 
     def _burst_start(self, preamble: int) -> int:
         return preamble - (_turned.EDGE_SYMBOLS * self._step if self._turn else 0)
