@@ -18,7 +18,11 @@ from ce_blocks.maths import checks, demap, fast_llrs
 
 def segment_of(burst: Burst) -> payload.Segment | None:
     """What a burst of labels of air format 2 carries, or None if its checksum fails."""
-    return payload.unpack(burst.values, burst.frame % FRAME_MODULUS, _bits_per_symbol(burst))
+    return _segment_in(burst.values, burst)
+
+
+def _segment_in(labels: np.ndarray, burst: Burst) -> payload.Segment | None:
+    return payload.unpack(labels, burst.frame % FRAME_MODULUS, _bits_per_symbol(burst))
 
 
 class Reading(NamedTuple):
@@ -59,7 +63,7 @@ class PayloadReader:
         self._bursts.close()
 
     def _read_version_2(self, burst: Burst) -> Message | None:
-        segment = segment_of(burst._replace(values=self._labels(burst)))
+        segment = _segment_in(self._labels(burst), burst)
         return None if segment is None else Message(segments=(segment,))
 
     def _read_version_3(self, burst: Burst, rate: Fraction) -> Message | None:

@@ -51,7 +51,7 @@ class Deframer(Block):
         reading = self._reader.add(item)
         if reading is not None:
             return self._take(reading)
-        return [item] if isinstance(item, Tick | NoiseLevel | Sounded) else []
+        return [item] if isinstance(item, (Tick, NoiseLevel, Sounded)) else []
 
     def end_of(self, port: str) -> Iterable[Item]:
         self._reader.close()
@@ -68,7 +68,7 @@ class Deframer(Block):
     def _take(self, reading: Reading) -> list[Item]:
         burst, message, rate = reading
         self._counts["frames_received"] += 1
-        if rate != UNCODED:
+        if rate is not UNCODED:
             self._rates.note(burst.choice.size, rate)
         if message is None:
             return [Verdict(burst.frame, intact=False, transfer=burst.transfer)]

@@ -67,10 +67,14 @@ class Reception:
         was_complete = self.complete
         stream = self._stream if in_order else self._unchecked
         data = b"".join([stream.add(segment) for segment in message.segments])
-        arrival = Arrival(accepted=True, opens=opens, restarts=restarts, completes=self.complete and not was_complete)
-        if message.datagrams:
-            return arrival._replace(datagrams=tuple(self._splitter.add(data)))
-        return arrival._replace(data=data)
+        return Arrival(
+            accepted=True,
+            data=b"" if message.datagrams else data,
+            datagrams=tuple(self._splitter.add(data)) if message.datagrams else (),
+            opens=opens,
+            restarts=restarts,
+            completes=self.complete and not was_complete,
+        )
 
     def flush(self) -> bytes:
         """What a stream that is not ``reliable`` held back, in case it was the digest."""
