@@ -14,6 +14,7 @@ ENDS = ("array", "terminal")
 
 
 def build(profile: Profile, job: Job) -> Flowgraph:
+    """Simulated RF between the profile's two ZeroMQ radios."""
     array = _peer(profile, "array")
     terminal = _peer(profile, "terminal")
     check(profile, ENDS)

@@ -18,6 +18,7 @@ ENDS = ("array", "terminal")
 
 
 def build(profile: Profile, job: Job, layout: FrameLayout | None = None) -> Flowgraph:
+    """Both ends of the link, with an error counter. ``layout`` takes the place of the profile's frame layout."""
     if job.sink is not None and job.source is None:
         raise ValueError("--output needs --input: without it the link carries random data")
     layout = layout or profile.link.layout

@@ -18,6 +18,7 @@ ENDS = loopback.ENDS
 
 
 def build(profile: Profile, job: Job) -> Flowgraph:
+    """The loopback without a code, with a sounding in every frame and a meter named ``reciprocity``."""
     if profile.link.antennas < 2:
         raise ValueError("the reciprocity test compares antennas, so it needs two or more")
     profile = profile.with_link(code="none", uplink_share=None)  # a test must send, however bad the link is

@@ -36,11 +36,12 @@ def _lead_in_symbols(header_copies: int) -> int:
 
 @dataclass(frozen=True)
 class FrameLayout:
-    """What both ends must agree on. ``payload_symbols`` is the most that a burst carries, pilots aside.
+    """The timing of a frame, which both ends must agree on.
 
-    ``sounded_antennas`` makes room for a downlink sounding of that many antennas and for its feedback, and
-    ``self_sounding`` for the array's antennas to hear one another. Each header and report is sent ``control_copies``
-    times, and the uplink has room for a payload of ``uplink_symbols``.
+    ``payload_symbols`` is the most that a burst carries, pilots aside. ``sounded_antennas`` makes room for a downlink
+    sounding of that many antennas and for its feedback, and ``self_sounding`` for the array's antennas to hear one
+    another. Each header and report is sent ``control_copies`` times, and the uplink has room for a payload of
+    ``uplink_symbols``.
     """
 
     payload_symbols: int = 2048
@@ -68,10 +69,12 @@ class FrameLayout:
 
     @cached_property
     def feedback(self) -> control.FeedbackFormat:
+        """The format of the uplink word that returns a sounding."""
         return control.FeedbackFormat(self.sounded_antennas)
 
     @cached_property
     def sounding_symbols(self) -> int:
+        """The length of a downlink sounding, in symbols."""
         return sounding.length(self.sounded_antennas)
 
     @property
@@ -130,6 +133,7 @@ class FrameLayout:
 
     @cached_property
     def frame_samples(self) -> int:
+        """The frame period, in samples."""
         if not self.self_sounding:
             return self.tone_offset
         return self.tone_offset + (sounding.TONE_SYMBOLS + GUARD_SYMBOLS) * self.samples_per_symbol

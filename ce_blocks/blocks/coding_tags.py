@@ -67,4 +67,5 @@ class UplinkReport(_ReportFields, Tag):
 
     @property
     def report(self) -> Report:
+        """The same fields as a ``Report``."""
         return Report(**vars(self))

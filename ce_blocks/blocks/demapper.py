@@ -23,6 +23,7 @@ class MLDemapper(Block):
 
     @property
     def constellation(self) -> Constellation:
+        """The constellation in use. Asking before there is one raises ``ValueError``."""
         if self._constellation is None:
             raise ValueError(
                 "symbols came before a constellation: call configure(), or send a Selection that is not silent"
@@ -34,6 +35,7 @@ class MLDemapper(Block):
         self._constellation = check_constellation(constellation)
 
     def process(self, symbols: ArrayLike) -> NDArray[np.uint8]:
+        """The label of the nearest point to each of ``symbols``, which are in units of R."""
         return demap(symbols, self.constellation)
 
     def llrs(self, symbols: ArrayLike, noise_variance: float) -> NDArray[np.float64]:

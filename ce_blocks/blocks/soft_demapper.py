@@ -26,6 +26,7 @@ class SoftDemapper(Block):
         self._noise_variance = None if noise_variance is None else checks.positive("noise_variance", noise_variance)
 
     def process(self, symbols: ArrayLike) -> NDArray[np.float32]:
+        """The LLR of each bit of ``symbols``, highest bit first. A positive value stands for a 0."""
         if self._constellation is None:
             raise ValueError("symbols came before a constellation: give one, or send a Selection that is not silent")
         if self._noise_variance is None:

@@ -37,7 +37,7 @@ class Tag:
 
 @dataclass(frozen=True)
 class Tick(Tag):
-    """Everything before ``time`` has been dealt with. It keeps time moving when there is no burst."""
+    """Everything before ``time`` has been dealt with. It tells later blocks that time has passed without a burst."""
 
     time: int
 
@@ -60,6 +60,7 @@ class Slot(_ReportFields, _SlotFields, Tag):  # a dataclass takes its fields fro
 
     @property
     def report(self) -> Report | None:
+        """The terminal's report, or None if the array could not read one."""
         return Report(**{name: getattr(self, name) for name in Report.WIDTHS}) if self.has_report else None
 
 
@@ -97,7 +98,7 @@ class Calibration(Tag):
 
 @dataclass(frozen=True)
 class Sounding(Tag):
-    """Before a burst: it is to sound the antennas. Inside one: the sounding goes here."""
+    """Asks for downlink sounding ``number`` in the next burst. Inside a burst, it marks where the sounding goes."""
 
     number: int
 
@@ -130,7 +131,7 @@ class SelfSounding(Tag):
 
 @dataclass(frozen=True, eq=False)
 class Coupling(Tag):
-    """What each antenna heard of ``antenna``."""
+    """For internal calibration: the complex ``gains`` with which each antenna heard the tone of ``antenna``."""
 
     antenna: int
     gains: np.ndarray
@@ -165,7 +166,7 @@ class Selection(Tag):
 
     @property
     def silent(self) -> bool:
-        """True of size 1, the paper's "no transmission"."""
+        """Whether nothing is to be sent in this frame, which a ``size`` of 1 stands for."""
         return self.size == 1
 
     @property
@@ -174,6 +175,7 @@ class Selection(Tag):
 
     @property
     def constellation(self) -> Constellation:
+        """The constellation that these fields name. A silent selection has none, and raises ``ValueError``."""
         if self.silent:
             raise ValueError("this Selection is silent, as no size meets the target SER: it has no constellation")
         return codebook(self.size, self.family).by_code[checks.integer("ratio_code", self.ratio_code, 0, RATIO_STEPS)]
@@ -200,7 +202,7 @@ class Restart(Tag):
 
 @dataclass(frozen=True)
 class Finishing(Tag):
-    """The terminal needs nothing more: it has the ``whole`` stream, or else takes whatever comes."""
+    """The terminal can stop: it has the ``whole`` byte stream, or it is not waiting for any particular bytes."""
 
     whole: bool
 

@@ -20,7 +20,11 @@ class TurnedBurst(Tag):
 
 @dataclass(frozen=True)
 class DelaySpread(Multipath, Tag):
-    """What the array has measured of its multipath lately."""
+    """What the array has measured of its multipath lately. ``spread`` is the RMS delay spread, in symbols.
+
+    ``floor_db`` is the error that it leaves if each antenna has one tap, and ``noise_db`` is the uplink's noise, both
+    against R^2. ``held_back_by`` is "pulse" or "feedback" if that setting limits the link to one tap.
+    """
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,8 +36,11 @@ _HARMLESS_DB = -30.0
 
 @dataclass(frozen=True)
 class LinkResult:
-    """``summary`` is what ``--json`` prints, ``scatter`` has ideal and received points for each constellation, and
-    ``blocks`` each block's own result."""
+    """What a run of the link found.
+
+    ``summary`` is what ``ce-blocks loopback --json`` prints. ``scatter`` has ideal and received points for each
+    constellation, and ``blocks`` has each block's own result.
+    """
 
     summary: dict[str, Any]
     scatter: dict[str, Any]
@@ -45,6 +48,7 @@ class LinkResult:
 
 
 def run_loopback(profile: Profile, job: Job, progress: Progress | None = None) -> LinkResult:
+    """Run both ends of the link, as ``ce-blocks run loopback`` does. ``progress`` is given the summary so far."""
     return run_link(loopback.build(profile, job), job, progress)
 
 
@@ -56,7 +60,9 @@ def run_link(
     watcher: Progress | None = None,
     in_process: bool = False,
 ) -> LinkResult:
-    """``progress`` is given the summary so far, and ``watcher`` each block's own status.
+    """Run a flowgraph of the link that was built for ``job``, and summarise its results.
+
+    ``progress`` is given the summary so far, and ``watcher`` each block's own status.
 
     Ctrl-C raises a ``KeyboardInterrupt`` whose ``partial`` is the ``LinkResult`` of what ran.
     """

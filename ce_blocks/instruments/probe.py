@@ -29,6 +29,8 @@ On a busy host, the measurement itself is off by a third of this.
 
 @dataclass(frozen=True)
 class Check:
+    """One line of the probe's report: what was checked, whether it passed, and what was found."""
+
     name: str
     passed: bool
     detail: str
@@ -70,11 +72,10 @@ def probe(
     show: Callable[[Check], None] = lambda _: None,
     show_unchecked: Callable[[str, str], None] = lambda name, reason: None,
 ) -> list[Check]:
-    """Return the checks that were made, and give each to ``show`` as it is made.
+    """Check this host and its radios against ``profile``, as ``ce-blocks probe`` does.
 
-    A check that could not be made is not returned. Its name and the reason go to ``show_unchecked``.
-
-    Nothing is transmitted unless ``transmit`` is set.
+    It returns the checks that were made, and gives each to ``show`` as it is made. A check that could not be made is
+    not returned. Its name and the reason go to ``show_unchecked``. Nothing is transmitted unless ``transmit`` is set.
     """
     checks: list[Check] = []
 

@@ -95,10 +95,12 @@ class Simulation:
 def simulate(
     *, frames: int = 100, build: Callable[[Profile, Job], Flowgraph] = loopback.build, **keys: Any
 ) -> Simulation:
-    """Send ``frames`` of random data across the link, in this process, with no fork and no socket.
+    """Send ``frames`` of random data across the simulated link, in this process, with no fork and no socket.
 
-    ``keys`` are those of ``Profile.of``, and ``impairments`` may also be the name of a preset. ``build`` is the
-    flowgraph, which may be the loopback with blocks of your own. A link that cannot run raises ``BlockError``.
+    ``keys`` are those of a profile's ``[link]`` and ``[simulator]`` tables, such as ``antennas``, ``size``, ``code``,
+    ``pulse``, ``snr_db`` and ``seed``. ``impairments`` is a dictionary, or the name of a preset such as "typical".
+    ``build`` makes the flowgraph, which may be the loopback with blocks of your own. A link that cannot run raises
+    ``BlockError``.
 
     >>> run = simulate(antennas=2, snr_db=15, frames=50)
     >>> run.received.shape, bool(run.ser == run.wrong.mean())

@@ -14,11 +14,11 @@ from ce_blocks.maths.jit import kernel, source
 
 @dataclass(frozen=True, eq=False)
 class Constellation:
-    """``points[label]`` is the point that carries ``label``, in units of R; ``name`` is for people.
+    """The points that the terminal is to receive. ``points[label]`` is the point for ``label``, in units of R.
 
-    A point outside the annulus is an error, unless the constellation is ``fixed``: the precoder then sends the
-    nearest point that it can reach. ``design`` makes the built-in ones, with peak amplitude 1.
-    Any 2, 4, ... 256 points work:
+    ``name`` is only for display. A point outside the annulus is an error, unless the constellation is ``fixed``: the
+    precoder then sends the nearest point that it can reach. ``design`` makes the built-in constellations, with a peak
+    amplitude of 1. You can also give 2, 4, ... or 256 points of your own:
 
     >>> c = Constellation([1, 1j, -1j, -1], "Gray QPSK")
     >>> c.size, c.bits_per_symbol, round(c.min_distance, 4)
@@ -38,10 +38,12 @@ class Constellation:
 
     @property
     def size(self) -> int:
+        """The number of points, N."""
         return self.points.size
 
     @property
     def bits_per_symbol(self) -> int:
+        """The bits that one point carries, log2 N."""
         return self.size.bit_length() - 1
 
     @cached_property

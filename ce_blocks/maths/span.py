@@ -36,6 +36,7 @@ class Span:
         return not isinstance(self.shape, Constellation)
 
     def constellation(self, ratio: float) -> Constellation:
+        """The constellation for r/R = ``ratio``, which lies in this span."""
         if isinstance(self.shape, Constellation):
             return self.shape
         return Constellation(self.shape(ratio), self.name)

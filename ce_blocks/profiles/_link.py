@@ -43,7 +43,7 @@ def _target_ser(value: Any) -> float:
 
 
 class Link(Section):
-    """The settings that both ends must share."""
+    """The ``[link]`` table: the settings that both ends must share."""
 
     antennas: Annotated[int, whole(1, 1024)] = 4
     frequency_hz: Annotated[float, number(1e5, 1e11, "Hz")] | None = None

@@ -27,9 +27,10 @@ class _Nothing(Block):
 
 @dataclass(frozen=True)
 class Job:
-    """Deliver ``source`` to ``sink``, which are open files, within ``frames``.
+    """What a flowgraph is to send, and for how long.
 
-    With neither, send ``frames`` of random data.
+    ``source`` and ``sink`` are files that are open in binary mode. The link delivers one to the other, and fails if
+    that takes more than ``frames`` frames. With neither, it sends ``frames`` frames of random data.
     """
 
     source: IO[bytes] | None = None
@@ -53,6 +54,7 @@ class Job:
 
     @property
     def datagrams(self) -> bool:
+        """Whether the link carries datagrams, and not a stream of bytes."""
         return self.datagram_source is not None or self.datagram_sink is not None
 
     @property

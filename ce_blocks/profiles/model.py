@@ -19,6 +19,8 @@ from ce_blocks.simulator.impairments import Impairments
 
 
 class Simulator(Section):
+    """The ``[simulator]`` table: the channel, the noise and the impairments of the simulated RF."""
+
     snr_db: Annotated[float, number(-100, 200, "dB")] = 20.0
     channel: str = "rayleigh"
     seed: Annotated[int, whole(0)] = 0
@@ -52,7 +54,7 @@ class Simulator(Section):
 
 
 class Limits(Section):
-    """The limits within which an array passes the reciprocity test."""
+    """The ``[limits]`` table: the limits within which an array passes the reciprocity test."""
 
     dead_db: Annotated[float, number(1, 200, "dB")] = 20.0
     mismatch_db: Annotated[float, number(0, 200, "dB")] = 10.0
@@ -73,12 +75,16 @@ def _address(value: Any) -> str:
 
 
 class Host(Section):
+    """One entry of ``runtime.hosts``: a host, and the blocks that run on it."""
+
     name: str
     address: Annotated[str, checked(_address)]
     blocks: tuple[str, ...] = ()
 
 
 class Runtime(Section):
+    """The ``[runtime]`` table: the processes and hosts over which the blocks are spread."""
+
     hosts: tuple[Host, ...] = ()
     first_port: Annotated[int, whole(1024, 65000)] = 5600
     key_file: str | None = None
@@ -88,6 +94,12 @@ class Runtime(Section):
 
 
 class Profile(Section):
+    """All the settings of a link and its radios, with one attribute for each table of a profile's TOML file.
+
+    Read one with ``load_profile``, or make a simulated one with ``Profile.of``. ``array`` and ``terminal`` are None
+    where the file names no radio. A profile cannot be changed once it is made.
+    """
+
     link: Link = Link()
     array: RadioSettings | None = None
     terminal: RadioSettings | None = None
@@ -97,6 +109,7 @@ class Profile(Section):
 
     @property
     def simulated(self) -> bool:
+        """Whether the profile names no radio, so that both ends use the simulator."""
         return self.array is None and self.terminal is None
 
     @property

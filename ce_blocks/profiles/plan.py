@@ -12,6 +12,7 @@ from ce_blocks.radios.settings import RadioSettings
 
 
 def plan(profile: Profile, ends: tuple[str, ...]) -> dict[str, Any]:
+    """What ``--dry-run`` prints for these ``ends``, "array" and "terminal": radios, frame timing and warnings."""
     link = profile.link
     layout = link.layout
     frame_s = layout.frame_samples / link.sample_rate_hz

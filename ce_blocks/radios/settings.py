@@ -24,6 +24,8 @@ Texts = Annotated[tuple[str, ...], checked(_listed)]
 
 
 class RadioSettings(Section):
+    """The ``[array]`` or ``[terminal]`` table: the driver, devices, ports and gains of one end's radio."""
+
     driver: Annotated[str, choice("uhd", "soapy", "zmq")]
 
     model: Annotated[str, choice(*MODELS)] = "other"
@@ -50,6 +52,7 @@ class RadioSettings(Section):
 
     @property
     def antennas(self) -> int:
+        """The number of antennas, over all the devices."""
         if self.driver == "zmq":
             return len(self.tx_endpoints)
         return len(self.devices) * len(self.channels)

@@ -21,11 +21,14 @@ _CHUNK_BYTES = 1 << 19
 
 @dataclass
 class Source:
-    """``spans`` are the runs of samples in ``file``, as start and stop in bytes.
+    """An open capture, as ``opened`` gives it. Read its samples with ``chunks``.
 
-    ``settings`` are ours, if it has them. ``_read_as`` says what the file was taken for, and on what evidence, and
-    ``_notes`` are sentences on whatever was passed over or repaired. ``_header_bytes`` is the value of that option,
-    or None where it does not apply, and ``_other_fix`` is a way to correct the type other than by ``--format``.
+    ``spans`` are the runs of samples in ``file``, as start and stop in bytes. ``settings`` are those of the link, if
+    ce-blocks made the recording.
+
+    For the package's own use, ``_read_as`` says what the file was taken for, and on what evidence, and ``_notes`` are
+    sentences on whatever was passed over or repaired. ``_header_bytes`` is the value of that option, or None where it
+    does not apply, and ``_other_fix`` is a way to correct the type other than by ``--format``.
     """
 
     file: IO[bytes]
@@ -41,10 +44,12 @@ class Source:
 
     @cached_property
     def samples(self) -> int:
+        """The number of samples in each channel."""
         return sum((stop - start) // self._stride for start, stop in self.spans)
 
     @property
     def stray_bytes(self) -> int:
+        """The bytes at the ends of the spans that make no whole sample."""
         return sum((stop - start) % self._stride for start, stop in self.spans)
 
     @property
@@ -52,7 +57,10 @@ class Source:
         return 2 * self.part.itemsize * self.channels
 
     def chunks(self, channel: int = 0) -> Iterator[NDArray[np.complex64]]:
-        """Integers are scaled to +-1. Each call starts again from the first sample."""
+        """The samples of one ``channel``, as a series of complex64 arrays.
+
+        Integers are scaled to +-1. Each call starts again from the first sample.
+        """
         checks.integer("channel", channel, 0, self.channels - 1)
         for piece in self._pieces():
             values = len(piece) // self._stride * 2 * self.channels
@@ -74,9 +82,10 @@ class Source:
 
 @contextmanager
 def opened(name: str, raw_format: str | None = None, header_bytes: int = 0) -> Iterator[Source]:
-    """A SigMF recording, or a capture of another kind, perhaps packed. A ``ValueError`` names the file.
+    """A context manager that opens the capture ``name`` as a ``Source``. A ``ValueError`` names the file.
 
-    ``raw_format`` is the type of the samples, in place of any that the file states.
+    The capture is a SigMF recording or a file of another kind, and may be compressed or in an archive. ``raw_format``
+    is the type of the samples, in place of any that the file states.
     """
     try:
         if raw_format is not None:

@@ -12,7 +12,10 @@ from ce_blocks.runtime import Flowgraph
 
 @contextmanager
 def recorded(graph: Flowgraph, profile: Profile, folder_name: str) -> Iterator[None]:
-    """Add recorders for whichever of the array's output and the terminal's input ``graph`` has. Run it inside."""
+    """A context manager that makes ``graph`` record SigMF files in ``folder_name``. Run the graph inside it.
+
+    It records the array's output and the terminal's input, or whichever of the two the graph has.
+    """
     folder = Path(folder_name)
     link = profile.link
     sent = {f"tx-{m}": f"What the array gave antenna {m} to send, by the array's clock" for m in range(link.antennas)}

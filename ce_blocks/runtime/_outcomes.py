@@ -8,8 +8,12 @@ Figures = dict[str, dict[str, Any]]
 
 @dataclass(frozen=True)
 class Run:
-    """Each block's ``result()``, the seconds from first connection to last result, and the runtime's own figures for
-    each block: ``busy_seconds``, ``refused_messages`` and ``items_after_done``."""
+    """What a run of a flowgraph returns.
+
+    ``results`` has each block's ``result()``, by the block's name. ``seconds`` is the time from the first connection to
+    the last result. ``runtime`` has the runtime's own figures for each block: ``busy_seconds``, ``refused_messages``
+    and ``items_after_done``.
+    """
 
     results: Figures
     seconds: float

@@ -21,10 +21,11 @@ class Link:
 
 
 class Flowgraph:
-    """Blocks in different processes are joined by ZeroMQ's ``transport``, ipc or tcp, and blocks in different threads
-    by inproc. Those that take turns in one thread need only a queue.
+    """A set of named blocks, the links between them, and the process that each block runs in.
 
-    ``queue_messages`` bounds each end of each link; a full link holds its sender back.
+    Build one with ``add`` and ``connect``, and give it to ``run``. Blocks in different processes are joined by ZeroMQ's
+    ``transport``, "ipc" or "tcp", and blocks in different threads by inproc. Those that take turns in one thread need
+    only a queue. Each end of a link holds ``queue_messages`` messages, and a full link makes its sender wait.
     """
 
     def __init__(self, transport: str = "ipc", queue_messages: int = 8) -> None:
@@ -118,6 +119,7 @@ class Flowgraph:
                 self.links[index] = replace(link, transport=self._transport(link.source, link.target, asked))
 
     def check(self) -> None:
+        """Raise ``ValueError`` if any input of a block is not connected."""
         connected = {(link.target, link.port) for link in self.links}
         for name, block in self.blocks.items():
             for port in block.inputs:

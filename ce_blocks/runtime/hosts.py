@@ -21,9 +21,11 @@ _SILENCE_SECONDS = 3.0
 
 @dataclass(frozen=True)
 class Hosts:
-    """``addresses`` maps each host to its IPv4 address, and ``homes`` a block to its host: by default the first.
+    """Where the blocks of a flowgraph run, when it is spread over several hosts.
 
-    The launchers listen on ``first_port`` and the ports after it, one each, and the links on those that follow.
+    ``here`` is the name of this host, and ``addresses`` maps each host's name to its IPv4 address. ``homes`` maps a
+    block to its host, which is by default the first. The launchers listen on ``first_port`` and the ports after it, one
+    each, and the links on those that follow. An address beyond loopback needs a ``key``, unless ``insecure`` is set.
     """
 
     here: str

@@ -16,9 +16,10 @@ def read_channel_file(
     channel_variable: str | None = None,
     channel_axes: str | Sequence[str | int] | None = None,
 ) -> NDArray[np.complex128]:
-    """The first ``antennas`` columns, as stored. A ``ValueError`` gives the cause; the caller names the file.
+    """The channel vectors in the file ``path``, shape (frames, antennas), without any scaling.
 
-    The last two parameters are those of ``open_channel``.
+    It takes the first ``antennas`` columns. ``channel_variable`` and ``channel_axes`` are as for ``open_channel``. A
+    ``ValueError`` gives the cause, and leaves it to the caller to name the file.
     """
     content, reading = read_flat(Source(path, channel_variable, channel_axes), antennas)
     reading.announce()

@@ -61,6 +61,10 @@ class _Stage(NamedTuple):
 
 
 def analyse(rows: list[dict[str, Any]], profile: Profile) -> Analysis:
+    """Judge an array by a run of the reciprocity flowgraph, against the limits in ``profile``.
+
+    ``rows`` is that entry in the result of the block ``reciprocity``. Too few of them raise ``LinkError``.
+    """
     if len(rows) < _LEAST_WINDOWS * _WINDOW:
         raise LinkError(f"only {len(rows)} soundings got through, and the test needs {_LEAST_WINDOWS * _WINDOW}")
     whole = Measurements.of(rows, profile)

@@ -24,6 +24,7 @@ _LIMIT_STYLE: dict[str, Any] = {"color": "#d5300f", "linestyle": "--", "linewidt
 
 
 def reciprocity_figure(analysis: Analysis, limits: Limits) -> Figure:
+    """The plots that ``ce-blocks run reciprocity --plot`` saves. ``limits`` is the profile's table of that name."""
     report = analysis.report
     verdict = f"{'PASS' if report['passed'] else 'FAIL'}: {report['verdict']}"
     figure = panels(

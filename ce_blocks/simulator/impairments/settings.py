@@ -31,7 +31,7 @@ def _fraction(value: Any) -> Any:
 
 
 class AntennaFault(Section):
-    """What one antenna of the array has, on top of the random spread."""
+    """One entry of ``faults``: the errors of one antenna, on top of the random spread that all antennas have."""
 
     antenna: Annotated[int, whole(0, 1023)]
     tx_gain_db: Decibels = 0.0
@@ -47,7 +47,10 @@ class AntennaFault(Section):
 
 
 class Impairments(Section):
-    """``preset`` supplies the values that are not given. The manual describes each model."""
+    """The ``[simulator.impairments]`` table: the faults of the simulated radios, and the kind of fading.
+
+    ``preset`` supplies the values that are not given. The manual's page on simulated RF describes each model.
+    """
 
     preset: Annotated[str, choice(*PRESETS)] = "none"
 
