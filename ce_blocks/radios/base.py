@@ -39,6 +39,13 @@ class Radio(ABC):
         The caller may reuse ``samples`` afterwards.
         """
 
+    def _transmit_part(self, time: int, samples: NDArray[np.complex64]) -> None:
+        """Send a part of a burst, which goes on without a gap in the next call. ``transmit`` is given the last part.
+
+        It is called only if the radio's own class, and not just a base of it, sets ``_takes_parts``.
+        """
+        raise NotImplementedError
+
     def transmit_alone(self, time: int, antenna: int, samples: NDArray[np.complex64]) -> None:
         """Send ``samples``, shape (n,), from one antenna while the others listen.
 

@@ -9,24 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ce_blocks.air.sequences import bpsk, known_bits
 from ce_blocks.errors import LinkError
 from ce_blocks.maths import checks
 from ce_blocks.radios._padding import padded
 from ce_blocks.radios.base import Radio
+from ce_blocks.radios.hardware import _leak
 from ce_blocks.radios.hardware._frequencies import Needs
 from ce_blocks.radios.hardware.bring_up import LEAD_S, Note, _Unchecked, blamed, bring_up, open_device
 from ce_blocks.radios.hardware.device import Device
-from ce_blocks.radios.hardware.streams import Receiver, Transmitter
+from ce_blocks.radios.hardware.streams import Receiver, Transmitter, _Part
 from ce_blocks.radios.settings import RadioSettings
 
 EVENTS = ("late", "underflow", "overflow", "host_overflow", "stream_error", "lost_samples")
 
 _MOST_VALUES = 1 << 19
 """The most samples, over all channels, that one call of ``receive`` returns."""
-
-_DELAY_REACH = 1024
-"""How many samples early or late the radio's own burst is looked for."""
 
 _DELAY_ATTEMPTS = 3
 
@@ -40,6 +37,8 @@ class HardwareRadio(Radio):
     With ``answers``, bursts are sent early by the delay through the radio. Only the array needs that, because only
     the array has to answer on time.
     """
+
+    _takes_parts = True
 
     def __init__(
         self,
@@ -128,10 +127,10 @@ class HardwareRadio(Radio):
             self._devices.pop().close()
 
     def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
-        samples = checks.antenna_streams("samples", samples, self.channels)
-        self._release_tones(before=time)
-        self._send(time, samples, devices=range(len(self._devices)))
-        self._committed = time + samples.shape[1]
+        self._transmit(time, samples, more_follows=False)
+
+    def _transmit_part(self, time: int, samples: NDArray[np.complex64]) -> None:
+        self._transmit(time, samples, more_follows=True)
 
     def transmit_alone(self, time: int, antenna: int, samples: NDArray[np.complex64]) -> None:
         if len(self.settings.channels) > 1:  # a device switches all its channels together, so this is refused
@@ -169,14 +168,20 @@ class HardwareRadio(Radio):
     def status(self) -> dict[str, Any]:
         return {"events": dict(self._events), "tx_rx_delay": self.tx_rx_delay}
 
-    def _send(self, time: int, samples: np.ndarray, devices: range) -> None:
+    def _transmit(self, time: int, samples: np.ndarray, more_follows: bool) -> None:
+        samples = checks.antenna_streams("samples", samples, self.channels)
+        self._release_tones(before=time)
+        self._send(time, samples, devices=range(len(self._devices)), more_follows=more_follows)
+        self._committed = time + samples.shape[1]
+
+    def _send(self, time: int, samples: np.ndarray, devices: range, more_follows: bool = False) -> None:
         scaled = np.multiply(samples, self._scale, dtype=np.complex64)
         i_and_q = scaled.view(np.float32)
         if i_and_q.size and not -1 < i_and_q.min() <= i_and_q.max() < 1:
             raise ValueError("a burst is not finite, or reaches full scale: its amplitude must be sqrt(1 / antennas)")
         tick = self._origin + time - (self.tx_rx_delay or 0)
         for index, rows in zip(devices, np.split(scaled, len(devices)), strict=True):
-            self._transmitters[index].queue.put((tick, rows))
+            self._transmitters[index].queue.put(_Part(tick, rows) if more_follows else (tick, rows))
 
     def _release_tones(self, before: int) -> None:
         """Tones are announced frames ahead, so they are held back to reach the devices in order with the bursts."""
@@ -219,20 +224,15 @@ class HardwareRadio(Radio):
 
     def _find_leak(self) -> int | None:
         """Send a known burst, and return how many samples late it is heard, or None if it is not."""
-        pattern = np.repeat(bpsk(known_bits("delay", 1024)), 4)
-        burst = np.zeros((len(self.settings.channels), pattern.size), np.complex64)
-        burst[0] = pattern * self.channels**-0.5
-        tick = self._wait_for(0) + _DELAY_REACH + self._burst_lead
+        burst = _leak.burst(len(self.settings.channels), amplitude=self.channels**-0.5)
+        tick = self._wait_for(0) + _leak.REACH + self._burst_lead
         self._send(tick, padded(burst, self.burst_padding), devices=range(1))
-        start = tick - _DELAY_REACH
-        stop = tick + pattern.size + _DELAY_REACH
+        start = tick - _leak.REACH
+        stop = tick + burst.shape[1] + _leak.REACH
         self._wait_for(stop)
         # Only the first is used, but taking from every receiver keeps their backlogs short.
         heard = [receiver.take(start, stop) for receiver in self._receivers]
-        correlation = np.abs(np.correlate(heard[0][0], pattern.astype(np.complex64))) ** 2
-        if correlation.max() > 40 * np.median(correlation):
-            return int(correlation.argmax()) - _DELAY_REACH
-        return None
+        return _leak.delay(heard[0][0])
 
 
 def _need_linux() -> None:

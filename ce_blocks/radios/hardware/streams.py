@@ -1,17 +1,17 @@
 """The threads that keep one device's streams going, whatever the flowgraph is doing."""
 
-import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable
 from queue import Empty, SimpleQueue
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.errors import LinkError
 from ce_blocks.radios.hardware._dc import DcRemover
-from ce_blocks.radios.hardware.bring_up import blamed
+from ce_blocks.radios.hardware._stream import DEAD_S, Stream
 from ce_blocks.radios.hardware.device import TIMEOUT_S, Device
 
 _READ_S = 0.001
@@ -21,40 +21,21 @@ _BACKLOG_S = 0.5
 _FEED_S = 0.02
 """How often a driver that must be fed is given a zero, while there is no burst to send."""
 
-_DEAD_S = 2.0
+_OPEN_BURST_S = 0.002
+"""How often a burst whose next part has not come is checked for having run dry."""
+
 _MOST_GAP_S = 60.0
 _MOST_TAKE = 1 << 17
 
 
-class _Stream(threading.Thread):
-    """The thread of one stream. It keeps any ``failure`` for the flowgraph's thread to raise."""
+class _Part(NamedTuple):
+    """Samples whose burst goes on in the next entry of a transmitter's queue."""
 
-    def __init__(self, device: Device, events: Counter[str], wake: Callable[[], None]) -> None:
-        super().__init__(daemon=True)
-        self.device = device
-        self.stopping = False
-        self.failure: LinkError | None = None
-        self._events = events
-        self._wake = wake
-
-    def run(self) -> None:
-        try:
-            with blamed(self.device.name, "streaming"):
-                self._stream()
-        except Exception as error:
-            self.failure = error if isinstance(error, LinkError) else LinkError(f"{type(error).__name__}: {error}")
-        self._wake()
-
-    def _stream(self) -> None:
-        raise NotImplementedError
-
-    def _gone(self, doing: str) -> LinkError:
-        return LinkError(
-            f"device {self.device.name!r} has {doing} no samples for {_DEAD_S:g} s: is it still plugged in?"
-        )
+    tick: int
+    samples: NDArray[np.complex64]
 
 
-class Receiver(_Stream):
+class Receiver(Stream):
     """Keeps what is received by its ticks, so that a gap costs its own samples and moves no others.
 
     ``newest`` is the tick after the last sample received.
@@ -100,7 +81,7 @@ class Receiver(_Stream):
             elif event is not None:
                 self._events[event] += 1
             if not samples.size:
-                if time.monotonic() - heard_at > _DEAD_S:
+                if time.monotonic() - heard_at > DEAD_S:
                     raise self._gone("given")
                 time.sleep(0.005 if event == "stream_error" else 0)
                 continue
@@ -146,7 +127,7 @@ class Receiver(_Stream):
         return tick
 
 
-class Transmitter(_Stream):
+class Transmitter(Stream):
     """Sends each burst at its tick. Without timestamps it sends one unbroken stream, with zeros between the bursts."""
 
     def __init__(self, receiver: Receiver, events: Counter[str], wake: Callable[[], None]) -> None:
@@ -156,28 +137,35 @@ class Transmitter(_Stream):
         self._receiver = receiver
         self._sent_until = 0
         self._in_burst = False
+        self._given_up = False  # on the parts of this burst that are still to come
         self._written_at = 0.0
 
     def _stream(self) -> None:
-        settings = self.device.settings
-        feeds = settings.timestamps and self.device._model.must_be_fed
+        timed = self.device.settings.timestamps
+        feeds = timed and self.device._model.must_be_fed
+        idle_s = _FEED_S if feeds else TIMEOUT_S
         try:
             while not self.stopping:
-                if feeds and time.monotonic() - self._written_at >= _FEED_S:
+                awaits_part = timed and self._in_burst
+                if feeds and not awaits_part and time.monotonic() - self._written_at >= _FEED_S:
                     self._write_zero()
                 try:
-                    burst = self.queue.get(timeout=_FEED_S if feeds else TIMEOUT_S)
+                    burst = self.queue.get(timeout=_OPEN_BURST_S if awaits_part else idle_s)
                 except Empty:
+                    if awaits_part and self._is_late(self._sent_until):
+                        self._give_up()
                     self._count_events()
                     continue
                 if burst is None:
                     break
-                tick, samples = burst
-                if settings.timestamps:
-                    self._send_timed(tick, samples)
+                ends = not isinstance(burst, _Part)
+                if timed:
+                    self._send_timed(*burst, ends=ends)
                 else:
-                    self._send_untimed(tick, samples)
-                self._count_events()
+                    self._send_untimed(*burst)
+                if ends:
+                    self._given_up = False
+                    self._count_events()
         finally:
             self._end_open_burst()
 
@@ -196,16 +184,24 @@ class Transmitter(_Stream):
         zero = np.zeros((len(self.device.channels), 1), np.complex64)
         return self.device.write(zero, tick=None, end_burst=True) > 0
 
-    def _send_timed(self, tick: int, samples: NDArray[np.complex64]) -> None:
-        if not samples.size:
+    def _send_timed(self, tick: int, samples: NDArray[np.complex64], ends: bool) -> None:
+        if not samples.size or self._given_up:
             return
-        # A device drops only the late packets, and would send the rest. So a burst known to be late stays here.
-        if tick < max(self._receiver.newest or 0, self._sent_until):
-            self._events["late"] += 1
+        if self._is_late(tick):
+            self._give_up()
             return
-        self._write(samples, tick, end_burst=True)
+        self._write(samples, tick, end_burst=ends)
         self._sent_until = tick + samples.shape[1]
         self._written_at = time.monotonic()
+
+    def _is_late(self, tick: int) -> bool:
+        return tick < max(self._receiver.newest or 0, self._sent_until)
+
+    def _give_up(self) -> None:
+        """A device drops only the late packets, and would send the rest. So the rest of a late burst stays here."""
+        self._events["late"] += 1
+        self._given_up = True
+        self._end_open_burst()
 
     def _send_untimed(self, tick: int, samples: NDArray[np.complex64]) -> None:
         silence = max(tick - self._sent_until, 0) if self._sent_until else 0
@@ -225,7 +221,7 @@ class Transmitter(_Stream):
             not_due_yet = (tick or 0) > (self._receiver.newest or 0)
             if taken or not_due_yet:
                 moved_at = time.monotonic()
-            elif time.monotonic() - moved_at > _DEAD_S:
+            elif time.monotonic() - moved_at > DEAD_S:
                 raise self._gone("taken")
         if end_burst and done == samples.shape[1]:
             self._in_burst = False

@@ -153,6 +153,41 @@ def a_late_burst_and_the_next(profile, end):
     return events
 
 
+def bursts_in_parts(profile, end):
+    """A burst in parts, one whose rest comes too late, another in parts, and one that is left open.
+
+    The figures are how strongly the pattern is heard, beside a burst that was sent whole.
+    """
+    burst = from_one_antenna(0)
+    with opened(profile, end) as ear:
+        radio = ear.radio
+        transmit = radio.transmit
+        whole = ear.echo(burst)[0]
+        first = 2000 + arrival(whole)
+
+        def by_quarter(heard):
+            return np.abs((heard[first : first + PATTERN.size] * PATTERN).reshape(4, -1).sum(axis=1))
+
+        def in_parts(start, samples):
+            radio._transmit_part(start, samples[:, :1024])
+            radio._transmit_part(start + 1024, samples[:, 1024:2500])
+            transmit(start + 2500, samples[:, 2500:])
+
+        radio.transmit = in_parts
+        seen = {"in_parts": (by_quarter(ear.echo(burst)[0]) / by_quarter(whole)).tolist()}
+        lead = round(0.06 * ear.rate_hz)
+        start = ear.time + lead
+        radio._transmit_part(start, burst)
+        ear.listen(lead + 2 * PATTERN.size)
+        transmit(start + PATTERN.size, np.tile(burst, 12))  # most of it would still be in time
+        matches = np.abs(np.correlate(ear.listen(12 * PATTERN.size)[0], PATTERN))
+        seen |= {"late_rest": float(matches.max() / by_quarter(whole).sum()), "events": ear.events}
+        seen["next"] = (by_quarter(ear.echo(burst)[0]) / by_quarter(whole)).tolist()
+        radio._transmit_part(ear.time + 2 * lead, burst)
+        ear.listen(lead // 2)
+        return seen
+
+
 if __name__ == "__main__":
     name, end, *changes = sys.argv[1:]
     print(json.dumps(globals()[name](load_profile("p.toml", changes), end)))

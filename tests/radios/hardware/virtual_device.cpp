@@ -56,6 +56,7 @@ public:
         const bool ends = count == offered && (flags & SOAPY_SDR_END_BURST);
         if (!in_burst && !silent && ++bursts == options.number("stall_in_burst", 0)) stall();
         notice_idling();
+        notice_running_dry();
         if (at_time) send_at(start, rows, count, silent);
         else send_when_free(rows, count, silent, ends);
         if (at_time && count < offered) rest_of_send = rows[0] + count, rest_size = offered - count;
@@ -70,6 +71,7 @@ public:
     int readStreamStatus(SoapySDR::Stream *, size_t &mask, int &flags, long long &, long) override {
         if (!model.has_status) return SOAPY_SDR_NOT_SUPPORTED;
         notice_idling();
+        notice_running_dry();
         std::lock_guard guard(lock);
         if (events.empty()) return SOAPY_SDR_TIMEOUT;
         const int event = events.front();
@@ -94,6 +96,7 @@ private:
         if (!in_burst && start < next) log.violation("a burst before the end of the last");
         if (!in_burst) burst_start = start;
         next = start;
+        on_air = start >= clock.now();
         if (start < clock.now() || (!in_burst && !silent && options.due("late_every", bursts))) report(SOAPY_SDR_TIME_ERROR);
         else if (in_burst && options.due("underflow_every", writes)) report(SOAPY_SDR_UNDERFLOW);
         else radiate(rows, count);
@@ -169,6 +172,13 @@ private:
         report(SOAPY_SDR_UNDERFLOW);
     }
 
+    // A timed burst that is not ended must be fed without a gap.
+    void notice_running_dry() {
+        if (!in_burst || !on_air || clock.now() <= next) return;
+        on_air = false;
+        report(SOAPY_SDR_UNDERFLOW);
+    }
+
     void report(int event) {
         std::lock_guard guard(lock);
         events.push_back(event);
@@ -177,7 +187,7 @@ private:
     struct Packet { Tick end; size_t count; };
 
     const bool through_uhd = options.text("type") == "soapy";
-    bool in_burst = false, out_of_step = false;
+    bool in_burst = false, on_air = false, out_of_step = false;
     long writes = 0, bursts = 0;
     Tick next = 0, burst_start = 0;
     double fed_at = INFINITY;
