@@ -1,7 +1,8 @@
 """How a payload of air format 3 carries its message: the code, and the cutting of bits into labels."""
 
+from collections.abc import Iterator
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ UPLINK_STEPS = (
 
 _HARD_LLR = 3.0
 """What a hard decision is worth: about one in twenty is wrong where a code needs it most."""
+
+_code = lru_cache(maxsize=1024)(LdpcCode)
 
 
 class Carriage(NamedTuple):
@@ -57,18 +60,26 @@ class Carriage(NamedTuple):
 
     @property
     def code(self) -> LdpcCode:
-        return LdpcCode(8 * self.size, self.symbols * self.bits_per_symbol, self.bits_per_symbol)
+        return _code(8 * self.size, self.symbols * self.bits_per_symbol, self.bits_per_symbol)
 
     def labels(self, message: Message, frame: int) -> NDArray[np.uint8]:
+        return np.concatenate(list(self.label_pieces(message, frame)))
+
+    def label_pieces(self, message: Message, frame: int) -> Iterator[NDArray[np.uint8]]:
+        """``labels``, one code block at a time."""
         packet = message.pack(self.size, frame)
         if self.coded:
-            return self.encode(np.unpackbits(packet))
-        return payload._regrouped(packet, width=8, new_width=self.bits_per_symbol)
+            yield from map(self._labels_of, self.code._encode_blocks(np.unpackbits(packet)))
+        else:
+            yield payload._regrouped(packet, width=8, new_width=self.bits_per_symbol)
 
     def encode(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """The labels of the code word for these message bits."""
-        coded = np.packbits(self.code.encode(bits))
-        return payload._regrouped(coded, width=8, new_width=self.bits_per_symbol)[: self.symbols]
+        return self._labels_of(self.code.encode(bits))
+
+    def _labels_of(self, bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        labels = payload._regrouped(np.packbits(bits), width=8, new_width=self.bits_per_symbol)
+        return labels[: bits.size // self.bits_per_symbol]
 
     def read_labels(self, labels: NDArray[np.uint8], frame: int) -> Message | None:
         """From hard decisions. A code gains about 2 dB less from these than from LLRs."""

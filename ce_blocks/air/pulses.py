@@ -46,11 +46,40 @@ def hold(symbols: NDArray[np.complex64], samples_per_symbol: int) -> NDArray[np.
 
 def glide(symbols: NDArray[np.complex64], samples_per_symbol: int) -> NDArray[np.complex64]:
     """As ``hold``, but each phase turns to the next, the short way round, over half a symbol."""
+    return _glide(symbols, samples_per_symbol, first=0)
+
+
+class _Glider:
+    """``glide`` for a burst that comes in parts. It lags by a symbol, as each depends on both its neighbours."""
+
+    def __init__(self, samples_per_symbol: int) -> None:
+        self._step = samples_per_symbol
+        self._kept: NDArray[np.complex64] | None = None  # the last symbol that has been given, and the one after it
+        self._first = 0
+
+    def part(self, symbols: NDArray[np.complex64], last: bool) -> NDArray[np.complex64]:
+        """The first part must have two symbols or more. The ``last`` ends the burst."""
+        start = 0
+        if self._kept is not None:
+            symbols = np.concatenate([self._kept, symbols], axis=1)
+            start = self._step
+        samples = _glide(symbols, self._step, self._first)
+        if last:
+            self._kept = None
+            self._first = 0
+            return samples[:, start:] if start else samples
+        self._kept = symbols[:, -2:]
+        self._first += symbols.shape[1] - 2
+        return samples[:, start : -self._step]
+
+
+def _glide(symbols: NDArray[np.complex64], samples_per_symbol: int, first: int) -> NDArray[np.complex64]:
+    """``first`` is the place of these symbols in their burst."""
     samples = hold(symbols, samples_per_symbol)
     flat = _flat_part(samples_per_symbol)
     precise = symbols.astype(np.complex128)
     # Half turns are common. The nudge sends them left and right in turn, which keeps the spectrum symmetric.
-    nudge = 1e-4 * (-1) ** np.arange(symbols.shape[1] - 1)
+    nudge = 1e-4 * (-1) ** np.arange(first, first + symbols.shape[1] - 1)
     turns = np.angle(precise[:, 1:] * precise[:, :-1].conj() * np.exp(1j * nudge)) - nudge
     moving = samples_per_symbol - len(flat)
     for k in range(moving):

@@ -1,14 +1,17 @@
 """A downlink burst as the items of a stream: its tags, and its labels from the preamble on."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from ce_blocks.air import sounding
-from ce_blocks.air._burst import burst_labels
+from ce_blocks.air import payload, sounding
+from ce_blocks.air._burst import LaterLabels, body_labels, body_parts, lead_in_labels
 from ce_blocks.air._turned import PULSE_CODE
 from ce_blocks.air._words import HeaderV3
 from ce_blocks.air.control import FRAME_MODULUS, Header, quantise_power
-from ce_blocks.air.layout import FrameLayout, _lead_in_symbols
+from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.pulses import PULSES
+from ce_blocks.blocks._parts import PAUSE
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.coding_tags import PayloadFormat
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, Selection, Sounding
@@ -26,12 +29,15 @@ def burst_items(
     layout: FrameLayout,
     selection: Selection,
     start: BurstStart,
-    payload_labels: np.ndarray,
+    payload_labels: np.ndarray | LaterLabels,
     level: int,
     sounding_number: int = 0,
     payload_format: PayloadFormat | None = None,
 ) -> list[Item]:
-    """With no payload, the burst is a beacon. With no ``payload_format``, it is of air format 2."""
+    """With no payload, the burst is a beacon. With no ``payload_format``, it is of air format 2.
+
+    With ``LaterLabels``, a generator of the payload's parts stands for them among the items.
+    """
     header = Header(
         frame=start.frame % FRAME_MODULUS,
         family=FAMILIES.index(selection.family),
@@ -45,16 +51,29 @@ def burst_items(
         transfer=start.transfer,
     )
     opening: list[Item] = [selection]
-    copies = 1
     if payload_format is not None:
-        copies = payload_format.header_copies
-        header = HeaderV3(**vars(header), rate_code=payload_format.rate_code, copies=copies)
+        header = HeaderV3(**vars(header), rate_code=payload_format.rate_code, copies=payload_format.header_copies)
         opening.append(payload_format)
     if layout._turned:
         opening.append(TurnedBurst())
     opening.append(start)
-    labels = burst_labels(header, payload_labels)
-    if not sounding_number:
-        return [*opening, labels, BurstEnd()]
-    lead_in, body = np.split(labels, [_lead_in_symbols(copies)])
-    return [*opening, lead_in, Sounding(sounding_number), body, BurstEnd()]
+    lead_in = lead_in_labels(header)
+    if isinstance(payload_labels, LaterLabels):
+        # The empty array is the start of the body, so that the parts are not joined to the sounding's own symbols.
+        head = [lead_in, Sounding(sounding_number), np.empty(0, np.uint16)] if sounding_number else [lead_in]
+        return [*opening, *head, _paused_parts(payload_labels, header.bits_per_symbol), BurstEnd()]
+    body = body_labels(payload_labels, header.bits_per_symbol)
+    if sounding_number:
+        return [*opening, lead_in, Sounding(sounding_number), body, BurstEnd()]
+    return [*opening, np.concatenate([lead_in, body]), BurstEnd()]
+
+
+def _paused_parts(labels: LaterLabels, bits_per_symbol: int) -> Iterator[Item]:
+    """The pause comes before the work on each part, so that the one before it can leave first."""
+    parts = body_parts(labels, bits_per_symbol)
+    left = payload.length_with_pilots(labels.size)
+    while left:
+        yield PAUSE
+        part = next(parts)
+        left -= part.size
+        yield part

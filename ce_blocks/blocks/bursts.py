@@ -39,7 +39,9 @@ class BurstCollector:
                 raise ValueError(f"frame {item.frame} started before the BurstEnd of frame {self._start.frame}")
             self._start = item
         elif isinstance(item, BurstEnd):
-            return self._finish(self._open_burst())
+            burst = self._take_so_far()
+            self._start = None
+            return burst
         elif not isinstance(item, Tag):
             self._open_burst()
             self._chunks.append(item.copy() if item.flags.writeable else item)
@@ -55,11 +57,13 @@ class BurstCollector:
             raise ValueError("data came outside a burst: a block upstream must pass on the BurstStart tag")
         return self._start
 
-    def _finish(self, start: BurstStart) -> Burst:
+    def _take_so_far(self) -> Burst:
+        """The open burst, with the values that have come since it began or was last taken from."""
+        start = self._open_burst()
         chunks = self._chunks
-        self._start = None
         self._chunks = []
         if not chunks:
+            self._start = None
             raise ValueError(f"frame {start.frame} is empty: a block upstream passed on its tags but no data")
         return Burst(
             time=start.time,

@@ -30,6 +30,10 @@ class EnvelopeMeter(Block):
         self._lowest = math.inf
         self._highest = 0.0
 
+    @property
+    def _takes_parts(self) -> bool:
+        return self._step is None
+
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if not isinstance(item, Tag) and item.size:
             lowest, highest = _power_range(np.ascontiguousarray(item, np.complex64).reshape(-1).view(np.float32))

@@ -45,6 +45,7 @@ class Framer(Block):
 
     inputs = ("in", "data")
     _live = False
+    _takes_parts = True
 
     def __init__(
         self,
@@ -79,7 +80,11 @@ class Framer(Block):
         self._threshold_db: float | None = None
 
     def wanted(self) -> tuple[str, ...]:
-        return ("data",) if self._waiting else ("in",)
+        if self._waiting:
+            return ("data",)
+        # With a radio waiting, the next burst's data is fetched ahead of its pilot. A label holds a byte at most.
+        runs_low = self._packer.in_parts and self._delivery.waits_for_data(self.layout.payload_symbols)
+        return ("data", "in") if runs_low else ("in",)
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if port == "in":
@@ -109,6 +114,9 @@ class Framer(Block):
             counts["multipath"] = vars(self._multipath)
         goodput = self._air_time.status(self._delivery.acknowledged_bytes) if self.reliable else {}
         return counts | self._delivery.status() | self._packer.rates.status() | goodput
+
+    def _cut_long_bursts(self) -> None:
+        self._packer.in_parts = True
 
     def _new_delivery(self, answer_delay_frames: int) -> Delivery:
         return Delivery(self.reliable, answer_delay_frames, self.alone, version=self._packer.version)

@@ -19,6 +19,8 @@ class Gain(Block):
     [[(1+0j)], [0.5j]]
     """
 
+    _takes_parts = True
+
     def __init__(self, gain: ArrayLike) -> None:
         self.gain = checks.finite("gain", gain).astype(np.complex64)
         if self.gain.ndim > 1:

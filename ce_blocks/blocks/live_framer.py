@@ -32,6 +32,7 @@ class LiveFramer(Framer):
     """
 
     _live = True
+    _takes_parts = True
     _delivery: LiveDelivery
 
     def __init__(

@@ -32,6 +32,8 @@ class PhasePrecoder(Block):
     (2, 3)
     """
 
+    _takes_parts = True
+
     def __init__(self, power: float = 1.0, extra_points: ArrayLike = ()) -> None:
         self.power = checks.positive("power", power)
         self._extra_points = checks.finite("extra_points", extra_points).reshape(-1)

@@ -11,6 +11,7 @@ from ce_blocks.air._solver import EFFORTS
 from ce_blocks.air._turned import turned
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.blocks._parallel import MOST_WORKERS, ParallelBlock
+from ce_blocks.blocks._parts import PAUSE
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.bursts import Burst, BurstCollector
 from ce_blocks.blocks.coding_tags import PayloadFormat
@@ -51,9 +52,15 @@ class PulseShaper(ParallelBlock):
         checks.integer("workers", workers, 0, MOST_WORKERS)
         self.workers = workers if layout.pulse == "shaped" else 0  # the other pulses cost less than a handover
         self._bursts = BurstCollector()
+        self._glider = pulses._Glider(layout.samples_per_symbol)
         self._estimate: ChannelEstimate | None = None
         self._symbols = 0
         self._notes = _Notes()
+
+    @property
+    def _takes_parts(self) -> bool:
+        """The solver of ``shaped`` weighs every sample of a burst against all the others."""
+        return self.layout.pulse != "shaped"
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if not isinstance(item, Tag):
@@ -62,7 +69,11 @@ class PulseShaper(ParallelBlock):
                 raise ValueError(f"symbols must have shape (M, n), one row per antenna, got shape {item.shape}")
         if self.layout.pulse == "hold":
             return [item if isinstance(item, Tag) else pulses.hold(item, self.layout.samples_per_symbol)]
+        if item is PAUSE:
+            return [self._glider.part(self._bursts._take_so_far().values, last=False), PAUSE]
         if (burst := self._bursts.add(item)) is not None:
+            if self.layout.pulse == "glide":
+                return [self._glider.part(burst.values, last=True), BurstEnd()]
             notes = self._notes
             self._notes = _Notes()
             estimate = self._estimate
@@ -94,8 +105,6 @@ class PulseShaper(ParallelBlock):
     def _waveform(self, burst: Burst, estimate: ChannelEstimate | None, notes: _Notes) -> np.ndarray:
         """It reads only its arguments and the block's settings."""
         step = self.layout.samples_per_symbol
-        if self.layout.pulse == "glide":
-            return pulses.glide(burst.values, step)
         if estimate is None:
             raise ValueError("the shaped pulse needs a ChannelEstimate before its first burst")
         solve = partial(

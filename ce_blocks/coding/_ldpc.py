@@ -1,5 +1,6 @@
 """The LDPC code of 5G NR for a message of any length, at any rate."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -76,17 +77,19 @@ class LdpcCode:
 
     def encode(self, bits: ArrayLike) -> NDArray[np.uint8]:
         """Shape (message_bits,) to (coded_bits,). Each ``bits_per_symbol`` in turn make a label, highest bit first."""
-        message = bit_vector("bits", bits, self.message_bits)
+        return np.concatenate(list(self._encode_blocks(bit_vector("bits", bits, self.message_bits))))
+
+    def _encode_blocks(self, message: NDArray[np.uint8]) -> Iterator[NDArray[np.uint8]]:
+        """The coded bits of each block in turn. Each block has whole labels."""
         mother, segments = self._plan()
-        coded = np.empty(self.coded_bits, np.uint8)
-        labels = coded.reshape(-1, self.bits_per_symbol)
         for segment in segments:
             word = np.zeros(segment.shape, np.uint8)
             flat = word.reshape(-1)
             flat[: segment.message_bits] = message[segment.message]
             add_parity(*segment.graph, word)
-            match_rate(flat, segment.punctured_bits, segment.message_bits, mother.message_bits, labels[segment.symbols])
-        return coded
+            labels = np.empty((segment.symbols.stop - segment.symbols.start, self.bits_per_symbol), np.uint8)
+            match_rate(flat, segment.punctured_bits, segment.message_bits, mother.message_bits, labels)
+            yield labels.reshape(-1)
 
     def decode(self, llrs: ArrayLike, iterations: int = 25) -> LdpcResult:
         """Decode ``llrs``, log(P(0) / P(1)) of shape (coded_bits,), with at most ``iterations`` for each block.

@@ -14,8 +14,11 @@ LOOP_FRAMES = 8
 class Replay(Radio):
     """Receives the same ``samples`` over and over, in pieces that start at ``cuts``, and discards what it is to send.
 
-    With ``timed``, its status has the delay from each piece to the burst that answers it.
+    With ``timed``, its status has the ``delays`` from each piece to the whole of the burst that answers it, and the
+    ``head_delays`` to that burst's first part. They are the same for a burst that comes whole.
     """
+
+    _takes_parts = True
 
     def __init__(self, samples: NDArray[np.complex64], cuts: list[int], rounds: int, timed: bool = False) -> None:
         self.channels = len(samples)
@@ -26,6 +29,7 @@ class Replay(Radio):
         self._timed = timed
         self._given_at = 0.0
         self._delays: list[float] = []
+        self._head_delays: list[float] = []
 
     @classmethod
     def frame_by_frame(cls, samples: NDArray[np.complex64], rounds: int) -> Self:
@@ -34,7 +38,16 @@ class Replay(Radio):
         return cls(samples, cuts=list(range(period, samples.shape[1], period)), rounds=rounds)
 
     def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
-        self._delays.append(perf_counter() - self._given_at)
+        delay = perf_counter() - self._given_at
+        self._note_part(delay)
+        self._delays.append(delay)
+
+    def _transmit_part(self, time: int, samples: NDArray[np.complex64]) -> None:
+        self._note_part(perf_counter() - self._given_at)
+
+    def _note_part(self, delay: float) -> None:
+        if len(self._head_delays) == len(self._delays):
+            self._head_delays.append(delay)
 
     def silent_until(self, time: int) -> None:
         pass
@@ -54,4 +67,4 @@ class Replay(Radio):
         return self._given >= self._count
 
     def status(self) -> dict[str, Any]:
-        return {"delays": self._delays} if self._timed and self.ended else {}
+        return {"delays": self._delays, "head_delays": self._head_delays} if self._timed and self.ended else {}

@@ -1,11 +1,13 @@
 """Which air format and code rate a downlink payload has, and so how much it holds and what its labels are."""
 
+import math
 from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air import _words, payload
+from ce_blocks.air._burst import MOST_WHOLE_SYMBOLS, LaterLabels
 from ce_blocks.air._carriage import Carriage
 from ce_blocks.air._message import SEGMENT_OVERHEAD_BYTES, Message
 from ce_blocks.air.code_rates import parse_code
@@ -17,13 +19,17 @@ _RATE_CODES = {rate.as_integer_ratio(): code for code, rate in enumerate(_words.
 
 
 class Packer:
-    """A link that needs nothing of air format 3 keeps to version 2, which every release reads."""
+    """A link that needs nothing of air format 3 keeps to version 2, which every release reads.
+
+    Once ``in_parts`` is set, the labels of a long payload are left to be worked out later.
+    """
 
     def __init__(self, layout: FrameLayout, code: str, live: bool) -> None:
         setting = parse_code(code)
         self._coded = setting != "none"
         self.version = _words.VERSION if self._coded or live or layout._needs_version_3 else AIR_VERSION
         self.rates = RateCounts()
+        self.in_parts = False
         self._layout = layout
         self._own_rate_code = _words.RATES.index(setting) if isinstance(setting, Fraction) else 0
         self.rate_code = self._own_rate_code
@@ -52,13 +58,23 @@ class Packer:
             raise ValueError(f"a payload of {size} bytes has no room for data: raise payload_symbols, size or code")
         return room
 
-    def labels(self, message: Message, frame: int, bits_per_symbol: int) -> NDArray[np.uint8]:
+    def labels(self, message: Message, frame: int, bits_per_symbol: int) -> NDArray[np.uint8] | LaterLabels:
+        frame %= FRAME_MODULUS
         if self.version == AIR_VERSION:
             (segment,) = message.segments
-            return payload.pack(segment, frame % FRAME_MODULUS, bits_per_symbol)
+            size = math.ceil(8 * (len(segment.data) + payload.OVERHEAD_BYTES) / bits_per_symbol)
+            if self._is_cut(size):
+                return LaterLabels(size, pieces=(payload.pack(one, frame, bits_per_symbol) for one in message.segments))
+            return payload.pack(segment, frame, bits_per_symbol)
         if self.rate_code:
             self.rates.note(1 << bits_per_symbol, self.rate)
-        return self._carriage(bits_per_symbol).labels(message, frame % FRAME_MODULUS)
+        carriage = self._carriage(bits_per_symbol)
+        if self._is_cut(carriage.symbols):
+            return LaterLabels(carriage.symbols, pieces=carriage.label_pieces(message, frame))
+        return carriage.labels(message, frame)
+
+    def _is_cut(self, symbols: int) -> bool:
+        return self.in_parts and symbols > MOST_WHOLE_SYMBOLS
 
     def _carriage(self, bits_per_symbol: int) -> Carriage:
         return Carriage(self._layout.payload_symbols, bits_per_symbol, self.rate)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ce_blocks.blocks._parts import PAUSE, takes_parts
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.bursts import BurstCollector
 from ce_blocks.blocks.tags import SelfSounding, Tick
@@ -42,14 +43,24 @@ class RadioSink(_Port):
     def __init__(self, radio: Radio) -> None:
         super().__init__(radio)
         self._bursts = BurstCollector()
+        self._samples_given = 0  # of a burst that comes in parts
+
+    @property
+    def _takes_parts(self) -> bool:
+        return takes_parts(self.radio)
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, Tick):
             self.radio.silent_until(item.time)
         elif isinstance(item, SelfSounding):
             self.radio.transmit_alone(item.time, item.antenna, padded(item.samples, self.radio.burst_padding))
+        elif item is PAUSE:
+            part = self._bursts._take_so_far()
+            self.radio._transmit_part(part.time + self._samples_given, part.values)
+            self._samples_given += part.values.shape[1]
         elif (burst := self._bursts.add(item)) is not None:
-            self.radio.transmit(burst.time, padded(burst.values, self.radio.burst_padding))
+            self.radio.transmit(burst.time + self._samples_given, padded(burst.values, self.radio.burst_padding))
+            self._samples_given = 0
         return ()
 
     def end_of(self, port: str) -> Iterable[Item]:

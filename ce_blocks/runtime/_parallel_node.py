@@ -9,14 +9,8 @@ from typing import Any
 import zmq
 
 from ce_blocks.blocks._parallel import Backlog, ParallelBlock
-from ce_blocks.blocks.base import Block, Item
+from ce_blocks.blocks.base import Item
 from ce_blocks.runtime.scheduler import Node
-
-
-def make_node(name: str, block: Block) -> Node:
-    if isinstance(block, ParallelBlock) and block.workers:
-        return ParallelNode(name, block)
-    return Node(name, block)
 
 
 class _Alarm:

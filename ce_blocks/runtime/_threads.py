@@ -9,8 +9,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from ce_blocks.blocks._parallel import ParallelBlock
+from ce_blocks.blocks._parts import takes_parts
+from ce_blocks.blocks.base import Block
+from ce_blocks.blocks.framer import Framer
 from ce_blocks.errors import BlockError
-from ce_blocks.runtime._parallel_node import make_node
+from ce_blocks.runtime._parallel_node import ParallelNode
+from ce_blocks.runtime._parts import FramerNode
 from ce_blocks.runtime.graph import Flowgraph
 from ce_blocks.runtime.scheduler import Node, run_nodes
 
@@ -96,6 +101,14 @@ class BlockThreads:
         for node in nodes:
             with suppress(BlockError):  # the supervisor then has the block's last status
                 self._partial[node.name] = _outcome(node)
+
+
+def make_node(name: str, block: Block) -> Node:
+    if isinstance(block, ParallelBlock) and block.workers:
+        return ParallelNode(name, block)
+    if isinstance(block, Framer) and takes_parts(block):
+        return FramerNode(name, block)
+    return Node(name, block)
 
 
 def encode_report(kind: str, content: Any) -> bytes:

@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections import deque
-from typing import Any
+from typing import Any, Protocol
 
 import zmq
 
@@ -21,6 +21,15 @@ _Socket: Any = zmq.backend.Socket
 
 Batch = tuple[list[Item], bool]
 """Items, and whether the stream ends after them."""
+
+
+class _SendingEnd(Protocol):
+    abandoned: bool
+
+    @property
+    def socket(self) -> zmq.Socket | None: ...
+
+    def put(self, batch: Batch) -> bool: ...
 
 
 class Queue:

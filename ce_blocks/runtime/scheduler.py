@@ -15,7 +15,7 @@ from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.tags import Tag
 from ce_blocks.errors import BlockError, LinkError
 from ce_blocks.runtime import wire
-from ce_blocks.runtime.links import Batch, Inlet, Outlet, Queue
+from ce_blocks.runtime.links import Batch, Inlet, Queue, _SendingEnd
 
 _READABLE = int(zmq.POLLIN)
 _WRITABLE = int(zmq.POLLOUT)
@@ -34,18 +34,20 @@ class Node:
         self.name = name
         self.block = block
         self.inputs: dict[str, Queue | Inlet] = {}
-        self.outputs: list[Queue | Outlet] = []
+        self.outputs: list[_SendingEnd] = []
         self.items_after_done = 0
         self.busy_seconds = 0.0
         self.finished = False
         self._open = list(block.inputs)
         self._batch: Batch = ([], False)
-        self._unsent: list[Queue | Outlet] = []
+        self._unsent: list[_SendingEnd] = []
         self._started = False
         self._ended = False
         self._warned_of_array = False
         self._sole_input: Sized | None = None
         """The batches in its queue, while nothing else can make the node move. The scheduler then need not ask it."""
+        self._hurried: list[Node] = []
+        """The nodes that go before all others, because this one has begun a burst that they must get to the radio."""
 
     def guarded(self, action: Callable[[], Any]) -> Any:
         """Call ``action``, and blame this block for whatever it raises."""
@@ -102,6 +104,9 @@ class Node:
             return None if alarms is None else [(alarm, _READABLE) for alarm in alarms]
         links = [self.inputs[port] for port in self._wanted()]
         return [(link.socket, _READABLE) for link in links if link.socket]
+
+    def _meet(self, nodes: list["Node"]) -> None:
+        """Called before the first step, with all the nodes of this thread in their order."""
 
     def _running(self, bell: threading.Event | None) -> AbstractContextManager[None]:
         """Holds what the node needs only while it is being stepped."""
@@ -183,6 +188,7 @@ def run_nodes(nodes: list[Node], each_turn: Callable[[], None], bell: threading.
     """Step ``nodes`` until all have finished. Other threads set ``bell`` when they use a queue shared with these."""
     with ExitStack() as stack:
         for node in nodes:
+            node._meet(nodes)
             stack.enter_context(node._running(bell))
         _take_turns(nodes, each_turn, bell)
 
@@ -193,6 +199,9 @@ def _take_turns(nodes: list[Node], each_turn: Callable[[], None], bell: threadin
     while nodes := [node for node in nodes if not node.finished]:
         if not _turn(nodes, clock):
             _idle(nodes, bell)
+        for node in nodes:
+            while node._hurried and _turn(node._hurried, clock):
+                pass
         each_turn()
 
 

@@ -18,7 +18,7 @@ from ce_blocks.errors import BlockError
 from ce_blocks.flowgraphs import loopback
 from ce_blocks.profiles import Job, Profile
 from ce_blocks.runtime import Flowgraph, run, run_in_process, scheduler
-from ce_blocks.runtime._parallel_node import make_node
+from ce_blocks.runtime._threads import make_node
 from ce_blocks.runtime.links import Queue
 
 PATIENCE_S = 30
