@@ -3,13 +3,15 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
 
 import ce_blocks
 from ce_blocks.experiments.bench.peers import find_gnuradio
+
+from .warm import WarmPython
 
 ROOT = Path(ce_blocks.__file__).parents[1]
 
@@ -30,11 +32,11 @@ def _logger_as_it_was():
 
 @pytest.fixture(scope="session")
 def require():
-    """Runs a command that shows whether something is there. If it is not, the test is skipped, or in CI fails."""
+    """Gives the output of a command that shows whether something is there. If not, the test skips, or in CI fails."""
 
     def require(command, what):
         try:
-            subprocess.run(command, check=True, capture_output=True, cwd=ROOT)
+            return subprocess.run(command, check=True, capture_output=True, cwd=ROOT).stdout
         except (OSError, subprocess.CalledProcessError) as error:
             lacking(f"{what}: {getattr(error, 'stderr', error)!r:.300}")
 
@@ -50,7 +52,7 @@ def gnuradio_python():
 def system_python(require):
     """One that sees both this package and the system's bindings."""
     python = os.environ.get("CE_BLOCKS_SYSTEM_PYTHON", str(ROOT / ".venv-hardware/bin/python"))
-    require([python, "-c", "import ce_blocks.cli.link, gnuradio.gr"], "`make hardware`, and GNU Radio")
+    require([python, "-c", "import ce_blocks, gnuradio.gr"], "`make hardware`, and GNU Radio")
     return python
 
 
@@ -77,23 +79,47 @@ def with_tun(require, isolated):
     return isolated
 
 
+@pytest.fixture(scope="session")
+def warm_python():
+    with closing(WarmPython([sys.executable])) as python:
+        yield python
+
+
+@pytest.fixture(scope="session")
+def warm_system_python(system_python, isolated):
+    """``system_python``, with no network but loopback."""
+    with closing(WarmPython([*isolated, system_python])) as python:
+        yield python
+
+
 @pytest.fixture
-def start(tmp_path, tmp_path_factory):
-    """Starts the command in ``tmp_path``, in its own process group, with ``start.scratch`` as TMPDIR."""
+def start(tmp_path, tmp_path_factory, warm_python):
+    """Starts the command in ``tmp_path``, in its own process group, with ``start.scratch`` as TMPDIR.
+
+    It is forked from ``warm_python``. With ``more`` in its environment, or a command as ``python``, it starts afresh.
+    ``first`` is Python code to run before it.
+    """
     scratch, started = tmp_path_factory.mktemp("t"), []
     environment = os.environ | {"TMPDIR": str(scratch), "PYTHONPATH": str(ROOT), "XDG_RUNTIME_DIR": str(scratch)}
     for name in ("FORCE_COLOR", "CE_BLOCKS_TRACEBACK"):
         environment.pop(name, None)
 
-    def start(line, python=(sys.executable,), more=None):
-        process = subprocess.Popen(
-            [*python, "-m", "ce_blocks", *line.split()],
-            cwd=tmp_path,
-            env=environment | (more or {}),
-            start_new_session=True,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    def start(line, python=None, more=None, first=None):
+        if python is None:
+            python = [sys.executable] if more else warm_python
+        program = ["-m", "ce_blocks"] if first is None else ["-c", f"{first}\nfrom ce_blocks.cli import main; main()"]
+        arguments = [*program, *line.split()]
+        options = {
+            "cwd": tmp_path,
+            "env": environment | (more or {}),
+            "start_new_session": True,
+            "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
             **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE),
-        )
+        }
+        if isinstance(python, WarmPython):
+            process = python.popen(arguments, **options)
+        else:
+            process = subprocess.Popen([*python, *arguments], **options)
         started.append(process)
         return process
 

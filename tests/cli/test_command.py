@@ -23,7 +23,7 @@ def input_file(tmp_path):
 
 
 def test_version(start):
-    assert finish(start("--version"))[0].decode() == f"ce-blocks {ce_blocks.__version__}\n"
+    assert finish(start("--version", python=[sys.executable]))[0].decode() == f"ce-blocks {ce_blocks.__version__}\n"
 
 
 def test_help_does_not_load_the_numerical_libraries():
@@ -48,8 +48,8 @@ def test_two_files_cross_side_by_side(start, tmp_path):
     assert names(tmp_path) == ["empty", "empty.copy", "in", "in.copy"]
 
 
-def test_pipe_to_pipe(start):
-    out, err = finish(start("loopback --input - --output -"), stdin=DATA)
+def test_pipe_to_pipe_in_a_fresh_interpreter(start):
+    out, err = finish(start("loopback --input - --output -", python=[sys.executable]), stdin=DATA)
     assert out == DATA
     assert "20,001 bytes, whole" in err
 

@@ -10,7 +10,7 @@ from .programs import Program, listener
 @pytest.fixture
 def program(start):
     def program(line, prefix=()):
-        return Program(start(line, python=(*prefix, sys.executable)))
+        return Program(start(line, python=(*prefix, sys.executable) if prefix else None))
 
     return program
 

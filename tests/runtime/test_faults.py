@@ -3,10 +3,7 @@
 import json
 import os
 import random
-import resource
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -81,8 +78,8 @@ def test_the_link_resumes_after_a_restart(start, tmp_path, virtual_profile, vict
 @pytest.mark.parametrize("options", ["--input in --output out", "--record rec"])
 def test_a_full_disk_is_named(start, tmp_path, options):
     (tmp_path / "in").write_bytes(DATA)
-    process = start(f"loopback {options} --json")
-    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (200_000, 200_000))
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))"
+    process = start(f"loopback {options} --json", first=limit)
     assert "File too large" in error_of(process)
     assert not (tmp_path / "out").exists()
 
@@ -103,26 +100,25 @@ def test_a_dead_channel_is_refused_and_dead_frames_are_lost(start, tmp_path):
     assert (summary["frames_lost"], summary["ser"]) == (20, pytest.approx(0.2))
 
 
-def soak_from_frame_65000(options):
+def soak_from_frame_65000(start, options):
     """The counter starts near its wrap, which the full soak takes minutes to reach."""
     code = (
-        "from ce_blocks.blocks import Framer; from ce_blocks.cli import main; plain = Framer.__init__\n"
+        "from ce_blocks.blocks import Framer; plain = Framer.__init__\n"
         "def late(self, *given, **named): plain(self, *given, **named); self._delivery.frames = 65_000\n"
-        "Framer.__init__ = late; main()"
+        "Framer.__init__ = late"
     )
-    command = [sys.executable, "-c", code, "soak", *options.split(), "--json"]
-    return json.loads(subprocess.run(command, capture_output=True, timeout=300).stdout)
+    return json.loads(start(f"soak {options} --json", first=code).communicate(timeout=300)[0])
 
 
-def test_a_soak_passes_the_wrap_of_the_frame_counter():
-    result = soak_from_frame_65000("--symbols 256000 --payload-symbols 128")
+def test_a_soak_passes_the_wrap_of_the_frame_counter(start):
+    result = soak_from_frame_65000(start, "--symbols 256000 --payload-symbols 128")
     assert result["counter_wraps"] == 1
     assert result["frames_sent"] - 65_000 == result["frames_received"] + result["frames_lost"] > 2000
     assert result["bytes_delivered"] == 2000 * 53
 
 
-def test_a_coded_soak_passes_it_too_at_many_rates():
-    result = soak_from_frame_65000("--symbols 1e5 --payload-symbols 256 --code auto --size auto --snr-db 10")
+def test_a_coded_soak_passes_it_too_at_many_rates(start):
+    result = soak_from_frame_65000(start, "--symbols 1e5 --payload-symbols 256 --code auto --size auto --snr-db 10")
     assert result["counter_wraps"] == 1
     assert result["checks"]["every byte arrived, and the digest matches"]
     assert result["frames_sent"] - 65_000 == result["frames_received"] + result["frames_lost"]

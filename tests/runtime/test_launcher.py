@@ -55,7 +55,7 @@ def nothing_is_left(monkeypatch):
         yield
         assert os.listdir(folder) == []
     with pytest.raises(ChildProcessError):
-        os.waitpid(-1, os.WNOHANG)
+        os.waitpid(0, os.WNOHANG)  # in this process group, which the warm interpreters are not
 
 
 def chain(last, transport="ipc", apart=True, chunks=300):

@@ -1,5 +1,7 @@
 """Runs commands against the virtual device, through the real bindings, with no network but loopback."""
 
+import fcntl
+import hashlib
 import json
 import os
 import random
@@ -24,11 +26,19 @@ payload_symbols = 1024
 
 
 @pytest.fixture(scope="session")
-def plugin(tmp_path_factory, system_python, require, isolated):
-    folder, source = tmp_path_factory.mktemp("plugin"), Path(__file__).with_name("virtual_device.cpp")
+def plugin(pytestconfig, tmp_path_factory, system_python, require):
+    """The folder of the virtual device's library, which pytest's cache keeps until a source or a header changes."""
     require([system_python, "-c", "import SoapySDR, uhd"], "the SoapySDR and uhd bindings")
-    flags = ["-std=c++20", "-O2", "-fcx-limited-range", "-shared", "-fPIC"]
-    require(["g++", *flags, source, "-o", folder / "libvirtual.so", "-lSoapySDR"], "g++ and SoapySDR's headers")
+    source = Path(__file__).with_name("virtual_device.cpp")
+    build = ["g++", "-std=c++20", "-O2", "-fcx-limited-range", "-shared", "-fPIC", source]
+    with_headers = require([*build, "-E"], "g++ and SoapySDR's headers")
+    name = f"virtual-device-{hashlib.sha256(repr(build).encode() + with_headers).hexdigest()[:16]}"
+    folder = pytestconfig.cache.mkdir(name) if hasattr(pytestconfig, "cache") else tmp_path_factory.mktemp(name)
+    with open(folder / "lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # another test process may be building it
+        if not (folder / "libvirtual.so").exists():
+            require([*build, "-o", folder / "partial", "-lSoapySDR"], "g++ and SoapySDR's library")
+            (folder / "partial").rename(folder / "libvirtual.so")
     return folder
 
 
@@ -87,10 +97,10 @@ class Bench:
 
     def scenario(self, name, end="array", changes=()):
         """What that function of ``scenarios.py`` returns for the radio of this end."""
-        command = [*self._python, Path(__file__).with_name("scenarios.py"), name, end, *changes]
+        command = [Path(__file__).with_name("scenarios.py"), name, end, *changes]
         environment = os.environ | self._environment | {"PYTHONPATH": str(ROOT)}
         pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
-        with subprocess.Popen(command, cwd=self.folder, env=environment, **pipes) as process:
+        with self._python.popen(command, cwd=self.folder, env=environment, **pipes) as process:
             try:
                 return self.finish(process)
             finally:
@@ -106,6 +116,6 @@ class Bench:
 
 
 @pytest.fixture
-def bench(tmp_path, start, plugin, system_python, isolated):
-    yield Bench(tmp_path, start, [*isolated, system_python], {"SOAPY_SDR_PLUGIN_PATH": str(plugin)})
+def bench(tmp_path, start, plugin, warm_system_python):
+    yield Bench(tmp_path, start, warm_system_python, {"SOAPY_SDR_PLUGIN_PATH": str(plugin)})
     (tmp_path / "air").unlink(missing_ok=True)  # it is large
