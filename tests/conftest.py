@@ -86,9 +86,8 @@ def warm_python():
 
 
 @pytest.fixture(scope="session")
-def warm_system_python(system_python, isolated):
-    """``system_python``, with no network but loopback."""
-    with closing(WarmPython([*isolated, system_python])) as python:
+def warm_system_python(system_python):
+    with closing(WarmPython([system_python])) as python:
         yield python
 
 

@@ -1,14 +1,12 @@
 """Sweeps on a Dask cluster of real processes, all on the loopback interface."""
 
 import json
-import os
 import signal
 import socket
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,14 +16,12 @@ from ce_blocks.experiments.sweep import SweepSettings, _cluster, _remote, _sched
 from ce_blocks.experiments.sweep._grid import Grid
 from ce_blocks.experiments.sweep.runner import _channels, _run_grid
 
-ROOT = Path(ce_blocks.__file__).parents[1]
 EARLY_STOP = SweepSettings(antennas=2, snr_db=(5, 24, 40), errors=1000, trials=700_001)
 ENDLESS = SweepSettings(snr_db=(10,), trials=10**12)
 
-# A scheduler never needs ce-blocks, so here it cannot import it.
+WITHOUT_CE_BLOCKS = "import sys; sys.modules['ce_blocks'] = None"
 SCHEDULER = """
-import asyncio, sys
-sys.modules["ce_blocks"] = None
+import asyncio
 from distributed import Scheduler
 async def main():
     options = {"dashboard": False, "dashboard_address": "127.0.0.1:0", "scheduler_file": "scheduler.json"}
@@ -47,31 +43,30 @@ asyncio.run(main())
 
 
 class LocalCluster:
-    def __init__(self, folder, stack):
+    def __init__(self, folder, stack, warm_python):
         from distributed import Client
 
         self.folder = folder
         self.stack = stack
-        self.scheduler = self.launch(SCHEDULER)
+        self.warm_python = warm_python
+        self.scheduler = self.launch(SCHEDULER, with_ce_blocks=False)  # a scheduler never needs it
         self.address = self.scheduler.address
         self.client = stack.enter_context(Client(self.address, set_as_default=False, timeout=5))
 
-    def launch(self, script, *arguments):
-        process = subprocess.Popen(
-            [sys.executable, "-c", script, *arguments],
-            cwd=self.folder,
-            env=os.environ | {"PYTHONPATH": str(ROOT)},
-            stdout=subprocess.PIPE,
-            text=True,
-        )
+    def launch(self, script, *arguments, with_ce_blocks):
+        options = {"cwd": self.folder, "stdout": subprocess.PIPE, "text": True}
+        if with_ce_blocks:
+            process = self.warm_python.popen(["-c", script, *arguments], **options)
+        else:
+            process = subprocess.Popen([sys.executable, "-c", WITHOUT_CE_BLOCKS + script, *arguments], **options)
         self.stack.enter_context(process)
         self.stack.callback(process.kill)
         process.address = process.stdout.readline().strip()
         assert process.address.startswith("tcp://127.0.0.1:")
         return process
 
-    def add_worker(self, first=""):
-        return self.launch(first + WORKER, self.address)
+    def add_worker(self, with_ce_blocks=True):
+        return self.launch(WORKER, self.address, with_ce_blocks=with_ce_blocks)
 
     def tasks(self):
         return self.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
@@ -82,13 +77,13 @@ class LocalCluster:
 
 
 @pytest.fixture(scope="module")
-def new_cluster(require, tmp_path_factory):
+def new_cluster(require, tmp_path_factory, warm_python):
     require([sys.executable, "-c", "import distributed"], "Dask")
 
     @contextmanager
     def new_cluster():
         with ExitStack() as stack:
-            yield LocalCluster(tmp_path_factory.mktemp("cluster"), stack)
+            yield LocalCluster(tmp_path_factory.mktemp("cluster"), stack, warm_python)
 
     return new_cluster
 
@@ -194,7 +189,7 @@ def test_a_cluster_with_no_workers_or_no_ce_blocks_says_so(new_cluster, monkeypa
             with pytest.raises(OSError, match="has had no workers for"):
                 run_sweep(EARLY_STOP, cluster=cluster.address)
         assert caplog.text.count("has no workers; waiting") == 1
-        worker = cluster.add_worker(first="import sys; sys.modules['ce_blocks'] = None")
+        worker = cluster.add_worker(with_ce_blocks=False)
         with pytest.raises(OSError, match=f"the worker at {worker.address} cannot import ce-blocks"):
             run_sweep(EARLY_STOP, cluster=cluster.address)
 

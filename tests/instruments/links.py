@@ -5,7 +5,7 @@ import numpy as np
 from ce_blocks import blocks
 from ce_blocks.air import waveform_figures
 from ce_blocks.flowgraphs import loopback
-from ce_blocks.instruments.loopback import run_link, run_loopback
+from ce_blocks.instruments.loopback import run_link
 from ce_blocks.profiles import Job, Profile
 from ce_blocks.recordings.taps import recorded
 from ce_blocks.simulator.impairments.circuits import Amplifier
@@ -15,15 +15,21 @@ def typical(**changes):
     return {"preset": "typical"} | changes
 
 
+def summary_of(job, settings):
+    """The result does not depend on the processes, so they are forked only where a test names a count."""
+    graph = loopback.build(Profile.of(**settings), job)
+    return run_link(graph, job, in_process="processes" not in settings).summary
+
+
 def figures(frames=None, **settings):
-    summary = run_loopback(Profile.of(**settings), Job(frames=frames)).summary
+    summary = summary_of(Job(frames=frames), settings)
     return {key: value for key, value in summary.items() if key not in ("seconds", "symbols_per_second")}
 
 
 def deliver(folder, data, **settings):
     (folder / "in").write_bytes(data)
     with open(folder / "in", "rb") as source, open(folder / "out", "wb") as sink:
-        summary = run_loopback(Profile.of(**settings), Job(source, sink)).summary
+        summary = summary_of(Job(source, sink), settings)
     assert (folder / "out").read_bytes() == data
     return summary
 

@@ -1,5 +1,7 @@
 """The reciprocity test against what the simulator was told to do."""
 
+import copy
+
 import numpy as np
 import pytest
 
@@ -15,7 +17,7 @@ from .links import figures, typical
 
 def measure(**settings):
     profile, job = Profile.of(**{"payload_symbols": 1024} | settings), Job(frames=300)
-    return run_link(reciprocity.build(profile, job), job), profile
+    return run_link(reciprocity.build(profile, job), job, in_process=True), profile
 
 
 def instrument(**settings):
@@ -123,10 +125,15 @@ def test_the_cause_of_a_large_residual_is_the_right_one(settings, cause):
     assert ("cannot judge" in report["verdict"]) == (settings.get("calibration") != "none")
 
 
-@pytest.mark.parametrize("fault", ["wobble", "dropout"])
-def test_a_fault_that_is_faster_than_a_window_is_found(fault):
+@pytest.fixture(scope="module")
+def healthy():
     result, profile = measure(impairments=typical(doppler_hz=4), snr_db=30)
-    rows = result.blocks["reciprocity"]["rows"]
+    return result.blocks["reciprocity"]["rows"], profile
+
+
+@pytest.mark.parametrize("fault", ["wobble", "dropout"])
+def test_a_fault_that_is_faster_than_a_window_is_found(healthy, fault):
+    rows, profile = copy.deepcopy(healthy)
     for index, row in enumerate(rows):
         change = np.exp(0.25j * np.sin(index)) if fault == "wobble" else index % 40 != 0
         path = complex(*row["downlink"][1]) * change

@@ -51,10 +51,14 @@ def stop():
     return stop
 
 
-class Peer(subprocess.Popen):
+class Peer:
+    def __init__(self, process):
+        self.process = process
+        self.stdout = process.stdout
+
     def answer(self):
         """What the job returned. GNU Radio's log, which comes before that, is kept in ``log``."""
-        out, _ = self.communicate("\n", timeout=120)
+        out, _ = self.process.communicate("\n", timeout=120)
         self.log, _, last = out.rstrip().rpartition("\n")
         return json.loads(last)
 
@@ -64,12 +68,16 @@ def gnuradio(gnuradio_python, tmp_path_factory):
     """Starts one of the jobs in ``gnuradio_side.py``, or in another ``script`` beside it."""
     started = []
 
-    def gnuradio(kind, job, python=gnuradio_python, script="gnuradio_side.py"):
+    def gnuradio(kind, job, python=None, script="gnuradio_side.py"):
         path = tmp_path_factory.mktemp("job") / "job.json"
         path.write_text(json.dumps(job))
-        command = [python, "-B", Path(__file__).with_name(script), kind, path]
-        started.append(Peer(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
-        return started[-1]
+        arguments = [Path(__file__).with_name(script), kind, path]
+        options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        if python is None:
+            started.append(subprocess.Popen([gnuradio_python, "-B", *arguments], **options))
+        else:
+            started.append(python.popen(arguments, **options))
+        return Peer(started[-1])
 
     yield gnuradio
     for process in started:
@@ -78,10 +86,10 @@ def gnuradio(gnuradio_python, tmp_path_factory):
 
 
 @pytest.fixture
-def native(gnuradio, system_python):
+def native(gnuradio, warm_system_python):
     """Starts a job that uses our own GNU Radio blocks."""
 
     def native(kind, job, script="gnuradio_side.py"):
-        return gnuradio(kind, job, python=system_python, script=script)
+        return gnuradio(kind, job, python=warm_system_python, script=script)
 
     return native

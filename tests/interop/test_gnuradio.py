@@ -15,6 +15,8 @@ from ce_blocks import ConstellationSelector, design, modulate
 from ce_blocks.experiments.designs import gnuradio_points
 from ce_blocks.radios.zeromq import ZmqRadio
 
+ROOT = Path(__file__).parents[2]
+EXAMPLES = {"ce_link": 16, "ce_exported": 16, "ce_bursts": 256}
 H = np.array([1, 0.25j])
 OTHER = np.array([-0.5j, 0.75])
 LABELS = np.random.default_rng(0).integers(8, size=20_000)
@@ -84,21 +86,34 @@ def test_the_virtual_radio_works_with_stock_blocks(start, gnuradio):
     assert np.array_equal(np.concatenate(heard), np.pad(burst / 2, (30, 0)))
 
 
-@pytest.mark.parametrize(("name", "values"), [("ce_link", 16), ("ce_exported", 16), ("ce_bursts", 256)])
-def test_the_examples_compile_and_run(start, tmp_path, system_python, name, values):
-    home = {"HOME": str(tmp_path)}
-    folder = json.loads(start("install-gnuradio --json", [system_python], home).communicate(timeout=120)[0])["folder"]
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"} | home
-    for command in (["grcc", "-o", ".", f"{folder}/{name}.grc"], [f"./{name}.py"]):
-        subprocess.run(command, cwd=tmp_path, env=environment | {"PATH": "/usr/bin:/bin"}, check=True, timeout=300)
+def run_as_a_user(command, folder, home):
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    environment |= {"HOME": str(home), "PATH": "/usr/bin:/bin"}
+    subprocess.run(command, cwd=folder, env=environment, check=True, timeout=300)
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory, system_python):
+    """A home folder with the blocks installed and the examples compiled."""
+    home = tmp_path_factory.mktemp("home")
+    install = [system_python, "-m", "ce_blocks", "install-gnuradio", "--json"]
+    printed = subprocess.check_output(install, cwd=home, env=os.environ | {"HOME": str(home), "PYTHONPATH": str(ROOT)})
+    examples = [f"{json.loads(printed)['folder']}/{name}.grc" for name in EXAMPLES]
+    run_as_a_user(["grcc", "-o", ".", *examples], folder=home, home=home)
+    return home
+
+
+@pytest.mark.parametrize(("name", "values"), EXAMPLES.items())
+def test_the_examples_compile_and_run(tmp_path, home, name, values):
+    run_as_a_user([home / f"{name}.py"], folder=tmp_path, home=home)
     assert (tmp_path / "received.bin").read_bytes() == (tmp_path / "sent.bin").read_bytes()
     assert len(set((tmp_path / "sent.bin").read_bytes())) == values
 
 
-def test_the_manuals_python_example_prints_what_it_says(system_python):
-    manual = Path(__file__).parents[2] / "docs/interop.md"
+def test_the_manuals_python_example_prints_what_it_says(warm_system_python):
+    manual = ROOT / "docs/interop.md"
     (example,) = re.findall(r"```python\n(.*?)```", manual.read_text(), re.DOTALL)
-    printed = subprocess.check_output([system_python, "-c", example], cwd=manual.parents[1], text=True, timeout=300)
+    printed = warm_system_python.output(["-c", example], cwd=ROOT)
     assert printed.splitlines() == re.findall(r"^print.*  # (.*)", example, re.MULTILINE)
 
 

@@ -7,12 +7,15 @@ import os
 import random
 import re
 import subprocess
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from ce_blocks.profiles import load_profile
 from ce_blocks.profiles.reading import SHIPPED
+
+from ...warm import WarmPython
 
 ROOT = SHIPPED.resolve().parent
 DATA = random.Random(0).randbytes(25_000)
@@ -40,6 +43,12 @@ def plugin(pytestconfig, tmp_path_factory, system_python, require):
             require([*build, "-o", folder / "partial", "-lSoapySDR"], "g++ and SoapySDR's library")
             (folder / "partial").rename(folder / "libvirtual.so")
     return folder
+
+
+@pytest.fixture(scope="session")
+def isolated_python(isolated, system_python):
+    with closing(WarmPython([*isolated, system_python])) as python:
+        yield python
 
 
 def device_string(driver, end, *options):
@@ -116,6 +125,6 @@ class Bench:
 
 
 @pytest.fixture
-def bench(tmp_path, start, plugin, warm_system_python):
-    yield Bench(tmp_path, start, warm_system_python, {"SOAPY_SDR_PLUGIN_PATH": str(plugin)})
+def bench(tmp_path, start, plugin, isolated_python):
+    yield Bench(tmp_path, start, isolated_python, {"SOAPY_SDR_PLUGIN_PATH": str(plugin)})
     (tmp_path / "air").unlink(missing_ok=True)  # it is large
