@@ -10,15 +10,19 @@ import numpy as np
 
 from ce_blocks.maths.jit import helper, kernel, sink, source
 
-GRID_SIDE = 256
-"""The number of cells along each axis of a grid."""
-
-UNSURE = 256
-"""A grid holds this in place of a label where a cell needs the full search. No label has this bit set."""
-
 _BLOCK = 256
 _GROUP = 8
 """Symbols are taken ``_BLOCK`` at a time, and points ``_GROUP`` at a time."""
+
+_LANES = 16
+"""A block is filled up to a multiple of this, as the few symbols left over from whole vectors would take longer."""
+
+# The working memory is one flat array with rows of _BLOCK numbers, so the compiler can see that they do not overlap.
+_REAL = 0
+_IMAG = _BLOCK
+_BEST = 2 * _BLOCK
+_SECOND = 3 * _BLOCK
+_CHOICE = 4 * _BLOCK
 
 _SINGLE_ROUNDING = 1e-6
 """A bound on the relative error of the difference of two single-precision scores."""
@@ -29,62 +33,67 @@ def _score(y: complex, point: complex) -> float:
     return y.real * point.real + y.imag * point.imag - (point.real**2 + point.imag**2) / 2
 
 
+@helper
+def _is_unsure(work: np.ndarray, i: int, peak: np.float32) -> bool:
+    # The bound overflows before any score does. An overflow counts as unsure, and so does NaN.
+    bound = (peak + peak) * (abs(work[_REAL + i]) + abs(work[_IMAG + i]) + peak)
+    return not work[_BEST + i] - work[_SECOND + i] > np.float32(_SINGLE_ROUNDING / 2) * bound
+
+
 @kernel(*((source(name), source("complex128"), sink("uint8")) for name in ("float32", "float64")))
 def nearest(parts: np.ndarray, points: np.ndarray, labels: np.ndarray) -> int:
     """Fill in each symbol's label. Returns the index of the first symbol that is not finite, or -1."""
     # A row holds a point's two parts and its score at y = 0. Rows that only fill up a group score minus infinity.
-    table = np.zeros((max(points.size, _GROUP), 3), np.float32)
-    table[:, 2] = -np.inf
-    for k in range(points.size):
-        table[k, 0] = points[k].real
-        table[k, 1] = points[k].imag
-        table[k, 2] = _score(0j, points[k])
-    # The floor covers points so small that single precision drops their digits.
-    peak = np.float32(max(np.abs(points).max(), 1e-12))
+    rows = points.size + -points.size % _GROUP
+    table = np.empty(3 * rows, np.float32)
+    peak_power = 1e-24  # this floor covers points so small that single precision drops their digits
+    for k in range(rows):
+        point = points[k] if k < points.size else 0j
+        peak_power = max(peak_power, point.real**2 + point.imag**2)
+        table[3 * k] = point.real
+        table[3 * k + 1] = point.imag
+        table[3 * k + 2] = _score(0j, point) if k < points.size else -np.inf
+    peak = np.float32(math.sqrt(peak_power))
 
-    real = np.empty(_BLOCK, np.float32)
-    imag = np.empty(_BLOCK, np.float32)
-    best = np.empty(_BLOCK, np.float32)
-    second = np.empty(_BLOCK, np.float32)
-    choice = np.empty(_BLOCK, np.int32)
-    unsure = np.empty(_BLOCK, np.uint8)
+    work = np.empty(5 * _BLOCK, np.float32)
     for start in range(0, labels.size, _BLOCK):
         block = parts[2 * start : 2 * (start + _BLOCK)]
         out = labels[start : start + _BLOCK]
+        filled = min(out.size + -out.size % _LANES, _BLOCK)
+        for i in range(filled):
+            work[_REAL + i] = 0
+            work[_IMAG + i] = 0
+            work[_BEST + i] = -np.inf
+            work[_SECOND + i] = -np.inf
+            work[_CHOICE + i] = 0
         for i in range(out.size):
-            real[i] = block[2 * i]
-            imag[i] = block[2 * i + 1]
-            best[i] = -np.inf
-            second[i] = -np.inf
-            choice[i] = 0
+            work[_REAL + i] = block[2 * i]
+            work[_IMAG + i] = block[2 * i + 1]
         # The loop over symbols vectorises; the short loop over points inside it unrolls into registers.
-        for first in range(0, table.shape[0], _GROUP):
-            group = table[first : first + _GROUP].reshape(3 * _GROUP)
-            for i in range(out.size):
-                top = best[i]
-                runner_up = second[i]
-                label = choice[i]
+        for first in range(0, rows, _GROUP):
+            group = table[3 * first :]
+            for i in range(filled):
+                top = work[_BEST + i]
+                runner_up = work[_SECOND + i]
+                label = work[_CHOICE + i]
                 for k in range(_GROUP):
-                    score = real[i] * group[3 * k] + (imag[i] * group[3 * k + 1] + group[3 * k + 2])
-                    label = np.int32(first + k) if score > top else label
+                    score = work[_REAL + i] * group[3 * k] + (work[_IMAG + i] * group[3 * k + 1] + group[3 * k + 2])
+                    label = np.float32(first + k) if score > top else label
                     lower = score if score < top else top
                     runner_up = lower if lower > runner_up else runner_up
                     top = score if score > top else top
-                best[i] = top
-                second[i] = runner_up
-                choice[i] = label
-        any_unsure = np.uint8(0)
+                work[_BEST + i] = top
+                work[_SECOND + i] = runner_up
+                work[_CHOICE + i] = label
+        any_unsure = False
         for i in range(out.size):
-            out[i] = choice[i]
-            # The bound overflows before any score does. An overflow counts as unsure, and so does NaN.
-            bound = (peak + peak) * (abs(real[i]) + abs(imag[i]) + peak)
-            unsure[i] = not best[i] - second[i] > np.float32(_SINGLE_ROUNDING / 2) * bound
-            any_unsure |= unsure[i]
+            out[i] = np.int32(work[_CHOICE + i])
+            any_unsure |= _is_unsure(work, i, peak)
         if not any_unsure:
             continue
         # Decide the close calls again, in double precision.
         for i in range(out.size):
-            if unsure[i]:
+            if _is_unsure(work, i, peak):
                 y = complex(np.float64(block[2 * i]), np.float64(block[2 * i + 1]))
                 if not (math.isfinite(y.real) and math.isfinite(y.imag)):
                     return start + i
@@ -93,65 +102,6 @@ def nearest(parts: np.ndarray, points: np.ndarray, labels: np.ndarray) -> int:
                     if _score(y, points[k]) > highest:
                         highest = _score(y, points[k])
                         out[i] = k
-    return -1
-
-
-@helper
-def _cell_along_axis(part: float, scale: float) -> float:
-    """The cell's number along one axis. Whatever is beyond the grid, and NaN, goes to the edge."""
-    cell = np.float32(part) * scale + np.float32(GRID_SIDE / 2)
-    cell = cell if cell > np.float32(0) else np.float32(0)
-    return np.rint(cell if cell < np.float32(GRID_SIDE - 1) else np.float32(GRID_SIDE - 1))
-
-
-@kernel(
-    *(
-        (source(name), source("complex128"), source("uint16"), "float64", sink("uint8"))
-        for name in ("float32", "float64")
-    )
-)
-def nearest_by_grid(parts: np.ndarray, points: np.ndarray, grid: np.ndarray, reach: float, labels: np.ndarray) -> int:
-    """As ``nearest``, but it looks each symbol up in ``grid``, and searches only where that is ``UNSURE``."""
-    size = 8 * _BLOCK
-    scale = np.float32(GRID_SIDE / 2 / reach)
-    cells = np.empty(size, np.uint32)
-    places = np.empty(size + 1, np.uint32)
-    found = np.empty(size, np.uint16)
-    unsure_parts = np.empty(2 * size, parts.dtype)
-    decided = np.empty(size, np.uint8)
-    unsure = np.empty(size, np.uint8)
-    unsure_by_eight = unsure.view(np.uint64)
-    for start in range(0, labels.size, size):
-        block = parts[2 * start : 2 * (start + size)]
-        out = labels[start : start + size]
-        count = np.uint64(0)
-        # Each loop does one thing, so that all but the look-up vectorise.
-        for i in range(out.size):
-            cells[i] = np.int32(
-                _cell_along_axis(block[2 * i], scale)
-                + np.float32(GRID_SIDE) * _cell_along_axis(block[2 * i + 1], scale)
-            )
-        for i in range(out.size):
-            found[i] = grid[cells[i]]
-        for i in range(out.size):
-            out[i] = found[i]
-        for i in range(size):
-            unsure[i] = found[i] >> 8
-        unsure[out.size :] = 0
-        # List the unsure symbols. Most groups of eight have none, and within a group, counting avoids a branch.
-        for first in range(0, size, 8):
-            if unsure_by_eight[first >> 3]:
-                for i in range(np.uint64(first), np.uint64(first + 8)):
-                    places[count] = i
-                    count += np.uint64(unsure[i])
-        for k in range(count):
-            unsure_parts[2 * k] = block[2 * places[k]]
-            unsure_parts[2 * k + 1] = block[2 * places[k] + 1]
-        bad = nearest(unsure_parts[: 2 * np.int64(count)], points, decided[:count])
-        if bad >= 0:
-            return int(start + np.int64(places[bad]))
-        for k in range(count):
-            out[places[k]] = decided[k]
     return -1
 
 

@@ -1,16 +1,13 @@
 """Maximum-likelihood detection: hard decisions and bit log-likelihood ratios."""
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ce_blocks.maths import _detection_kernels as kernels
 from ce_blocks.maths import checks
+from ce_blocks.maths._detection_grid import look_up
+from ce_blocks.maths._detection_tiles import nearest_by_tile
 from ce_blocks.maths.constellation import Constellation, check_constellation
-
-_GRID_REACH = 1.4
-"""The grid reaches this many times the constellation's peak amplitude from the origin, along each axis."""
 
 _WORTH_A_GRID = 32768
 """A call with more symbols than this uses a grid.
@@ -18,62 +15,50 @@ _WORTH_A_GRID = 32768
 A grid takes up to 10 ms to make, so no frame of a running link is long enough to ask for one.
 """
 
+_WORTH_TILES = {128: 4096, 256: 1024}
+"""For each size that gains from tiles, the fewest symbols that do."""
+
+_TILED_BATCH = 16384
+"""Symbols are sorted into tiles this many at a time, so that they stay in the processor's cache."""
+
 
 def demap(symbols: ArrayLike, constellation: Constellation) -> NDArray[np.uint8]:
     """The label of the nearest point to each of ``symbols`` (in units of R), in the same shape.
 
-    The search covers every point. It runs in single precision, and repeats in double precision for
-    the few symbols that lie too near a boundary for that to be certain. A long input is first looked up in a grid.
+    The search covers every point that could be the nearest. It runs in single precision, and repeats in double
+    precision for the few symbols that lie too near a boundary for that to be certain. A long input is first looked up
+    in a grid.
 
     >>> demap([0.9 + 0.2j, -0.1], Constellation([1, -1])).tolist()
     [0, 1]
     """
     points = check_constellation(constellation).points
     given = checks.numeric("symbols", symbols)
-    single = given.dtype == np.complex64
-    flat = np.ascontiguousarray(given, np.complex64 if single else np.complex128).reshape(-1)
+    flat = np.ascontiguousarray(given, np.complex64 if given.dtype == np.complex64 else np.complex128).reshape(-1)
     labels = np.empty(flat.size, np.uint8)
-    parts = flat.view(np.float32 if single else np.float64)
-    reach = _grid_reach(points, symbol_count=flat.size)
-    if reach is not None:
-        bad = kernels.nearest_by_grid(parts, points, _grid(constellation, reach), reach, labels)
+    if flat.size > _WORTH_A_GRID:
+        unsure = look_up(flat, constellation, labels)
+        searched = np.empty(unsure.size, np.uint8)
+        finite = _search(flat.take(unsure), points, searched)
+        labels[unsure] = searched
     else:
-        bad = kernels.nearest(parts, points, labels)
-    if bad >= 0:
+        finite = _search(flat, points, labels)
+    if not finite:
+        bad = int(np.isfinite(flat).argmin())
         raise checks.not_finite("symbols", flat.item(bad), bad)
     return labels.reshape(given.shape)
 
 
-def _grid_reach(points: NDArray[np.complex128], symbol_count: int) -> float | None:
-    """How far a grid should reach. It is None if there are too few symbols, or single precision cannot span it."""
-    if symbol_count <= _WORTH_A_GRID:
-        return None
-    reach = _GRID_REACH * np.abs(points).max()
-    return reach if 1e-15 < reach < 1e15 else None
-
-
-@lru_cache(maxsize=32)
-def _grid(constellation: Constellation, reach: float) -> NDArray[np.uint16]:
-    """The label of each cell of a square grid, or ``UNSURE`` for a cell that a decision boundary may cross.
-
-    Decision regions are convex, so a cell lies within one if its four corners do. The corners are first moved outward,
-    by more than rounding can misplace a symbol. The cells at the edge are unsure, because they stand for everything
-    beyond.
-    """
-    side = kernels.GRID_SIDE
-    levels = np.arange(side) * (2 * reach / side) - reach
-    middles = 1j * levels[:, None] + levels
-    half_width = 1.001 * reach / side
-    corners = half_width * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
-    corner_labels = np.empty((4, side**2), np.uint8)
-    for labels, corner in zip(corner_labels, corners, strict=True):
-        parts = (middles + corner).view(np.float64).reshape(-1)
-        kernels.nearest(parts, constellation.points, labels)
-    agreed = (corner_labels == corner_labels[0]).all(axis=0)
-    cells = np.where(agreed, corner_labels[0], np.uint16(kernels.UNSURE)).reshape(side, side)
-    cells[[0, -1], :] = kernels.UNSURE
-    cells[:, [0, -1]] = kernels.UNSURE
-    return cells.astype(np.uint16).reshape(-1)
+def _search(symbols: np.ndarray, points: NDArray[np.complex128], labels: NDArray[np.uint8]) -> bool:
+    """Fill in ``labels``. Returns False if a symbol is not finite."""
+    if symbols.size < _WORTH_TILES.get(points.size, np.inf):
+        return kernels.nearest(symbols.view(symbols.real.dtype), points, labels) < 0
+    for start in range(0, symbols.size, _TILED_BATCH):
+        batch = symbols[start : start + _TILED_BATCH].astype(np.complex128, copy=False)
+        side = round(0.7 * batch.size**0.25)  # more tiles have fewer rivals, but each must list its own
+        if not nearest_by_tile(batch.view(np.float64), points, side, labels[start : start + _TILED_BATCH]):
+            return False
+    return True
 
 
 def demap_each(symbols: NDArray[np.complex128], tables: NDArray[np.complex128], rows: np.ndarray) -> NDArray[np.uint8]:
