@@ -13,7 +13,7 @@ loopback: $(READY)
 
 # The kernels are compiled first, or each test process would do it.
 test: $(READY)
-	$(BIN)/python -c 'import ce_blocks.cli.link'
+	$(BIN)/ce-blocks compile
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 lint: $(READY)

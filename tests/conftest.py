@@ -10,10 +10,14 @@ import pytest
 
 import ce_blocks
 from ce_blocks.experiments.bench.peers import find_gnuradio
+from ce_blocks.maths._jit.dispatcher import STRICT
 
+from .kernels import unload_kernels
 from .warm import WarmPython
 
 ROOT = Path(ce_blocks.__file__).parents[1]
+
+os.environ[STRICT] = "1"
 
 
 def lacking(what):
@@ -28,6 +32,11 @@ def _logger_as_it_was():
     yield
     log.setLevel(level)
     log.handlers = handlers
+
+
+@pytest.fixture(autouse=True)
+def _no_kernel_loaded():
+    unload_kernels()
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,7 @@ import pytest
 
 import ce_blocks
 from ce_blocks import _released
+from ce_blocks.maths import _jit
 
 PACKAGE = Path(ce_blocks.__file__).parent
 MODULES = [module.name for module in pkgutil.walk_packages([str(PACKAGE)], "ce_blocks.")]
@@ -87,7 +88,7 @@ def test_statements_are_plain():
     assert [f"{path}:{node.lineno}" for path, node in nodes if is_too_clever(node)] == []
 
 
-def test_every_kernel_is_compiled_at_import_and_can_compile_no_more():
+def test_every_kernel_can_be_found_and_once_loaded_can_compile_no_more():
     modules = [importlib.import_module(name) for name in MODULES if not name.endswith(("__main__", "gnuradio_blocks"))]
     compiled = {
         value
@@ -97,10 +98,12 @@ def test_every_kernel_is_compiled_at_import_and_can_compile_no_more():
     }
     kernels = {value for value in compiled if value.targetoptions.get("inline") != "always"}
     assert len(kernels) > 25
+    assert kernels == set(_jit.all_kernels())
+    _jit.load(kernels)
     assert all(kernel.signatures and not kernel._can_compile for kernel in kernels)
 
 
-@pytest.mark.skipif(not os.environ.get("CI"), reason="it compiles every kernel, so only CI runs it")
+@pytest.mark.skipif(not os.environ.get("CI"), reason="it compiles the link's kernels, so only CI runs it")
 def test_a_read_only_install_with_no_home_works(tmp_path, isolated):
     shutil.copytree(PACKAGE, tmp_path / "ce_blocks", ignore=shutil.ignore_patterns("__pycache__"))
     script = 'mount --bind -o ro "$HOME" "$HOME" && cd && exec "$0" -m ce_blocks loopback --frames 3 --json'

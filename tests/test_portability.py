@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import ce_blocks
+from ce_blocks.maths._jit.dispatcher import STRICT
 
 ROOT = Path(ce_blocks.__file__).parents[1]
 WINDOWS = "fork,ipc,fcntl,sighup,unix,files"
@@ -47,7 +48,7 @@ OTHERS = [
 
 
 def hiding(parts):
-    return {"PYTHONPATH": f"{ROOT}/tests/hidden:{ROOT}", "HIDE": parts}
+    return {"PYTHONPATH": f"{ROOT}/tests/hidden:{ROOT}", "HIDE": parts, STRICT: "1"}
 
 
 def python(folder, parts, script, *arguments):

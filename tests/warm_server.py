@@ -11,7 +11,10 @@ import socket
 import sys
 import tempfile
 
+from kernels import unload_kernels
+
 import ce_blocks
+from ce_blocks.maths import _jit
 
 
 def preload():
@@ -20,6 +23,8 @@ def preload():
             importlib.import_module(module.name)
     for name in ("matplotlib.backends.backend_agg", "scipy.interpolate", "scipy.io"):
         importlib.import_module(name)
+    _jit.load(_jit.all_kernels())
+    unload_kernels()
 
 
 def wait_to_be_forked():

@@ -14,6 +14,7 @@ from ce_blocks.air._words import UNCODED
 from ce_blocks.air.code_rates import message_bytes
 from ce_blocks.coding import LdpcCode
 from ce_blocks.maths import Constellation, design
+from ce_blocks.maths._jit import only_if
 
 UPLINK_STEPS = (
     (2, Fraction(1, 3)),
@@ -59,6 +60,7 @@ class Carriage(NamedTuple):
         return self.rate != UNCODED
 
     @property
+    @only_if("_meets_code")
     def code(self) -> LdpcCode:
         return _code(8 * self.size, self.symbols * self.bits_per_symbol, self.bits_per_symbol)
 

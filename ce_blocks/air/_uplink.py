@@ -8,6 +8,7 @@ from ce_blocks.air._solver import solve_burst
 from ce_blocks.air._turned import EDGE_SYMBOLS, RUN_OUT_SYMBOLS, SPLICE_SYMBOLS, spliced, turned, word_waveform
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.air.waveform_figures import received_symbols
+from ce_blocks.maths._jit import only_if
 
 _PAYLOAD_GAIN = 0.85
 PAYLOAD_EVM_DB = -9.5
@@ -25,6 +26,11 @@ def waveform(layout: FrameLayout, signs: np.ndarray, payload: np.ndarray = _NO_P
     words = word_waveform(signs, step)[np.newaxis]
     if not payload.size:
         return words
+    return _with_shaped_payload(words, signs, payload, step)
+
+
+@only_if("_turned")
+def _with_shaped_payload(words: np.ndarray, signs: np.ndarray, payload: np.ndarray, step: int) -> NDArray[np.complex64]:
     start = signs.size - RUN_OUT_SYMBOLS - SPLICE_SYMBOLS
     # The solver starts a little earlier still, so that the part which is used has no edge.
     targets = _PAYLOAD_GAIN * turned(np.concatenate([signs, payload]))[np.newaxis, start - EDGE_SYMBOLS :]

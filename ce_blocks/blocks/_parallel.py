@@ -1,6 +1,5 @@
 """Blocks whose slow calls can be made on worker threads, several at once, while their output keeps its order."""
 
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -11,18 +10,13 @@ from time import thread_time
 from typing import NamedTuple
 
 from ce_blocks.blocks.base import Block, Item
+from ce_blocks.maths._jit import streaming, usable_cores
 
 MOST_WORKERS = 64
 _MOST_USEFUL_WORKERS = 8
 """The thread that feeds the workers cannot keep more of them busy."""
 
 Call = Callable[[], list[Item]]
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def workers_for_this_host() -> int:
@@ -155,7 +149,8 @@ class Backlog:
                 continue
             started = thread_time()
             try:
-                items = call()
+                with streaming():
+                    items = call()
                 future.set_result(_Made(items, seconds=thread_time() - started))
             except BaseException as error:
                 future.set_exception(error)

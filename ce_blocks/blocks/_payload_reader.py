@@ -14,6 +14,7 @@ from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.bursts import Burst, BurstCollector
 from ce_blocks.blocks.coding_tags import LdpcOutcome, PayloadFormat, SymbolNoise
 from ce_blocks.maths import checks, demap, fast_llrs
+from ce_blocks.maths._jit import only_if
 
 
 def segment_of(burst: Burst) -> payload.Segment | None:
@@ -72,8 +73,12 @@ class PayloadReader:
             return unpack(np.packbits(burst.values), frame)
         carriage = Carriage(len(burst.values), _bits_per_symbol(burst), rate)
         if carriage.coded and np.iscomplexobj(burst.values):
-            return carriage.read_llrs(fast_llrs(burst.values, burst.choice.constellation, self._noise_variance), frame)
+            return carriage.read_llrs(self._llrs(burst), frame)
         return carriage.read_labels(self._labels(burst), frame)
+
+    @only_if("_meets_code")
+    def _llrs(self, burst: Burst) -> np.ndarray:
+        return fast_llrs(burst.values, burst.choice.constellation, self._noise_variance)
 
     def _labels(self, burst: Burst) -> np.ndarray:
         if self._decoded:

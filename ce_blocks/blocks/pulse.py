@@ -20,6 +20,7 @@ from ce_blocks.blocks.wideband_tags import TurnedBurst, WidebandEstimate
 from ce_blocks.link._assumed_noise import code_threshold_db
 from ce_blocks.link._shaping_aims import beacon_aim_db, evm_aim_db
 from ce_blocks.maths import checks
+from ce_blocks.maths._jit import only_if
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,7 @@ class PulseShaper(ParallelBlock):
             sounded = range(self._symbols, self._symbols + self.layout.sounding_symbols)
             self._notes = replace(self._notes, sounded=sounded, number=tag.number)
 
+    @only_if("_turned")
     def _waveform(self, burst: Burst, estimate: ChannelEstimate | None, notes: _Notes) -> np.ndarray:
         """It reads only its arguments and the block's settings."""
         step = self.layout.samples_per_symbol

@@ -27,6 +27,8 @@ class UplinkDeframer(Block):
     restarted.
     """
 
+    _meets_code = True
+
     def __init__(self, alone: bool = False) -> None:
         self._report = Report(boot=new_boot(alone))
         self._reception = Reception(reliable=True, boot=self._report.boot)

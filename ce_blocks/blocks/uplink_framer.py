@@ -30,6 +30,7 @@ class UplinkFramer(Block):
     counted.
     """
 
+    _meets_code = True
     inputs = ("in", "data")
 
     def __init__(

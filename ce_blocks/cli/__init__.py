@@ -14,6 +14,7 @@ from ce_blocks.cli.amplifier import amplifier
 from ce_blocks.cli.bench import bench
 from ce_blocks.cli.block import block
 from ce_blocks.cli.calibrate import calibrate
+from ce_blocks.cli.compile import compile_kernels
 from ce_blocks.cli.decode import decode
 from ce_blocks.cli.design import design
 from ce_blocks.cli.gnuradio import install_gnuradio
@@ -46,6 +47,7 @@ for command in (
     soak,
 ):
     app.command(cls=OneValueCommand)(command)
+app.command("compile", cls=OneValueCommand)(compile_kernels)
 app.command(add_help_option=False)(block)
 
 

@@ -37,7 +37,7 @@ def bench(
     with reported(as_json):
         from ce_blocks.cli.display import show_lines, show_share, show_table
         from ce_blocks.experiments.bench import GROUPS, Effort, _beside
-        from ce_blocks.maths import checks
+        from ce_blocks.maths import _jit, checks
 
         names = _groups(only, known=tuple(GROUPS))
         effort = Effort(repeats, checks.number("--scale", scale, 1e-3, 20))
@@ -47,6 +47,7 @@ def bench(
         with show_share() as progress:
             for done, name in enumerate(names):
                 progress(name, done / len(names))
+                _jit.load_ahead(GROUPS[name])
                 rows += GROUPS[name](effort) if beside is None else _beside.rows_beside(beside, name, effort)
         if as_json:
             print_json({"benchmarks": [asdict(row) for row in rows]})

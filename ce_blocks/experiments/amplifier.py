@@ -22,6 +22,7 @@ from ce_blocks.errors import LinkError
 from ce_blocks.experiments._amplifier_burst import LINEAR, SAMPLES_PER_SYMBOL, SYMBOLS, Amplified, Burst, draw_trial
 from ce_blocks.instruments.drawing import panels
 from ce_blocks.maths import checks
+from ce_blocks.maths._jit import load_ahead
 from ce_blocks.simulator.draws import Purpose, generator
 from ce_blocks.simulator.impairments.circuits import Amplifier
 
@@ -89,6 +90,7 @@ def compare(settings: Settings, progress: Callable[[str, float], None] = lambda 
     ``spectra_db`` has its spectrum there. ``points`` describes each scheme at each back-off, after the amplifier.
     ``channels_refused`` counts the channels in which the users could not be separated, which no scheme's figures cover.
     """
+    load_ahead(compare)
     amplifier = Amplifier(saturation=1.0, smoothness=settings.smoothness, am_pm_deg=settings.am_pm_deg)
     schemes = settings._schemes
     waveforms: dict[str, list[dict[str, float]]] = {scheme: [] for scheme in schemes}

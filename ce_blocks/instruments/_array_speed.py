@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks import blocks, runtime
+from ce_blocks.blocks._kernels import load_kernels
 from ce_blocks.blocks.base import Item
 from ce_blocks.flowgraphs import loopback
 from ce_blocks.flowgraphs.array import wire_array
@@ -70,6 +71,7 @@ class ShapedArray:
         keeper = _Keeper()
         graph = loopback.build(self._profile, self._job)
         graph.tap("array_rx", "keeper", keeper)
+        load_kernels(*graph.blocks.values())  # on all cores, which run_in_process would not use
         counts = runtime.run_in_process(graph).results["framer"]
         self._first = counts["frame_periods"] - counts["frames_sent"]
         self._period = self._profile.link.layout.frame_samples

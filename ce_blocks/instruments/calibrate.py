@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from ce_blocks.blocks import Calibrator
+from ce_blocks.blocks._kernels import load_kernels
 from ce_blocks.blocks._self_soundings import SelfSoundings
 from ce_blocks.errors import LinkError
 from ce_blocks.flowgraphs import array, loopback
 from ce_blocks.instruments._checked_calibrator import CheckedCalibrator
 from ce_blocks.instruments.loopback import Progress, run_link
+from ce_blocks.maths._jit import streaming
 from ce_blocks.profiles import Job, Profile, calibration_file
 from ce_blocks.profiles.radios import one_radio, simulated_air
 from ce_blocks.radios import Radio
@@ -90,20 +92,26 @@ def _without_terminal(profile: Profile, calibrator: Calibrator, frames: int) -> 
         radio: Radio = air.array
     else:
         radio = one_radio(profile, "array")
+    load_kernels(_sound_alone, radio, tones, calibrator)
     try:
-        radio.open()
-        for frame in range(frames):
-            radio.transmit_alone(frame * period, tones.antenna(frame), tones.samples(frame))
-        radio.silent_until(frames * period)
-        held = np.empty((antennas, 0), np.complex64)
-        for frame in range(frames):
-            while held.shape[1] < period:
-                if (samples := radio.receive()) is None:
-                    time.sleep(0.002)
-                else:
-                    held = np.concatenate([held, samples], axis=1)
-            calibrator.work(tones.coupling(frame, held))
-            held = held[:, period:]
+        with streaming():
+            _sound_alone(radio, tones, calibrator, frames, period)
     finally:
         radio.close()
     return calibrator.result()
+
+
+def _sound_alone(radio: Radio, tones: SelfSoundings, calibrator: Calibrator, frames: int, period: int) -> None:
+    radio.open()
+    for frame in range(frames):
+        radio.transmit_alone(frame * period, tones.antenna(frame), tones.samples(frame))
+    radio.silent_until(frames * period)
+    held = np.empty((radio.channels, 0), np.complex64)
+    for frame in range(frames):
+        while held.shape[1] < period:
+            if (samples := radio.receive()) is None:
+                time.sleep(0.002)
+            else:
+                held = np.concatenate([held, samples], axis=1)
+        calibrator.work(tones.coupling(frame, held))
+        held = held[:, period:]

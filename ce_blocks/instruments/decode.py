@@ -9,6 +9,7 @@ from ce_blocks.instruments._capture.attempts import Attempts
 from ce_blocks.instruments._capture.diagnosis import likely_cause
 from ce_blocks.instruments._capture.pieces import Capture
 from ce_blocks.instruments._capture.rates import stated_rates
+from ce_blocks.maths._jit import load_ahead
 from ce_blocks.recordings.reader import Source
 
 
@@ -29,6 +30,7 @@ def decode(
     """
     rates = stated_rates(source, samples_per_symbol, sample_rate_hz=sample_rate_hz, symbol_rate_hz=symbol_rate_hz)
     capture = Capture(source, channel, progress)
+    load_ahead(decode)
     with ExitStack() as files:
         attempts = Attempts(capture, rates, files)
         best = attempts.run()

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from ce_blocks.blocks import Block, ExpectedRadius, Selection, Tag
+from ce_blocks.blocks._kernels import load_kernels
 from ce_blocks.blocks.base import Item
 from ce_blocks.interop import streams, translation
 from ce_blocks.interop._pdus import PduTransmitter
 from ce_blocks.interop.standalone import _doubt_about, work_on
+from ce_blocks.maths._jit import streaming
 
 _FOR_A_DEMAPPER = (Selection, translation.Points, ExpectedRadius)
 _PAUSE_S = 0.01
@@ -30,8 +32,14 @@ class Adapter:
         """GNU Radio's logger for this block."""
         raise NotImplementedError
 
+    def _drive(self, block: Block) -> None:
+        """The kernels load now, because other blocks are streaming by the time that GNU Radio starts this one."""
+        self.block = block
+        load_kernels(block, translation.to_entries)
+
     def _work_on(self, item: Item) -> list[Item]:
-        return work_on(self.block, item, "in", refuse=self._refuse, warn=self._warn_once)
+        with streaming():
+            return work_on(self.block, item, "in", refuse=self._refuse, warn=self._warn_once)
 
     def _take_tag(self, tag: Tag) -> list[Item]:
         try:
@@ -110,7 +118,8 @@ class BurstSource(Adapter):
 
     def _next_samples(self, most: int) -> streams.Chunk | None:
         if self._unsent is None:
-            burst = self.block.next_burst()
+            with streaming():
+                burst = self.block.next_burst()
             if not burst:
                 if self.block.waiting:
                     self._note_wait("a message on control, a PDU's metadata, or the Channel setting")

@@ -81,7 +81,7 @@ class Estimator(_Native, gr.sync_block):
 
     def __init__(self, antennas: int = 4, method: str = "mmse", pilot: Sequence[complex] = ()) -> None:
         gr.sync_block.__init__(self, "CE channel estimator", in_sig=[(np.complex64, (antennas,))], out_sig=None)
-        self.block = SingleEstimator(antennas, method, pilot if len(pilot) else None)
+        self._drive(SingleEstimator(antennas, method, pilot if len(pilot) else None))
         self.message_port_register_out(_OUT)
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
@@ -100,7 +100,7 @@ class Selector(_Native, gr.basic_block):
         self, size: Any = 16, family: str = "two-ring", noise_variance: float = 0.0, power: float = 1.0
     ) -> None:
         gr.basic_block.__init__(self, "CE constellation selector", in_sig=None, out_sig=None)
-        self.block = blocks.ConstellationSelector(size, family, noise_variance=noise_variance or None, power=power)
+        self._drive(blocks.ConstellationSelector(size, family, noise_variance=noise_variance or None, power=power))
         self._listen("in", self.handle)
         self.message_port_register_out(_OUT)
 
@@ -118,7 +118,7 @@ class Precoder(_Native, gr.sync_block):
     ) -> None:
         gr.sync_block.__init__(self, "CE phase precoder", in_sig=[np.uint8], out_sig=[np.complex64] * antennas)
         selector = blocks.ConstellationSelector(size, family, power=power)
-        self.block = SteeredPrecoder(antennas, selector, channel if len(channel) else None)
+        self._drive(SteeredPrecoder(antennas, selector, channel if len(channel) else None))
         self._listen("control", self.handle)
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
@@ -130,7 +130,7 @@ class Demapper(_Native, gr.sync_block):
 
     def __init__(self, size: int = 16, family: str = "two-ring", ratio: float = 0.0, outer_radius: float = 1.0) -> None:
         gr.sync_block.__init__(self, "CE ML demapper", in_sig=[np.complex64], out_sig=[np.uint8])
-        self.block = ScaledDemapper(design(size, ratio, family), outer_radius)
+        self._drive(ScaledDemapper(design(size, ratio, family), outer_radius))
         self._listen("control", self.handle)
 
     def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
@@ -153,7 +153,7 @@ class BurstTransmitter(_Native, BurstSource, gr.sync_block):
     ) -> None:
         gr.sync_block.__init__(self, "CE burst transmitter", in_sig=None, out_sig=[np.complex64] * antennas)
         transmitter = blocks.BurstTransmitter(size, family, pulse, samples_per_symbol or None, power=power)
-        self.block = PduTransmitter(antennas, transmitter, channel if len(channel) else None, silence_symbols)
+        self._drive(PduTransmitter(antennas, transmitter, channel if len(channel) else None, silence_symbols))
         self._listen("in", self._handle_pdu)
         self._listen("control", self.handle)
         self.set_msg_handler(_SYSTEM, self._handle_end)
@@ -217,7 +217,7 @@ class _Outlet(_Native, gr.basic_block):
     def __init__(self, new_receiver: Callable[[], blocks.Block]) -> None:
         gr.basic_block.__init__(self, "CE burst receiver", in_sig=None, out_sig=None)
         self._new_receiver = new_receiver
-        self.block = new_receiver()
+        self._drive(new_receiver())
         self.message_port_register_in(gr_pmt.intern("in"))
         self.message_port_register_out(_OUT)
         self.set_msg_handler(_SYSTEM, self._handle_end)

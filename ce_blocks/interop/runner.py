@@ -10,12 +10,15 @@ import zmq
 
 from ce_blocks.blocks import Block, BurstReceiver, LdpcDecoder, LdpcEncoder, Tag
 from ce_blocks.blocks._code_words import PartWordError
+from ce_blocks.blocks._kernels import load_kernels
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.burst_search import BurstSearch
+from ce_blocks.interop import translation
 from ce_blocks.interop._pdus import PduTransmitter
 from ce_blocks.interop.endpoints import Receiver, Sender
 from ce_blocks.interop.ports import Input, Output
 from ce_blocks.interop.standalone import work_on
+from ce_blocks.maths._jit import streaming
 
 _POLL_MS = 100
 _log = logging.getLogger("ce_blocks")
@@ -40,6 +43,11 @@ class Runner:
         return {"ports": ports, "block": self._block.status()}
 
     def run(self) -> None:
+        load_kernels(self._block, translation.to_entries)
+        with streaming():
+            self._stream()
+
+    def _stream(self) -> None:
         output = self._output
         ended = False
         output.write(list(self._block.start()))

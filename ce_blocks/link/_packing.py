@@ -26,8 +26,8 @@ class Packer:
 
     def __init__(self, layout: FrameLayout, code: str, live: bool) -> None:
         setting = parse_code(code)
-        self._coded = setting != "none"
-        self.version = _words.VERSION if self._coded or live or layout._needs_version_3 else AIR_VERSION
+        self._meets_code = setting != "none"
+        self.version = _words.VERSION if self._meets_code or live or layout._needs_version_3 else AIR_VERSION
         self.rates = RateCounts()
         self.in_parts = False
         self._layout = layout
@@ -39,7 +39,7 @@ class Packer:
         return _words.RATES[self.rate_code]
 
     def use_rate(self, numerator: int, denominator: int) -> None:
-        if not self._coded:
+        if not self._meets_code:
             raise ValueError('an LdpcRate came to a framer whose code is "none": give it code="auto"')
         if (numerator, denominator) not in _RATE_CODES:
             raise ValueError(f"an LdpcRate must be one of CODE_RATES in lowest terms, got {numerator}/{denominator}")

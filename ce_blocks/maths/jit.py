@@ -1,14 +1,15 @@
-"""How kernels are compiled: at import, for stated types, and cached on disk.
+"""How kernels are declared. Each is compiled for stated types, when it is first needed, and cached on disk.
 
-Stating the types means that nothing compiles in the middle of a stream.
+Stating the types lets a flowgraph load its kernels before it starts, so that nothing compiles in the middle of a
+stream.
 """
 
-import logging
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numba
+
+from ce_blocks.maths._jit.dispatcher import LazyKernel
 
 Kernel = Callable[..., Any]
 
@@ -37,26 +38,20 @@ def kernel(*signatures: tuple[Any, ...], reorder_sums: bool = False) -> Callable
     if reorder_sums:
         options["fastmath"] = {"contract", "reassoc"}
 
-    def compile_now(function: Kernel) -> Kernel:
-        try:
-            compiled = numba.njit(typed, cache=True, **options)(function)
-        except (RuntimeError, OSError):
-            _say_once("compiling kernels on every run: set NUMBA_CACHE_DIR to a writable folder to keep them")
-            return numba.njit(typed, **options)(function)
-        if hasattr(compiled, "stats") and compiled.stats.cache_misses:  # NUMBA_DISABLE_JIT leaves a plain function
-            _say_once("compiling kernels; later runs skip this")
-        return compiled
+    def declare(function: Kernel) -> Kernel:
+        if numba.config.DISABLE_JIT:
+            return function
+        declared = LazyKernel(function, locals={}, targetoptions={"nopython": True, **options})
+        declared.declared = typed
+        if not function.__module__.startswith("ce_blocks."):  # no flowgraph would know to load it
+            declared.load()
+        return declared
 
-    return compile_now
+    return declare
 
 
 def _numba_type(kind: Any) -> Any:
     return getattr(numba.types, kind) if isinstance(kind, str) else kind
-
-
-@cache
-def _say_once(message: str) -> None:
-    logging.getLogger("ce_blocks").info(message)
 
 
 def helper(function: Kernel) -> Kernel:

@@ -15,6 +15,9 @@ class Radio(ABC):
     burst_padding = 0
     """Zeros that a burst should end with, if the radio cuts its last samples off. ``RadioSink`` adds them."""
 
+    _meets_code = True
+    """Whether it may hear a coded burst that its own flowgraph did not send, whose kernels must then be loaded."""
+
     def prepare(self) -> None:  # noqa: B027
         """Do the slow part of ``open`` ahead of it, without starting the time. It may be called twice, or never."""
 

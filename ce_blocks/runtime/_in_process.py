@@ -14,6 +14,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 from weakref import WeakSet
 
+from ce_blocks.blocks._kernels import load_kernels
 from ce_blocks.errors import BlockError, _interrupt_with
 from ce_blocks.runtime._outcomes import Figures, Run, last_outcomes, run_of
 from ce_blocks.runtime._threads import STOP_SECONDS, BlockThreads, encode_report
@@ -33,6 +34,7 @@ def run_in_process(graph: Flowgraph, progress: Callable[[Figures], None] | None 
     graph.check()
     if graph in _spent_graphs:
         raise ValueError("this graph has already run in this process, which used its blocks up: build it again")
+    load_kernels(*graph.blocks.values(), in_process=True)
     _spent_graphs.add(graph)
     with signals_interrupt():
         return _Supervisor(graph).run(progress)

@@ -14,6 +14,7 @@ from ce_blocks.blocks._parts import takes_parts
 from ce_blocks.blocks.base import Block
 from ce_blocks.blocks.framer import Framer
 from ce_blocks.errors import BlockError
+from ce_blocks.maths._jit import streaming
 from ce_blocks.runtime._parallel_node import ParallelNode
 from ce_blocks.runtime._parts import FramerNode
 from ce_blocks.runtime.graph import Flowgraph
@@ -87,7 +88,8 @@ class BlockThreads:
                 self._tell("status", _status(nodes))
 
         try:
-            run_nodes(nodes, send_status, bell)
+            with streaming():
+                run_nodes(nodes, send_status, bell)
             self._tell("results", {node.name: _outcome(node) for node in nodes})
         except SystemExit:
             if self._interrupted:

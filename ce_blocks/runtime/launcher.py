@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+from ce_blocks.blocks._kernels import load_kernels
 from ce_blocks.errors import BlockError, LinkError, _interrupt_with
 from ce_blocks.runtime import _system
 from ce_blocks.runtime._children import Child, interrupt_all, ready, stop_all
@@ -33,19 +34,20 @@ def run(graph: Flowgraph, progress: Callable[[Figures], None] | None = None, hos
     """
     graph.check()
     lack = _system.lacking(needs_ipc=any(link.transport == "ipc" for link in graph.links))
-    if lack is None:
-        return _run_forked(graph, progress, hosts)
-    if hosts is not None:
+    if lack is not None and hosts is not None:
         advice = "" if lack == "fork" else ': set runtime.transport = "tcp"'
         raise LinkError(f"a flowgraph on several hosts needs processes, and this system has no {lack}{advice}")
+    if hosts is not None:
+        hosts = _with_followers_placed(hosts, graph)
+    load_kernels(*graph.blocks.values())
+    if lack is None:
+        return _run_forked(graph, progress, hosts)
     if len(set(graph.processes.values())) > 1:
         logging.getLogger("ce_blocks").info("this system has no %s, so the blocks run in one process", lack)
     return run_in_process(graph, progress)
 
 
 def _run_forked(graph: Flowgraph, progress: Callable[[Figures], None] | None, hosts: Hosts | None) -> Run:
-    if hosts is not None:
-        hosts = _with_followers_placed(hosts, graph)
     members = _members_here(graph, hosts)
     children: list[Child] = []
     peers = None

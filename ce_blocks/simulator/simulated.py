@@ -162,6 +162,8 @@ def _channel_reading(radio: object) -> Reading | None:
 
 
 class _SimulatedRadio(Radio):
+    _meets_code = False
+
     def __init__(self, outgoing: _Path, incoming: _Path, owner: Owner) -> None:
         self.channels = outgoing.inputs
         self._outgoing = outgoing

@@ -21,6 +21,7 @@ from ce_blocks.experiments.sweep._scheduler import ClusterError
 from ce_blocks.experiments.sweep.settings import SweepSettings
 from ce_blocks.experiments.sweep.tally import Tally
 from ce_blocks.experiments.sweep.trials import Curve
+from ce_blocks.maths import _jit
 from ce_blocks.simulator._channel_files.report import Reading
 from ce_blocks.simulator.channels import Channel, _open_quietly
 
@@ -59,6 +60,8 @@ def _run_grid(
     """The points of one sweep after those of another, all from one pool."""
     settings = grid.shared
     curves = _curves(grid, channels)
+    if cluster is None:
+        _jit.load(_jit.kernels_of(*curves, methods=["run"]))
     pool: Pool = Threads(settings.workers) if cluster is None else Cluster(cluster, settings.workers)
     latest: dict[int, list[Tally]] = {}
 
