@@ -51,6 +51,7 @@ class PhasePrecoder(Block):
         self._silent = False
 
     def process(self, labels: ArrayLike) -> NDArray[np.complex64]:
+        """The symbols for ``labels``, shape (M, n), with the channel and the constellation last given."""
         if self._table is None:
             if self._silent and not self._extra_points.size:
                 raise ValueError("labels came after a silent Selection: no size meets the target SER, so send nothing")

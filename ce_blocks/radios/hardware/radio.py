@@ -29,7 +29,9 @@ _DELAY_ATTEMPTS = 3
 
 
 class HardwareRadio(Radio):
-    """No device is touched until ``prepare`` or ``open``, which run in the flowgraph's own process.
+    """A real radio of one or more devices, through UHD or SoapySDR, as its ``settings`` describe it.
+
+    No device is touched until ``prepare`` or ``open``, which run in the flowgraph's own process.
 
     A sample of amplitude sqrt(1 / channels) goes out ``headroom_db`` below full scale, as the interpolation filters
     overshoot.
