@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 PIP := -m pip install --quiet --disable-pip-version-check
 
-.PHONY: loopback test lint hardware
+.PHONY: loopback docs test lint hardware
 
 # Options go in ARGS: make loopback ARGS="--antennas 2 --plot points.png"
 loopback: $(READY)
@@ -20,6 +20,13 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 
+# Every warning is an error: a broken link, anchor or image, or a page that the README does not list.
+# It starts afresh, because Sphinx checks only the pages that it reads again.
+docs: $(READY)
+	rm -rf build/docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning docs build/docs
+	@echo "Open build/docs/index.html"
+
 # An environment that sees the system's uhd, SoapySDR and GNU Radio, with the NumPy that they were built for.
 hardware: .venv-hardware/.installed
 
@@ -32,5 +39,5 @@ hardware: .venv-hardware/.installed
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "ce-blocks needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python $(PIP) --editable '.[dev]'
+	$(BIN)/python $(PIP) --editable '.[dev,docs]'
 	@touch $@
