@@ -2,7 +2,7 @@
 
 import socket
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
@@ -64,7 +64,7 @@ class ParallelNode(Node):
     def step(self) -> bool:
         if self._unsent:
             return self._flush()
-        moved = self._backlog.ready and self._emit(())
+        moved = self._backlog.ready and self._emit([])
         if self._unsent or self._waits_for_workers:
             return moved
         return super().step() or moved
@@ -87,6 +87,6 @@ class ParallelNode(Node):
     def _has_no_more(self) -> bool:
         return super()._has_no_more() and not self._backlog
 
-    def _emit(self, output: Iterable[Item]) -> bool:
-        self._backlog.add(output)
+    def _emit(self, items: list[Item]) -> bool:
+        self._backlog.add(items)
         return super()._emit(self._backlog.take())

@@ -47,10 +47,10 @@ class FramerNode(Node):
     def _has_no_more(self) -> bool:
         return self._rest is None and super()._has_no_more()
 
-    def _emit(self, output: Iterable[Item]) -> bool:
-        if not self._route:
-            return super()._emit(output)
-        return self._emit_part(chain(self._rest or (), _unrolled(output)))
+    def _emit(self, items: list[Item]) -> bool:
+        if self._rest is None and GeneratorType not in map(type, items):
+            return super()._emit(items)
+        return self._emit_part(chain(self._rest or (), _unrolled(items)))
 
     def _emit_part(self, items: Iterator[Item]) -> bool:
         part = []

@@ -3,7 +3,8 @@
 import logging
 import threading
 import traceback
-from collections.abc import Callable, Iterable, Sized
+from collections import deque
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from time import perf_counter, sleep, thread_time
 from typing import Any
@@ -44,8 +45,8 @@ class Node:
         self._started = False
         self._ended = False
         self._warned_of_array = False
-        self._sole_input: Sized | None = None
-        """The batches in its queue, while nothing else can make the node move. The scheduler then need not ask it."""
+        self._sole_input: deque[Batch] | None = None
+        """The batches in its queue, while nothing else can make the node move. A turn then feeds it from there."""
         self._hurried: list[Node] = []
         """The nodes that go before all others, because this one has begun a burst that they must get to the radio."""
 
@@ -75,12 +76,12 @@ class Node:
             return self._flush()
         if not self._started:
             self._started = True
-            self._emit(self._checked(self.block.start(), "start"))
+            self._emit(list(self._checked(self.block.start(), "start")))
             return True
         if not self.block.inputs:
             if self.block.endless and all(link.abandoned for link in self.outputs):
                 self.block.done = True
-            return not self._ended and self._emit(self._checked(self.block.produce(), "produce"))
+            return not self._ended and self._emit(list(self._checked(self.block.produce(), "produce")))
         moved = False
         ports = self._open if len(self._open) < 2 else self._wanted()
         for port in ports:
@@ -88,10 +89,9 @@ class Node:
                 break
             batch = self.inputs[port].get()
             if batch is not None:
-                items, end = batch
-                self._work(port, items, end)
+                self._work(port, batch)
                 moved = True
-        if self._sole_input is None and len(self._open) == 1:
+        if len(self._open) == 1:
             self._watch_sole_input()
         return moved
 
@@ -114,7 +114,7 @@ class Node:
 
     def _watch_sole_input(self) -> None:
         link = self.inputs[self._open[0]]
-        if self._moves_only_on_input and not self._unsent and isinstance(link, Queue):
+        if self._moves_only_on_input and not self._unsent and type(link) is Queue:
             self._sole_input = link._batches
 
     def _has_no_more(self) -> bool:
@@ -124,7 +124,8 @@ class Node:
         wanted = () if self._ended else self.block.wanted()
         return [port for port in wanted if port in self._open] or list(self._open)
 
-    def _work(self, port: str, given: list[Item], end: bool) -> None:
+    def _work(self, port: str, batch: Batch) -> None:
+        given, end = batch
         block = self.block
         items: list[Item] = []
         for item in given:
@@ -155,33 +156,32 @@ class Node:
             )
         return output
 
-    def _emit(self, output: Iterable[Item]) -> bool:
-        items = list(output)
-        self._ended = self._has_no_more()
-        if self._ended:
-            for link in self.inputs.values():
-                link.abandoned = True
+    def _emit(self, items: list[Item]) -> bool:
+        if (self.block.done or not self._open) and self._has_no_more():
+            self._ended = True
+            for inlet in self.inputs.values():
+                inlet.abandoned = True
         elif not items:
             return False
         if self.outputs:
-            for index, item in enumerate(items):
-                if not isinstance(item, Tag):
-                    items[index] = wire.frozen(np.asarray(item))
-        self._batch = (items, self._ended)
-        self._unsent = self.outputs
-        self._flush()
+            items = [item if isinstance(item, Tag) else wire.frozen(np.asarray(item)) for item in items]
+        self._offer(self.outputs, (items, self._ended))
         return True
 
     def _flush(self) -> bool:
-        before = self._unsent
+        links = self._unsent
         self._unsent = []
-        for link in before:
-            if not link.put(self._batch):
+        self._offer(links, self._batch)
+        return len(self._unsent) < len(links)
+
+    def _offer(self, links: list[_SendingEnd], batch: Batch) -> None:
+        for link in links:
+            if not link.put(batch):
                 self._unsent.append(link)
+                self._batch = batch
                 self._sole_input = None
         if self._ended:
             self.finished = not self._unsent and not self._open
-        return len(self._unsent) < len(before)
 
 
 def run_nodes(nodes: list[Node], each_turn: Callable[[], None], bell: threading.Event | None = None) -> None:
@@ -210,16 +210,17 @@ def _turn(nodes: list[Node], clock: Callable[[], float]) -> bool:
     moved = False
     before = clock()
     for node in nodes:
-        if node._sole_input is not None and not node._sole_input:
-            continue
         try:
-            if node.step():
-                moved = True
-                now = clock()
-                node.busy_seconds += now - before
-                before = now
+            if node._sole_input:
+                node._work(node._open[0], node._sole_input.popleft())
+            elif node._sole_input is not None or not node.step():
+                continue
         except BaseException as error:
             raise node.blame(error) from error
+        moved = True
+        now = clock()
+        node.busy_seconds += now - before
+        before = now
     return moved
 
 
