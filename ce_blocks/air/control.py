@@ -118,14 +118,16 @@ class FeedbackFormat:
     def decode(self, soft: NDArray[np.floating]) -> tuple[int, int, NDArray[np.complex128]] | None:
         """The sounding's number, the first antenna of this part, and the paths from that antenna on."""
         values = _decode(soft, self._widths)
-        if values is None:
-            return None
+        return None if values is None else self._contents(values)
+
+    def _contents(self, values: list[int]) -> tuple[int, int, NDArray[np.complex128]] | None:
         number, part, level, *codes = values
         if part >= self.parts:
             return None
-        paths = ((np.array(codes) - _PATH_ZERO) * self._step(level)).view(np.complex128)
+        step = self._step(level)
         first = part * self.paths
-        return number, first, paths[: self.antennas - first]
+        iq = [(code - _PATH_ZERO) * step for code in codes[: 2 * (self.antennas - first)]]
+        return number, first, np.array(iq).view(np.complex128)
 
     @staticmethod
     def _step(level: int) -> float:

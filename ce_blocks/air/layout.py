@@ -77,7 +77,7 @@ class FrameLayout:
         """The length of a downlink sounding, in symbols."""
         return sounding.length(self.sounded_antennas)
 
-    @property
+    @cached_property
     def _turned(self) -> bool:
         """Whether the bursts are of air format 4."""
         return self.pulse == "shaped"
@@ -99,16 +99,16 @@ class FrameLayout:
     def _needs_version_3(self) -> bool:
         return self.control_copies > 1 or self.uplink_symbols > 0
 
-    @property
+    @cached_property
     def _pilot_and_report_symbols(self) -> int:
         return UPLINK_PILOT.size + self.control_copies * control.Report.symbols()
 
-    @property
+    @cached_property
     def _feedback_copies(self) -> int:
         """One fewer than of a report, as a lost sounding costs only the wait for the next."""
         return max(self.control_copies - 1, 1)
 
-    @property
+    @cached_property
     def _feedback_symbols(self) -> int:
         return self._feedback_copies * self.feedback.symbols
 

@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air import _far_taps, _uplink, tracking
+from ce_blocks.air._clean_words import clean_word
 from ce_blocks.air._demodulation import demodulate, usable_noise
+from ce_blocks.air._pilot_weights import PilotWeights
 from ce_blocks.air._tap_fit import TapFit
 from ce_blocks.air._turned import TURN
 from ce_blocks.air._wideband import WidebandBurst, prepare
-from ce_blocks.air._word_code import added_copies
+from ce_blocks.air._word_code import added_copies, soft_values
 from ce_blocks.air._words import ReportV3
 from ce_blocks.air.carrier import CarrierMemory
 from ce_blocks.air.control import Report
@@ -61,23 +63,19 @@ class UplinkReader:
         if layout._turned:  # every report opens with the same bits, and they leak into the pilot's end
             opening = bpsk(np.concatenate([UPLINK_PILOT, Report().encode()]))
             self._pilot_corrections = _uplink.word_corrections(opening, self._step)[: _PILOT.size]
+        unturned = _PILOT * np.exp(-2j * np.pi * self._turn * np.arange(_PILOT.size))
+        self._weights = PilotWeights(self._cleaned(unturned), self._bank, self._step)
 
     def read(self, window: NDArray[np.complex64], offset: float, hunting: bool, taps_wanted: bool) -> Reading:
         """``window`` (M, n) holds the burst and a tracker's margins. Its carrier is about ``offset`` off."""
         if hunting:
             self.multipath.start_again()
         fit_is_due = self.multipath.fit_is_due(taps_wanted)
-        state = np.array([self._margin, 0.0, 2 * np.pi * self._turn])
-        pilot = self._cleaned(
-            tracking.symbols_by_antenna(window, self._bank, state, offset, self._step, count=_PILOT.size)
-        )
-        with np.errstate(all="ignore"):
-            weights = (pilot @ _PILOT).conj()
-            weights /= np.abs(weights).max()
-        if not np.isfinite(weights).all():  # a missed report and an empty estimate, like any other lost uplink
-            return Reading(np.zeros_like(pilot), report=None, extras=[], fit=None)
+        weights = self._weights.of(window, offset)
+        if weights is None:  # a missed report and an empty estimate, like any other lost uplink
+            return Reading(np.zeros((len(window), _PILOT.size), np.complex64), report=None, extras=[], fit=None)
         tracker = tracking.Tracker(window, weights, self._margin, offset, self._step, turn=self._turn)
-        report = self._read_word(Report, tracker, self._layout.control_copies)
+        report, known = self._read_report(tracker, offset)
         read_plainly = report is not None
         fit = None
         if not read_plainly and (fit_is_due or self.multipath.dispersive):
@@ -87,26 +85,42 @@ class UplinkReader:
                 tracker = burst.tracker(fit, self._turn)
                 report = self._read_word(Report, tracker, self._layout.control_copies)
         if report is None:
-            return Reading(pilot, report=None, extras=[], fit=self._noted(fit))
+            return Reading(self._rough_pilot(window, offset), report=None, extras=[], fit=self._noted(fit))
 
         # Now that the report is known too, the carrier, the timing and the taps can be measured better.
-        lead_in = np.concatenate([UPLINK_PILOT, *[report.encode()] * self._layout.control_copies])
-        known = bpsk(lead_in)
+        if known is None:
+            known = bpsk(np.concatenate([UPLINK_PILOT, *[report.encode()] * self._layout.control_copies]))
         self._follow_carrier(tracker, known)
-        if read_plainly:
-            timed = self._cleaned(tracker.symbols_by_antenna(self._bank, _PILOT.size))
-            pilot = timed if np.isfinite(timed.view(np.float32)).all() else pilot
+        pilot = self._cleaned(tracker.symbols_by_antenna(self._bank, _PILOT.size)) if read_plainly else None
+        if pilot is None or not _is_finite(pilot):
+            pilot = self._rough_pilot(window, offset)
+        uplink_step = self._uplink_step(report)
         if fit_is_due:
             burst = WidebandBurst(window, tracker.offset, self._step)
             fit = self._fit(burst, known)
             if fit is not None and self.multipath.far_look_is_due:
                 self._look_far(burst, known)
-            if fit is not None and not fit.flat and (report.feedback or self._uplink_step(report)):
+            if fit is not None and not fit.flat and (report.feedback or uplink_step):
                 tracker = burst.tracker(fit, self._turn)
         extras: list[Tag] = [*self._feedback(tracker, known)] if report.feedback else []
-        if self._uplink_step(report):
-            extras.append(self._payload(tracker, report, lead_in))
+        if uplink_step:
+            extras.append(self._payload(tracker, report, known))
         return Reading(pilot, report, extras, fit=self._noted(fit))
+
+    def _read_report(self, tracker: tracking.Tracker, offset: float) -> tuple[Report | None, np.ndarray | None]:
+        """The report, and the signs of the burst up to its end if those are known already."""
+        if offset == self._carrier.offset:
+            word = clean_word(tracker.symbols(self._bank, 0, self._places.size), _PILOT, Report.symbols())
+            if word is not None and (report := word.report()) is not None:
+                return report, word.signs
+        return self._read_word(Report, tracker, self._layout.control_copies), None
+
+    def _rough_pilot(self, window: NDArray[np.complex64], offset: float) -> np.ndarray:
+        """At the time and the offset where the burst was expected."""
+        state = np.array([self._margin, 0.0, 2 * np.pi * self._turn])
+        symbols = tracking.symbols_by_antenna(window, self._bank, state, offset, self._step, count=_PILOT.size)
+        pilot = self._cleaned(symbols)
+        return pilot if _is_finite(pilot) else np.zeros_like(pilot)
 
     def _uplink_step(self, report: Report) -> int:
         """That of the burst's payload, or 0 if it has none that this end has room for."""
@@ -139,10 +153,11 @@ class UplinkReader:
         self._carrier.update(tracker.offset, variance)
         tracker.offset = self._carrier.offset or 0.0
 
-    def _payload(self, tracker: tracking.Tracker, report: Report, lead_in: np.ndarray) -> UplinkPayload:
+    def _payload(self, tracker: tracking.Tracker, report: Report, known: np.ndarray) -> UplinkPayload:
         layout = self._layout
+        lead_in = (known < 0).astype(np.uint8)
         body = lead_in.size + (layout._feedback_symbols if report.feedback else 0)
-        corrections = _uplink.word_corrections(bpsk(lead_in), self._step) if layout._turned else None
+        corrections = _uplink.word_corrections(known, self._step) if layout._turned else None
         heard = demodulate(
             tracker, tracker._word_bank, self._equaliser, lead_in, body, layout.uplink_symbols, corrections
         )
@@ -152,15 +167,22 @@ class UplinkReader:
         return UplinkPayload(self._uplink_step(report), symbols, noise_variance=usable_noise(noise))
 
     def _feedback(self, tracker: tracking.Tracker, known: np.ndarray) -> list[Feedback]:
-        word = None
-        if self._layout.feedback.symbols:
-            symbols = tracker.symbols(tracker._word_bank, 0, known.size + self._layout._feedback_symbols)
-            with np.errstate(all="ignore"):
-                gain = symbols[: known.size] @ known
-                soft = added_copies((symbols[known.size :] / gain).real, self._layout.feedback.symbols)
-                word = self._layout.feedback.decode(soft)
+        word = self._read_feedback(tracker, known) if self._layout.feedback.symbols else None
         if word is None:
             self.missed_feedback += 1
             return []
         kind = ToneFeedback if self._layout._turned else Feedback
         return [kind(*word)]
+
+    def _read_feedback(self, tracker: tracking.Tracker, known: np.ndarray) -> tuple[int, int, np.ndarray] | None:
+        form = self._layout.feedback
+        symbols = tracker.symbols(tracker._word_bank, 0, known.size + self._layout._feedback_symbols)
+        word = clean_word(symbols, known, form.symbols)
+        if word is not None and (contents := word.feedback(form)) is not None:
+            return contents
+        with np.errstate(all="ignore"):
+            return form.decode(added_copies(soft_values(symbols, known), form.symbols))
+
+
+def _is_finite(symbols: np.ndarray) -> bool:
+    return 0 not in np.isfinite(symbols).tobytes()  # a third of the time that all() takes

@@ -122,7 +122,10 @@ class UplinkReceiver(BurstSearch):
         reach = min(_TRACKING_SYMBOLS * (1 + misses), _MOST_TRACKING_SYMBOLS) * self._step
         self._forget_before(expected - reach)
         explained, _ = yield from self._fit(expected - reach, 2 * reach + 1, hunting=False)
-        return expected - reach + int(explained.argmax()) if explained.any() else expected
+        if not explained.size:  # the samples have ended
+            return expected
+        best = int(explained.argmax())
+        return expected - reach + best if explained.item(best) else expected
 
     def _hear_tone(self, number: int, tone: SelfSounding) -> Generator[None, None, Coupling]:
         heard = yield from self._samples(tone.time, tone.time + tone.samples.size)

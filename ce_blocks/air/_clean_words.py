@@ -1,0 +1,89 @@
+"""Reading an uplink word that has no wrong symbol, as most have at an SNR that can carry a payload.
+
+If the signs of the symbols are a code word, no path through the trellis is likelier. So neither Viterbi's search is
+needed, nor encoding the word again to learn what was sent.
+"""
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ce_blocks.air import _word_code, _words
+from ce_blocks.air._word_code import _CRC_BYTES, _WHITENING
+from ce_blocks.air.control import AIR_VERSION, FeedbackFormat, Report
+from ce_blocks.coding.convolutional import _OUTPUTS, TAIL_BITS
+from ce_blocks.maths.jit import kernel, sink, source
+
+_REPORTS: dict[int, type[Report]] = {AIR_VERSION: Report, _words.VERSION: _words.ReportV3}
+
+
+class CleanWord(NamedTuple):
+    """``body`` is its version and fields. ``signs`` are the BPSK values of all the symbols that it was read from."""
+
+    body: bytes
+    signs: NDArray[np.float32]
+
+    def report(self) -> Report | None:
+        """None if it is of another air format."""
+        kind = _REPORTS.get(_word_code.version_of(self.body))
+        return None if kind is None else kind(*_word_code.fields_of(self.body, tuple(kind.WIDTHS.values())))
+
+    def feedback(self, form: FeedbackFormat) -> tuple[int, int, NDArray[np.complex128]] | None:
+        """As ``form.decode``, but None if it is of another air format."""
+        if _word_code.version_of(self.body) != AIR_VERSION:
+            return None
+        return form._contents(_word_code.fields_of(self.body, form._widths))
+
+
+def clean_word(symbols: NDArray[np.complex64], known: NDArray[np.float32], word_symbols: int) -> CleanWord | None:
+    """The word of which one or more copies follow the ``known`` symbols, or None if any of its symbols is wrong."""
+    signs = np.empty(symbols.size, np.float32)
+    decoded = np.empty((word_symbols // 2 - TAIL_BITS) // 8, np.uint8)
+    if not _read_signs(symbols, known, _WHITENING, _OUTPUTS, signs, decoded):
+        return None
+    packed = decoded.tobytes()
+    body = packed[:-_CRC_BYTES]
+    return CleanWord(body, signs) if zlib.crc32(body) == int.from_bytes(packed[-_CRC_BYTES:]) else None
+
+
+@kernel((source("complex64"), source("float32"), source("uint8"), source("uint8", 2), sink("float32"), sink("uint8")))
+def _read_signs(
+    symbols: np.ndarray,
+    known: np.ndarray,
+    whitening: np.ndarray,
+    outputs: np.ndarray,
+    signs: np.ndarray,
+    decoded: np.ndarray,
+) -> bool:
+    """Fill in ``signs`` and the ``decoded`` bytes. Returns whether the signs are equal copies of a code word."""
+    real = 0.0
+    imag = 0.0
+    for k in range(known.size):
+        real += known[k] * symbols[k].real
+        imag += known[k] * symbols[k].imag
+        signs[k] = known[k]
+    heard = symbols[known.size :]
+    word = signs[known.size :]
+    for k in range(word.size):
+        word[k] = 1 if heard[k].real * real + heard[k].imag * imag > 0 else -1
+    steps = 8 * decoded.size + TAIL_BITS
+    for k in range(2 * steps, word.size):
+        if word[k] != word[k - 2 * steps]:
+            return False
+    register = 0
+    byte = 0
+    for t in range(steps):
+        first = whitening[2 * t] ^ (1 if word[2 * t] < 0 else 0)
+        second = whitening[2 * t + 1] ^ (1 if word[2 * t + 1] < 0 else 0)
+        # The newest bit flips both outputs. The first shows what it is, and the second must agree.
+        register >>= 1
+        bit = first ^ outputs[register, 0]
+        if bit != second ^ outputs[register, 1]:
+            return False
+        register |= bit << TAIL_BITS
+        byte = (byte << 1 | bit) & 0xFF
+        if t % 8 == 7:
+            decoded[t // 8] = byte
+    return register >> 1 == 0
