@@ -38,9 +38,7 @@ class Filter(NamedTuple):
 def hold(symbols: NDArray[np.complex64], samples_per_symbol: int) -> NDArray[np.complex64]:
     """Turn symbols (M, n) into samples (M, n * samples_per_symbol) by holding each phase for its symbol."""
     samples = np.empty((symbols.shape[0], symbols.shape[1] * samples_per_symbol), np.complex64)
-    # A complex64 moves as one 64-bit word.
-    words = np.ascontiguousarray(symbols, np.complex64).view(np.uint64)
-    _repeat(words, samples_per_symbol, samples.view(np.uint64))
+    _repeat(np.ascontiguousarray(symbols, np.complex64), samples_per_symbol, samples)
     return samples
 
 
@@ -127,11 +125,12 @@ def _flat_part(samples_per_symbol: int) -> range:
     return range(moving // 2, moving // 2 + samples_per_symbol - moving)
 
 
-@kernel((source("uint64", 2), "int64", sink("uint64", 2)))
+@kernel((source("complex64", 2), "int64", sink("complex64", 2)))
 def _repeat(symbols: np.ndarray, times: int, samples: np.ndarray) -> None:
     for m in range(symbols.shape[0]):
-        row = symbols[m]
-        out = samples[m]
+        # A complex64 moves as one 64-bit word.
+        row = symbols[m].view(np.uint64)
+        out = samples[m].view(np.uint64)
         if times == 4:  # the usual case, where a fixed count makes one vector store of each symbol
             for i in range(row.size):
                 for k in range(4):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ce_blocks.air import payload, sounding
-from ce_blocks.air._burst import LaterLabels, body_labels, body_parts, lead_in_labels
+from ce_blocks.air._burst import NO_LABELS, LaterLabels, body_parts, burst_labels
 from ce_blocks.air._turned import PULSE_CODE
 from ce_blocks.air._words import HeaderV3
 from ce_blocks.air.control import FRAME_MODULUS, Header, quantise_power
@@ -16,12 +16,15 @@ from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.coding_tags import PayloadFormat
 from ce_blocks.blocks.tags import BurstEnd, BurstStart, Selection, Sounding
 from ce_blocks.blocks.wideband_tags import TurnedBurst
-from ce_blocks.maths import FAMILIES, annulus
+from ce_blocks.maths import FAMILIES
+from ce_blocks.maths.reach import _ratio_and_outer
+
+_END = BurstEnd()
 
 
 def level_of(h: np.ndarray, power: float = 1.0) -> int:
     """The header's code for R^2."""
-    _, outer = annulus(h, power)
+    _, outer = _ratio_and_outer(h, power)
     return quantise_power(min(outer, 1e20) ** 2)
 
 
@@ -57,15 +60,17 @@ def burst_items(
     if layout._turned:
         opening.append(TurnedBurst())
     opening.append(start)
-    lead_in = lead_in_labels(header)
+    bits = header.bits_per_symbol
     if isinstance(payload_labels, LaterLabels):
-        # The empty array is the start of the body, so that the parts are not joined to the sounding's own symbols.
-        head = [lead_in, Sounding(sounding_number), np.empty(0, np.uint16)] if sounding_number else [lead_in]
-        return [*opening, *head, _paused_parts(payload_labels, header.bits_per_symbol), BurstEnd()]
-    body = body_labels(payload_labels, header.bits_per_symbol)
-    if sounding_number:
-        return [*opening, lead_in, Sounding(sounding_number), body, BurstEnd()]
-    return [*opening, np.concatenate([lead_in, body]), BurstEnd()]
+        head: list[Item] = [burst_labels(header, NO_LABELS, bits)]
+        if sounding_number:
+            # The empty array starts the body, so that its parts are not joined to the sounding's own symbols.
+            head += [Sounding(sounding_number), np.empty(0, np.uint16)]
+        return [*opening, *head, _paused_parts(payload_labels, bits), _END]
+    if not sounding_number:
+        return [*opening, burst_labels(header, payload_labels, bits), _END]
+    lead_in = burst_labels(header, NO_LABELS, bits)
+    return [*opening, lead_in, Sounding(sounding_number), burst_labels(None, payload_labels, bits), _END]
 
 
 def _paused_parts(labels: LaterLabels, bits_per_symbol: int) -> Iterator[Item]:

@@ -32,7 +32,10 @@ class BurstCollector:
 
     def add(self, item: Item) -> Burst | None:
         """The burst that ``item`` completes, if any."""
-        if isinstance(item, Selection):
+        if not isinstance(item, Tag):
+            self._open_burst()
+            self._chunks.append(item.copy() if item.flags.writeable else item)
+        elif isinstance(item, Selection):
             self._selection = item
         elif isinstance(item, BurstStart):
             if self._start is not None:
@@ -42,9 +45,6 @@ class BurstCollector:
             burst = self._take_so_far()
             self._start = None
             return burst
-        elif not isinstance(item, Tag):
-            self._open_burst()
-            self._chunks.append(item.copy() if item.flags.writeable else item)
         return None
 
     def close(self) -> None:

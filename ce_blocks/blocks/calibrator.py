@@ -8,6 +8,7 @@ one another. ``feedback`` uses the fed-back channel itself, and needs no recipro
 The ``shaped`` pulse measures with tones across the band, so c then has a delay for each antenna too.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -30,6 +31,7 @@ from ce_blocks.link import _sounding_pairs
 from ce_blocks.link._delay_memory import DelayMemory, ToneMeasurement
 from ce_blocks.link.calibration_memory import CalibrationMemory
 from ce_blocks.maths import calibration, checks
+from ce_blocks.maths.reach import _mean_path_power
 
 METHODS = ("terminal", "internal", "feedback", "none")
 _QUIET_FRAMES = 8
@@ -82,7 +84,8 @@ class Calibrator(Block):
             sounding_lag=checks.number("sounding_lag", sounding_lag, 0, 1),
         )
         self._gathering = 0
-        self._paths = np.full(antennas, np.nan + 0j)
+        self._no_paths = np.full(antennas, np.nan + 0j)
+        self._paths = self._no_paths.copy()
         self._round = np.full((antennas, antennas if self.method == "internal" else 0), np.nan + 0j)
         self._round_frequency: float | None = None
         self._fed_back: np.ndarray | None = None
@@ -132,7 +135,7 @@ class Calibrator(Block):
         )
 
     def _answer(self, estimate: ChannelEstimate) -> list[Item]:
-        items: list[Item] = [*self._sounding()]
+        items = self._sounding()
         pilot = estimate
         if isinstance(estimate, Prediction):
             pilot = ChannelEstimate(estimate.measured, estimate.noise_variance)
@@ -155,7 +158,7 @@ class Calibrator(Block):
             usable=False,
         )
 
-    def _sounding(self) -> list[Sounding]:
+    def _sounding(self) -> list[Item]:
         self._frames_since_sounding += 1
         if not self._sounding_is_due():
             return []
@@ -181,9 +184,9 @@ class Calibrator(Block):
     def _gather(self, part: Feedback) -> None:
         if part.number != self._gathering:
             self._gathering = part.number
-            self._paths = np.full(self.antennas, np.nan + 0j)
+            self._paths = self._no_paths.copy()
         self._paths[part.first : part.first + part.h.size] = part.h
-        if np.isnan(self._paths).any():
+        if math.isnan(_mean_path_power(self._paths)):
             return
         frequencies = np.zeros(self.antennas)
         if isinstance(part, ToneFeedback):
@@ -235,7 +238,7 @@ class Calibrator(Block):
 
 
 def _calibrated(uplink: ChannelEstimate, coefficients: np.ndarray, delays: np.ndarray) -> ChannelEstimate:
-    if not (isinstance(uplink, WidebandEstimate) or delays.any()):
+    if not (isinstance(uplink, WidebandEstimate) or np.count_nonzero(delays)):
         return ChannelEstimate(coefficients * uplink.h, uplink.noise_variance)
     taps = uplink.taps if isinstance(uplink, WidebandEstimate) else _taps.of_flat(uplink.h)
     return WidebandEstimate._of(_taps.delayed(coefficients[:, np.newaxis] * taps, delays), uplink.noise_variance)

@@ -36,7 +36,7 @@ class EnvelopeMeter(Block):
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if not isinstance(item, Tag) and item.size:
-            lowest, highest = _power_range(np.ascontiguousarray(item, np.complex64).reshape(-1).view(np.float32))
+            lowest, highest = _power_range(np.ascontiguousarray(item, np.complex64).ravel())
             self._lowest = min(self._lowest, lowest)
             self._highest = max(self._highest, highest)
             if self._step is not None and self._bursts % _SPECTRUM_EVERY == 0:
@@ -58,9 +58,10 @@ class EnvelopeMeter(Block):
         self._band_powers += np.array(waveform_figures.band_powers(*spectrum)) / length
 
 
-@kernel((source("float32"),))
-def _power_range(parts: np.ndarray) -> tuple[float, float]:
+@kernel((source("complex64"),))
+def _power_range(samples: np.ndarray) -> tuple[float, float]:
     # Positive floats order as their bits do, and the extremes of integers vectorise. NaN and infinity come out on top.
+    parts = samples.view(np.float32)
     lowest = np.int32(0x7FFFFFFF)
     highest = np.int32(0)
     for i in range(parts.size // 2):

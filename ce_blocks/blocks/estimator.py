@@ -66,8 +66,9 @@ class ChannelEstimator(Block):
         if not math.isfinite(_fit(held, self.pilot, fits, powers)):
             checks.finite("symbols", symbols)
             raise ValueError("symbols must be small enough for their power to be finite")
-        self._held = held[:, held.shape[1] - rest :].copy()
-        return [self._estimate(h, gain, noise) for h, (gain, noise) in zip(fits, powers.tolist(), strict=True)]
+        if rest or self._held.size:
+            self._held = held[:, held.shape[1] - rest :].copy()
+        return [self._estimate(fits[k], gain, noise) for k, (gain, noise) in enumerate(powers.tolist())]
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, UplinkTaps):

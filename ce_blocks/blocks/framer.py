@@ -87,10 +87,12 @@ class Framer(Block):
         return ("data", "in") if runs_low else ("in",)
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
-        if port == "in":
+        if port != "in":
+            self._delivery.write(self._bytes_of(item))
+        elif self._waiting or self.done or self._lacks_data(item):
             self._waiting.append(item)
         else:
-            self._delivery.write(self._bytes_of(item))
+            return self._answer(item)
         return self._advance()
 
     def end_of(self, port: str) -> Iterable[Item]:
@@ -138,7 +140,7 @@ class Framer(Block):
     def _capacity(self, selection: Selection) -> int:
         if selection.silent:
             return 0
-        return self._packer.capacity(selection.constellation.bits_per_symbol, self._opening())
+        return self._packer.capacity(selection._bits_per_symbol, self._opening())
 
     def _opening(self) -> Message:
         return self._delivery.opening()
@@ -176,15 +178,15 @@ class Framer(Block):
         if self._slot is None:
             raise ValueError("a Selection came without a Slot before it, so its burst has no time")
         report = self._slot.report
+        constellation = None if selection.silent else selection.constellation
         self._note_slot(report, selection)
         turn = self._take_turn(report, self._capacity(selection))
         self.done = turn.finished
         self._end_period(turn.progress)
 
-        if self._delivery.frames > turn.frame:
-            message = replace(self._opening(), segments=turn.segments)
-            labels = self._packer.labels(message, turn.frame, selection._bits_per_symbol)
-            self._stall.note_payload(selection.constellation, symbols=labels.size, level=self._level)
+        if constellation is not None and self._delivery.frames > turn.frame:
+            labels = self._packer.labels(self._opening(), turn.segments, turn.frame, selection._bits_per_symbol)
+            self._stall.note_payload(constellation, symbols=labels.size, level=self._level)
         elif not self.done and self._wants_beacon(selection):
             selection = replace(selection, size=1)
             labels = np.empty(0, np.uint8)
@@ -220,7 +222,7 @@ class Framer(Block):
         self._stall.note_slot(report, selection.silent, calibrating, self._delivery.transfer)
         if self._threshold_db is not None:
             self._stall.note_threshold(self._threshold_db, level=self._level, ratio=selection.ratio)
-        bits_per_symbol = selection._bits_per_symbol * float(self._packer.rate)
+        bits_per_symbol = selection._bits_per_symbol * self._packer.rate_as_float
         self._counts.note_slot(bits_per_symbol, calibrating, self._beacons.noise_reported)
 
     def _take_turn(self, report: Report | None, capacity: int) -> Turn:
@@ -231,7 +233,7 @@ class Framer(Block):
     def _end_period(self, progress: bool) -> None:
         self._air_time.note_period()
         if progress:
-            self._stall = StallDiagnosis()
+            self._stall.start_again()
             self._beacons.note_progress()
         else:
             self._stall.count_period(patience=self.patience + self._delay_allowance)

@@ -64,6 +64,8 @@ class PhasePrecoder(Block):
         return look_up(self._table, labels)
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
+        if not isinstance(item, Tag):
+            return [self.process(item)]
         # The two tags come one by one and fit only as a pair, so solving waits for the first label.
         if isinstance(item, ChannelEstimate):
             self._h = item.h
@@ -75,7 +77,7 @@ class PhasePrecoder(Block):
         elif isinstance(item, Sounding) and self._h is not None:
             pilots = math.sqrt(self.power / self._h.size) * sounding.pilots(self._h.size, item.number)
             return [item, pilots]
-        return [item if isinstance(item, Tag) else self.process(item)]
+        return [item]
 
     def _solve(self, h: np.ndarray, constellation: Constellation | None) -> NDArray[np.complex64]:
         # A silent selection has N = 1, and a beacon uses only the extra points after that one.

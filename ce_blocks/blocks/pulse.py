@@ -64,12 +64,15 @@ class PulseShaper(ParallelBlock):
         return self.layout.pulse != "shaped"
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
+        holds = self.layout.pulse == "hold"
         if not isinstance(item, Tag):
             item = checks.numeric("symbols", item)
             if item.ndim != 2:
                 raise ValueError(f"symbols must have shape (M, n), one row per antenna, got shape {item.shape}")
-        if self.layout.pulse == "hold":
-            return [item if isinstance(item, Tag) else pulses.hold(item, self.layout.samples_per_symbol)]
+            if holds:
+                return [pulses.hold(item, self.layout.samples_per_symbol)]
+        elif holds:
+            return [item]
         if item is PAUSE:
             return [self._glider.part(self._bursts._take_so_far().values, last=False), PAUSE]
         if (burst := self._bursts.add(item)) is not None:

@@ -4,19 +4,18 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
-from ce_blocks.air import shaping
 from ce_blocks.air.code_rates import parse_code
-from ce_blocks.air.control import RATIO_STEPS, quantise_ratio
+from ce_blocks.air.control import RATIO_STEPS
 from ce_blocks.air.layout import FrameLayout
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.coding_tags import LdpcRate
+from ce_blocks.blocks.selector import _ratio_code_and_outer
 from ce_blocks.blocks.tags import ChannelEstimate, NoiseLevel, Selection, Slot, Tag
 from ce_blocks.link._diagnosis import UNREACHABLE_DB
 from ce_blocks.link._ladder import Ladder
 from ce_blocks.link._rate_control import Margin
 from ce_blocks.link._rate_plan import USUAL_LEAST_BITS_PER_SYMBOL, RatePlan
 from ce_blocks.maths import FAMILIES, checks, rate
-from ce_blocks.maths.reach import annuli
 
 _WORTH_A_TRY_DB = 0.5
 """This far under its threshold, the safest step still delivers some frames, and silence delivers none."""
@@ -85,13 +84,10 @@ class RateSelector(Block):
     def _select(self, estimate: ChannelEstimate) -> list[Tag]:
         if not estimate.usable:
             return [Selection(self.family, size=1, ratio_code=RATIO_STEPS)]
-        ratios, outer = annuli(checks.channel_vector(estimate.h)[None], 1.0)
-        if self.loss_db:
-            ratios = shaping._ratio_to_design_for(ratios, self.loss_db)
-        ratio_code = int(quantise_ratio(ratios.item()))
-        index, sends = self._choose(ratio_code, outer.item()) if self._adapts else (0, True)
+        ratio_code, outer = _ratio_code_and_outer(estimate.h, power=1.0, loss_db=self.loss_db)
+        index, sends = self._choose(ratio_code, outer) if self._adapts else (0, True)
         size, code_rate = self._ladder.steps[index]
-        threshold_db = min(float(self._ladder.thresholds_db(ratio_code)[index]), UNREACHABLE_DB)
+        threshold_db = min(self._ladder.thresholds_db(ratio_code).item(index), UNREACHABLE_DB)
         return [
             LdpcRate(code_rate.numerator, code_rate.denominator, threshold_db),
             Selection(self.family, size if sends else 1, ratio_code),

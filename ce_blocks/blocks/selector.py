@@ -3,6 +3,7 @@
 With ``size="auto"`` it also picks the largest size whose union bound meets a target symbol error rate.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
@@ -11,11 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from ce_blocks.air import shaping
 from ce_blocks.air.codebook import codebook
-from ce_blocks.air.control import RATIO_STEPS, quantise_ratio
+from ce_blocks.air.control import RATIO_STEPS, RATIOS, power_of, quantise_ratio
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.tags import ChannelEstimate, NoiseLevel, Selection, Slot, Tag
 from ce_blocks.maths import FAMILIES, checks, rate
-from ce_blocks.maths.reach import annuli
+from ce_blocks.maths.reach import _ratio_and_outer, annuli
+
+_RATIOS = RATIOS.tolist()
 
 
 class Choices(NamedTuple):
@@ -65,8 +68,16 @@ class ConstellationSelector(Block):
 
     def select(self, h: ArrayLike) -> Selection:
         """The choice for one channel vector, shape (M,). An all-zero channel counts as r/R = 1."""
-        sizes, codes, _ = self._choose(checks.channel_vector(h)[np.newaxis], self.noise_variance)
-        return Selection(self.family, size=sizes.item(), ratio_code=codes.item())
+        code, outer = _ratio_code_and_outer(h, self.power, self.loss_db)
+        if self.size != "auto":
+            return Selection(self.family, self.size, code)
+        chosen = 1
+        if self.noise_variance is not None:
+            noise = self.noise_variance**0.5
+            for size, required in zip(self.sizes, self._required_radius[:, code].tolist(), strict=True):
+                if outer >= required * noise:
+                    chosen = size
+        return Selection(self.family, chosen, code)
 
     def process(self, channels: ArrayLike) -> list[Selection]:
         """The choice for each row of ``channels``, shape (n, M)."""
@@ -87,8 +98,8 @@ class ConstellationSelector(Block):
             return [item, self.select(item.h)]
         if isinstance(item, NoiseLevel):
             self.noise_variance = checks.positive("the variance of a NoiseLevel", item.variance)
-        elif isinstance(item, Slot) and item.report is not None:
-            self.noise_variance = item.report.noise_variance or self.noise_variance
+        elif isinstance(item, Slot) and item.has_report:
+            self.noise_variance = power_of(item.noise) or self.noise_variance
         if isinstance(item, Tag):
             return [item]
         tags: list[Item] = []
@@ -104,3 +115,11 @@ class ConstellationSelector(Block):
             for size, required in zip(self.sizes, self._required_radius * noise_variance**0.5, strict=True):
                 sizes[outer >= required[codes]] = size
         return Choices(sizes, ratio_codes=codes, outer_radii=outer)
+
+
+def _ratio_code_and_outer(h: ArrayLike, power: float, loss_db: float) -> tuple[int, float]:
+    """The header's code for r/R, and R, for one channel vector."""
+    ratio, outer = _ratio_and_outer(h, power)
+    if loss_db:
+        ratio = float(shaping._ratio_to_design_for(ratio, loss_db))
+    return bisect_left(_RATIOS, ratio), outer

@@ -1,6 +1,7 @@
 """The tags that travel between blocks. Times are sample counts of the local radio."""
 
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ce_blocks.air.codebook import codebook
 from ce_blocks.air.control import RATIO_STEPS, Report, _ReportFields
 from ce_blocks.maths import Constellation, checks
+from ce_blocks.maths.reach import _mean_path_power
 
 TAG_TYPES: dict[str, type[Any]] = {}
 
@@ -16,6 +18,8 @@ _FIRST_NAMES = {
     "Selection", "SelfSounding", "Slot", "Sounded", "Sounding", "Tick", "Verdict",
 }  # fmt: skip
 """The tags of the first release. Any later one of ours gives way to a user's of the same name, which may be older."""
+
+_report_fields = attrgetter(*Report.WIDTHS)
 
 
 class Tag:
@@ -56,12 +60,13 @@ class Slot(_ReportFields, _SlotFields, Tag):  # a dataclass takes its fields fro
     def _carrying(cls, time: int, report: Report | None) -> Self:
         if report is None:
             return cls(time)
-        return cls(time, has_report=True, **{name: getattr(report, name) for name in Report.WIDTHS})
+        has_report = True
+        return cls(time, has_report, *_report_fields(report))
 
     @property
     def report(self) -> Report | None:
         """The terminal's report, or None if the array could not read one."""
-        return Report(**{name: getattr(self, name) for name in Report.WIDTHS}) if self.has_report else None
+        return Report(*_report_fields(self)) if self.has_report else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +83,7 @@ class ChannelEstimate(Tag):
     @property
     def _heard(self) -> bool:
         """Whether there was a pilot. The air format's leaves a 64th of the noise in an estimate."""
-        power = float(np.vdot(self.h, self.h).real) / np.size(self.h)
+        power = _mean_path_power(self.h)
         return self.usable and max(self.noise_variance / 8, 1e-60) < power < 1e60
 
 

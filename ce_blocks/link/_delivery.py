@@ -12,6 +12,8 @@ from ce_blocks.air.payload import DIGEST_BYTES, Segment
 from ce_blocks.errors import LinkError
 from ce_blocks.link.retransmission import Sender
 
+_BARE_MESSAGE = Message()
+
 
 class Turn(NamedTuple):
     """What one slot comes to. If it has ``segments``, they go out in burst number ``frame``."""
@@ -63,7 +65,7 @@ class Delivery:
 
     def opening(self) -> Message:
         """What a message of this stream says before its segments."""
-        return Message()
+        return _BARE_MESSAGE
 
     def status(self) -> dict[str, int]:
         return {"restarts": self.restarts, "retransmissions": self.sender.retransmissions}

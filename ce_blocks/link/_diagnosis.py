@@ -47,9 +47,14 @@ class _Offer(NamedTuple):
 
 
 class StallDiagnosis:
-    """What the array has sent and heard since the link last made progress. Start a new one whenever it does."""
+    """What the array has sent and heard since the link last made progress. Start again whenever it does."""
 
     def __init__(self) -> None:
+        self._offers: deque[_Offer] = deque(maxlen=_KEPT_BURSTS)
+        self._payloads: deque[_Payload] = deque(maxlen=_KEPT_BURSTS)
+        self.start_again()
+
+    def start_again(self) -> None:
         self.periods = 0
         self.multipath: Multipath | None = None
         self._slots = 0
@@ -61,8 +66,8 @@ class StallDiagnosis:
         self._intact = 0
         self._other_transfers = 0
         self._newest: int | None = None
-        self._offers: deque[_Offer] = deque(maxlen=_KEPT_BURSTS)
-        self._payloads: deque[_Payload] = deque(maxlen=_KEPT_BURSTS)
+        self._offers.clear()
+        self._payloads.clear()
 
     def note_slot(self, report: Report | None, silent: bool, calibrating: bool, transfer: int | None) -> None:
         """``transfer`` is the stream that the array is sending."""

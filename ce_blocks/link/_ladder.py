@@ -1,6 +1,8 @@
 """The pairs of size and code rate that a link may use, and the SNR that each needs."""
 
+import math
 import sys
+from bisect import bisect_right
 from collections.abc import Iterable
 from fractions import Fraction
 from itertools import groupby
@@ -56,6 +58,7 @@ class Ladder:
         self._thresholds = thresholds
         # The lowest threshold of each step and all those after it. It rises along a row, so it can be bisected.
         self._lowest_onward = np.minimum.accumulate(thresholds[:, ::-1], axis=1)[:, ::-1].copy()
+        self._safest: list[int] = thresholds.argmin(axis=1).tolist()
         self._best_equal = _best_equals(self.steps, thresholds)
 
     def thresholds_db(self, ratio_code: int) -> NDArray[np.float64]:
@@ -67,7 +70,9 @@ class Ladder:
 
         Of steps that carry the same, it is the one with the lowest threshold.
         """
-        return int(self._choose(_checked(ratio_code), snr_db))
+        bounded = -math.inf if math.isnan(snr_db) else min(snr_db, sys.float_info.max)  # as in _choose
+        met = bisect_right(self._lowest_onward[_checked(ratio_code)].data, bounded)
+        return self._best_equal.item(ratio_code, met)
 
     def choose_each(self, ratio_codes: ArrayLike, snrs_db: ArrayLike) -> NDArray[np.int64]:
         """``choose`` for arrays, which are broadcast together."""
@@ -81,9 +86,9 @@ class Ladder:
 
     def safest(self, ratio_code: int) -> int:
         """The index of the step with the lowest threshold."""
-        return int(self.thresholds_db(ratio_code).argmin())
+        return self._safest[_checked(ratio_code)]
 
-    def _choose(self, ratio_code: int, snrs_db: float | np.ndarray) -> np.ndarray:
+    def _choose(self, ratio_code: int, snrs_db: np.ndarray) -> np.ndarray:
         # An infinite SNR must not meet an infinite threshold, and NaN meets none.
         bounded = np.minimum(np.fmax(snrs_db, -np.inf), sys.float_info.max)
         return self._best_equal[ratio_code, self._lowest_onward[ratio_code].searchsorted(bounded, side="right")]

@@ -1,6 +1,7 @@
 """Which air format and code rate a downlink payload has, and so how much it holds and what its labels are."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -13,9 +14,11 @@ from ce_blocks.air._message import SEGMENT_OVERHEAD_BYTES, Message
 from ce_blocks.air.code_rates import parse_code
 from ce_blocks.air.control import AIR_VERSION, FRAME_MODULUS
 from ce_blocks.air.layout import FrameLayout
+from ce_blocks.air.payload import Segment
 from ce_blocks.link._statistics import RateCounts
 
 _RATE_CODES = {rate.as_integer_ratio(): code for code, rate in enumerate(_words.RATES)}
+_FLOAT_RATES = [float(rate) for rate in _words.RATES]
 
 
 class Packer:
@@ -38,6 +41,10 @@ class Packer:
     def rate(self) -> Fraction:
         return _words.RATES[self.rate_code]
 
+    @property
+    def rate_as_float(self) -> float:
+        return _FLOAT_RATES[self.rate_code]
+
     def use_rate(self, numerator: int, denominator: int) -> None:
         if not self._meets_code:
             raise ValueError('an LdpcRate came to a framer whose code is "none": give it code="auto"')
@@ -58,16 +65,19 @@ class Packer:
             raise ValueError(f"a payload of {size} bytes has no room for data: raise payload_symbols, size or code")
         return room
 
-    def labels(self, message: Message, frame: int, bits_per_symbol: int) -> NDArray[np.uint8] | LaterLabels:
+    def labels(
+        self, opening: Message, segments: tuple[Segment, ...], frame: int, bits_per_symbol: int
+    ) -> NDArray[np.uint8] | LaterLabels:
         frame %= FRAME_MODULUS
         if self.version == AIR_VERSION:
-            (segment,) = message.segments
+            (segment,) = segments
             size = math.ceil(8 * (len(segment.data) + payload.OVERHEAD_BYTES) / bits_per_symbol)
             if self._is_cut(size):
-                return LaterLabels(size, pieces=(payload.pack(one, frame, bits_per_symbol) for one in message.segments))
+                return LaterLabels(size, pieces=(payload.pack(one, frame, bits_per_symbol) for one in segments))
             return payload.pack(segment, frame, bits_per_symbol)
         if self.rate_code:
             self.rates.note(1 << bits_per_symbol, self.rate)
+        message = replace(opening, segments=segments)
         carriage = self._carriage(bits_per_symbol)
         if self._is_cut(carriage.symbols):
             return LaterLabels(carriage.symbols, pieces=carriage.label_pieces(message, frame))

@@ -1,12 +1,15 @@
 """Where a constant-envelope array can put the received point."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ce_blocks.maths import checks
 from ce_blocks.maths.jit import kernel, sink, source
+
+_COMPLEX = np.dtype(np.complex128)
 
 
 def annulus(h: ArrayLike, power: float = 1.0) -> tuple[float, float]:
@@ -20,6 +23,32 @@ def annulus(h: ArrayLike, power: float = 1.0) -> tuple[float, float]:
     channel = checks.channel_vector(h)
     ratios, outers = annuli(channel[np.newaxis], checks.positive("power", power))
     return float(ratios[0] * outers[0]), float(outers[0])
+
+
+def _ratio_and_outer(h: ArrayLike, power: float) -> tuple[float, float]:
+    """``annuli`` for one channel vector, as it is needed once a frame."""
+    channel = _as_channel(h)
+    total, strongest, _ = _sums_of_gains(channel)
+    outer = math.sqrt(power / channel.size) * total
+    if not outer < math.inf:
+        checks.channel_vector(h)
+        checks.outer_radius(outer)
+    ratio = max(strongest - (total - strongest), 0.0) / total if total > 0 else 1.0
+    return ratio, outer
+
+
+def _mean_path_power(h: ArrayLike) -> float:
+    """It is not finite if a path is not."""
+    channel = np.ascontiguousarray(h, np.complex128).reshape(-1)
+    _, _, energy = _sums_of_gains(channel)
+    return energy / channel.size
+
+
+def _as_channel(h: Any) -> NDArray[np.complex128]:
+    """As ``checks.channel_vector``, but it is left to the caller to notice a path that is not finite."""
+    if type(h) is np.ndarray and h.dtype == _COMPLEX and h.ndim == 1 and h.size and h.flags.c_contiguous:
+        return h
+    return checks.channel_vector(h)
 
 
 def annuli(channels: NDArray[np.complex128], power: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -53,3 +82,17 @@ def _annuli(gains: np.ndarray, amplitude: float, ratios: np.ndarray, outer: np.n
         outer[i] = amplitude * total
         greatest = max(greatest, outer[i])
     return greatest
+
+
+@kernel((source("complex128"),))
+def _sums_of_gains(h: np.ndarray) -> tuple[float, float, float]:
+    """The sum of the paths' gains, the greatest, and the sum of their squares."""
+    total = 0.0
+    strongest = 0.0
+    energy = 0.0
+    for m in range(h.size):
+        gain = math.hypot(h[m].real, h[m].imag)
+        total += gain
+        strongest = max(strongest, gain)
+        energy += h[m].real * h[m].real + h[m].imag * h[m].imag
+    return total, strongest, energy
