@@ -4,6 +4,7 @@ import gc
 import logging
 import os
 import threading
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -20,6 +21,7 @@ STRICT = "CE_BLOCKS_STRICT_KERNELS"
 """With this environment variable set, as it is in the tests, a kernel that loads during a stream is an error."""
 
 _this_thread = threading.local()
+_subroutines: defaultdict[frozenset[str], dict[Any, Any]] = defaultdict(dict)
 
 
 @contextmanager
@@ -93,10 +95,23 @@ class LazyKernel(CPUDispatcher):
 
     def _take_signatures(self) -> None:
         # Ctrl-C would be lost in one of LLVM's callbacks, with a traceback, or leave the cache half written.
-        with signals_held(), _no_garbage_collection():
+        with signals_held(), _no_garbage_collection(), self._own_subroutines():
             for signature in self.declared:
                 self.compile(signature)
             self.disable_compile()
+
+    @contextmanager
+    def _own_subroutines(self) -> Iterator[None]:
+        """Numba compiles a step such as a complex division once, with the fast-math flags of its first caller.
+
+        Kernels with other flags must not share it, or their last bits would depend on the order of compiling.
+        """
+        shared = self.targetctx.cached_internal_func
+        self.targetctx.cached_internal_func = _subroutines[frozenset(self.targetoptions["fastmath"])]
+        try:
+            yield
+        finally:
+            self.targetctx.cached_internal_func = shared
 
     def _load_on_demand(self) -> None:
         if not self.loaded and getattr(_this_thread, "streams", False):
