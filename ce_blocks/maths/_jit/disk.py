@@ -36,7 +36,7 @@ class DiskCache(FunctionCache):
             with SAVING:
                 super().save_overload(sig, data)
         except OSError:
-            progress.announce(kept=False)
+            progress.say_not_kept()
 
     @contextmanager
     def turn_to_compile(self) -> Iterator[None]:

@@ -6,7 +6,7 @@ import os
 import threading
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -84,14 +84,11 @@ class LazyKernel(CPUDispatcher):
         with global_compiler_lock:
             if self.load_from_disk():
                 return
-            progress.announce(kept=self.disk is not None)
-            for callee in self.callees():
-                callee.load()
-            if self.disk is None:
-                self._take_signatures()
-                return
-            with self.disk.turn_to_compile():
-                self._take_signatures()
+            with progress.compiling(kept=self.disk is not None):
+                for callee in self.callees():
+                    callee.load()
+                with nullcontext() if self.disk is None else self.disk.turn_to_compile():
+                    self._take_signatures()
 
     def _take_signatures(self) -> None:
         # Ctrl-C would be lost in one of LLVM's callbacks, with a traceback, or leave the cache half written.

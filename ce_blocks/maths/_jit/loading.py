@@ -34,9 +34,8 @@ def load(kernels: Iterable[LazyKernel], in_process: bool = False) -> None:
     if not missing:
         return
     kept = all(kernel.disk is not None for kernel in missing)
-    progress.announce(kept=kept)
     jobs = _Jobs(missing)
-    with ExitStack() as stack:
+    with progress.compiling(kept), ExitStack() as stack:
         bar = stack.enter_context(closing(progress.Progress(len(missing))))
         if kept and not in_process:
             for _ in range(_worker_count(len(missing))):

@@ -1,22 +1,41 @@
 """What standard error shows while kernels compile. It does not use the log, which a Python user would not see."""
 
+import math
 import sys
-from contextlib import suppress
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 
 _BAR_WIDTH = 20
 _LINE_WIDTH = 60
 _PLAIN_LINES = 4
 
+_SAME_WAIT_S = 10.0
+"""A kernel that compiles this soon after another is part of the same wait, which has been explained."""
+
+_explained_until = -math.inf
+
+
+@contextmanager
+def compiling(kept: bool) -> Iterator[None]:
+    """Say why there is a wait. The kernels are ``kept`` if there is a folder for them."""
+    global _explained_until
+    before = _explained_until
+    if not kept:
+        say_not_kept()
+    elif time.monotonic() > before:
+        _say("compiling kernels; later runs skip this")
+    _explained_until = math.inf
+    try:
+        yield
+    finally:
+        _explained_until = max(before, time.monotonic() + _SAME_WAIT_S)
+
 
 @cache
-def announce(kept: bool) -> None:
-    """Say, once, why there is a wait."""
-    _clear_line()
-    if kept:
-        _write("compiling kernels; later runs skip this\n")
-    else:
-        _write("compiling kernels on every run: set NUMBA_CACHE_DIR to a writable folder to keep them\n")
+def say_not_kept() -> None:
+    _say("compiling kernels on every run: set NUMBA_CACHE_DIR to a writable folder to keep them")
 
 
 class Progress:
@@ -37,6 +56,11 @@ class Progress:
 
     def close(self) -> None:
         _clear_line()
+
+
+def _say(line: str) -> None:
+    _clear_line()
+    _write(f"{line}\n")
 
 
 def _clear_line() -> None:
