@@ -25,6 +25,8 @@ _OURS = "ce_blocks"
 _HOLDERS = {_OURS, "builtins", "collections", "functools"}
 """The packages whose objects are searched for what they hold."""
 _NEVER_CALL_US = {*sys.stdlib_module_names, "numba", "numpy", "pydantic", "scipy", "zmq"}
+_OFFLINE = ("ce_blocks.maths.tables.", "ce_blocks.experiments.bench.")
+"""These searches and benchmarks have no place in a stream, so their kernels wait until a user imports them."""
 
 
 def only_if(attribute: str) -> Callable[[_Function], _Function]:
@@ -47,19 +49,28 @@ def kernels_of(*roots: object, methods: Iterable[str] = (), conditional: bool = 
     """
     search = _Search(roots, methods)
     search.run(conditional)
-    return all_kernels() if search.met_users_code else search.kernels
+    return _kernels_for_users() if search.met_users_code else search.kernels
+
+
+def all_kernels() -> list[LazyKernel]:
+    return _kernels_in(_modules_with_kernels())
+
+
+def _kernels_for_users() -> list[LazyKernel]:
+    return _kernels_in(name for name in _modules_with_kernels() if name in sys.modules or not name.startswith(_OFFLINE))
+
+
+def _kernels_in(modules: Iterable[str]) -> list[LazyKernel]:
+    values = (value for name in modules for value in vars(import_module(name)).values())
+    return list(dict.fromkeys(value for value in values if isinstance(value, LazyKernel)))
 
 
 @cache
-def all_kernels() -> list[LazyKernel]:
-    """It imports only the modules that have any."""
+def _modules_with_kernels() -> list[str]:
+    """It reads the files, as importing every module would take a second."""
     package = Path(__file__).parents[2]
-    kernels: list[LazyKernel] = []
-    for path in sorted(package.rglob("*.py")):
-        if b"\n@kernel(" in path.read_bytes():
-            module = import_module(".".join((_OURS, *path.relative_to(package).with_suffix("").parts)))
-            kernels += [value for value in vars(module).values() if isinstance(value, LazyKernel)]
-    return list(dict.fromkeys(kernels))
+    paths = [path for path in sorted(package.rglob("*.py")) if b"\n@kernel(" in path.read_bytes()]
+    return [".".join((_OURS, *path.relative_to(package).with_suffix("").parts)) for path in paths]
 
 
 class _Search:
