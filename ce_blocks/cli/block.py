@@ -72,7 +72,6 @@ def block(
             listed = ", ".join(f"--{key}" for key in entry.inputs)
             raise ValueError(f"the {name} takes {listed} and --out: see its --help")
 
-        made = entry.make(settings)
         ports = {}
         for key, texts in given.items():
             rows = settings.users if entry.inputs[key].users else settings.antennas
@@ -83,7 +82,7 @@ def block(
         for port in ports.values():
             for receiver in port.sockets:
                 stack.callback(receiver.close)
-        runner = Runner(block=made, inputs=ports, output=output, strict=strict, limit=items)
+        runner = Runner(block=entry.make(settings), inputs=ports, output=output, strict=strict, limit=items)
         try:
             runner.run()
         except KeyboardInterrupt:  # a stream has no end, so this is the usual way to stop
