@@ -14,6 +14,7 @@ import tempfile
 from kernels import unload_kernels
 
 import ce_blocks
+from ce_blocks.cli import display
 from ce_blocks.maths import _jit
 
 
@@ -86,6 +87,7 @@ def run(arguments):
 
 def main():
     preload()
+    display._LOG_LINE_S = 0.25  # many tests let a link run until a line of progress comes
     gc.freeze()  # a collection would copy every page that the programs share
     request, streams = wait_to_be_forked()
     take_over(streams)

@@ -19,7 +19,7 @@ def interrupt_after(process, pattern, number=signal.SIGINT):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_run_reports_and_plots_what_ran(start, tmp_path, number):
     process = start("loopback --frames 10000000 --snr-db 12 --plot p.png --json")
-    out, err = interrupt_after(process, b"SER", number)
+    out, err = interrupt_after(process, rb"frame (\d,|\d\d\d).*SER", number)
     summary = json.loads(out)
     assert (summary["error"], err.splitlines()[-1]) == ("interrupted", "ce-blocks: interrupted")
     assert summary["symbols"] == 2048 * sum(use["frames"] for use in summary["constellations"]) > 0

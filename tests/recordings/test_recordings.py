@@ -4,6 +4,7 @@ import io
 import json
 import os
 import random
+import re
 import shutil
 import signal
 import tarfile
@@ -199,7 +200,7 @@ def test_metadata_is_whole_after_every_annotation(tmp_path):
 
 def test_a_killed_run_leaves_recordings_that_open(start, tmp_path):
     process = start("loopback --antennas 2 --frames 1000000 --payload-symbols 128 --record rec")
-    assert any(b"bytes delivered" in line for line in process.stderr)
+    assert any(re.match(rb"frame (\d,|\d\d\d)", line) for line in process.stderr)
     os.killpg(process.pid, signal.SIGKILL)
     process.communicate()
     for name in ("rx", "tx-0", "tx-1"):
