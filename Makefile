@@ -5,6 +5,11 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 PIP := -m pip install --quiet --disable-pip-version-check
 
+# There are four processes even on two cores, as many tests wait in real time. A file's tests share their fixtures.
+# The MALLOC settings let glibc keep freed arrays' memory, which it would otherwise fault in again for each frame.
+PYTEST := OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=134217728 \
+	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
+
 .PHONY: loopback docs test lint hardware
 
 # Options go in ARGS: make loopback ARGS="--antennas 2 --plot points.png"
@@ -14,7 +19,7 @@ loopback: $(READY)
 # The kernels are compiled first, or each test process would do it.
 test: $(READY)
 	$(BIN)/ce-blocks compile
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+	$(PYTEST) $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import signal
@@ -18,6 +19,22 @@ from .warm import WarmPython
 ROOT = Path(ce_blocks.__file__).parents[1]
 
 os.environ[STRICT] = "1"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """What is imported and collected lasts to the end, so the garbage collector need never sift it."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def pytest_collection_modifyitems(items):
+    """The virtual device's tests take longest and mostly wait, so they start first, and the others run beside them."""
+    items.sort(key=lambda item: not item.nodeid.startswith("tests/radios/hardware/"))
 
 
 def lacking(what):
