@@ -159,6 +159,7 @@ def _fit(
     sums = np.empty((1, 2, width + LANES), np.float32)
     totals = np.empty((1, 2, starts + LANES), np.float32)
     turns = np.empty(pattern.size, np.complex64)
+    taps = np.empty(pattern.size, np.complex64)
     energies = np.zeros((offsets.size, starts), np.float32)
     window_energy = np.zeros(starts)
     running_energy = np.zeros(width + samples_per_symbol)
@@ -190,21 +191,28 @@ def _fit(
             step = cmath.exp(-2j * math.pi * offsets[f] * run)
             for first in range(0, pattern.size, run):
                 turns[first] = turn
+                taps[first] = turn * pattern[first]
                 turn *= step
             # Correlate with each run of the pattern, and add that to the total, turned back by the offset.
             for start in range(0, starts, LANES):
                 total = filled(0.0)
-                for first in range(0, pattern.size, run):
-                    part = filled(0.0)
-                    for k in range(first, min(first + run, pattern.size)):
-                        part = part + pattern[np.uint64(k)] * load(sums, 0, start + k * samples_per_symbol)
-                    total = total + turns[np.uint64(first)] * part
+                if run == 1:  # as for every turned burst, where a loop within each run would take most of the time
+                    for k in range(pattern.size):
+                        total = total + taps[k] * load(sums, 0, start + k * samples_per_symbol)
+                else:
+                    for first in range(0, pattern.size, run):
+                        part = filled(0.0)
+                        for k in range(first, min(first + run, pattern.size)):
+                            part = part + pattern[np.uint64(k)] * load(sums, 0, start + k * samples_per_symbol)
+                        total = total + turns[np.uint64(first)] * part
                 store(totals, 0, start, total)
             # Each antenna has a phase of its own, so it is their energies that add.
             for i in range(starts):
                 energies[f, i] += totals[0, 0, i] * totals[0, 0, i] + totals[0, 1, i] * totals[0, 1, i]
     for f in range(offsets.size):
+        offset = offsets[f]
         for i in range(starts):
-            if energies[f, i] * pattern.size > threshold * window_energy[i] and energies[f, i] > explained[i]:
-                explained[i] = energies[f, i]
-                best_offsets[i] = offsets[f]
+            energy = energies[f, i]
+            passes = (energy > explained[i]) & (np.float64(energy) * pattern.size > threshold * window_energy[i])
+            explained[i] = energy if passes else explained[i]
+            best_offsets[i] = offset if passes else best_offsets[i]
