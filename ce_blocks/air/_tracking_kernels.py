@@ -5,12 +5,13 @@
 """
 
 import cmath
+from typing import Any
 
 import numpy as np
 
 from ce_blocks.air._solver.lanes import LANES, load, load_real, store, unzipped
 from ce_blocks.maths.interpolation import PHASES
-from ce_blocks.maths.jit import kernel, sink, source
+from ce_blocks.maths.jit import helper, kernel, sink, source
 
 # Where a state keeps the first symbol's time, the clock error and the carrier's turn.
 TIME = 0
@@ -34,8 +35,10 @@ def combine(samples: np.ndarray, weights: np.ndarray, turn: float, planes: np.nd
         cosines[i] = phasor.real
         sines[i] = phasor.imag
         phasor *= step
-    planes.fill(0)
     length = min(samples.shape[1], planes.shape[2])
+    for spare in range(length, planes.shape[2]):
+        planes[0, 0, spare] = 0
+        planes[0, 1, spare] = 0
     for m in range(samples.shape[0]):
         weight = complex(weights[m])
         parts = samples[m].view(np.float32)
@@ -48,29 +51,38 @@ def combine(samples: np.ndarray, weights: np.ndarray, turn: float, planes: np.nd
                 imag = parts[n + n + np.uint64(1)]
                 turned_real = weight_real * cosines[i] - weight_imag * sines[i]
                 turned_imag = weight_real * sines[i] + weight_imag * cosines[i]
-                planes[0, 0, n] += turned_real * real - turned_imag * imag
-                planes[0, 1, n] += turned_imag * real + turned_real * imag
+                sum_real = planes[0, 0, n] if m else np.float32(0)
+                sum_imag = planes[0, 1, n] if m else np.float32(0)
+                planes[0, 0, n] = sum_real + turned_real * real - turned_imag * imag
+                planes[0, 1, n] = sum_imag + turned_imag * real + turned_real * imag
             weight *= phasor
+
+
+@helper
+def _products(planes: np.ndarray, offset: int, taps: np.ndarray, time: float) -> Any:
+    """Lanes that add up to the filter's output for a symbol that starts at ``time``."""
+    first = int(time)
+    phase = int((time - first) * PHASES + 0.5)
+    start = min(max(first + offset, 0), planes.shape[2] - taps.shape[2])
+    products = load_real(taps, phase, 0) * load(planes, 0, start)
+    for tap in range(LANES, taps.shape[2], LANES):
+        products = products + load_real(taps, phase, tap) * load(planes, 0, start + tap)
+    return products
 
 
 @kernel((source("float32", 3), "int64", source("float32", 3), source("float64"), sink("complex64")))
 def filter_at(planes: np.ndarray, offset: int, taps: np.ndarray, times: np.ndarray, out: np.ndarray) -> None:
     """Fill ``out`` with the filter's output for symbols that start at ``times``, in fractional samples."""
-    last_start = planes.shape[2] - taps.shape[2]
-    sums = np.zeros((1, 2, _BLOCK * LANES), np.float32)
+    sums = np.zeros((1, 2, _BLOCK * LANES // 2), np.float32)
     for done in range(0, out.size, _BLOCK):
         count = min(_BLOCK, out.size - done)
-        for k in range(count):
-            time = times[np.uint64(done + k)]
-            first = int(time)
-            phase = int((time - first) * PHASES + 0.5)
-            start = min(max(first + offset, 0), last_start)
-            products = load_real(taps, phase, 0) * load(planes, 0, start)
-            for tap in range(LANES, taps.shape[2], LANES):
-                products = products + load_real(taps, phase, tap) * load(planes, 0, start + tap)
-            store(sums, 0, k * LANES, products)
-        # Add neighbours in pairs, until each symbol's lanes have become one value.
-        width = LANES
+        # Take two symbols at once, and add neighbouring lanes in pairs until each symbol's have become one value.
+        width = LANES // 2
+        for k in range(0, count, 2):
+            one = _products(planes, offset, taps, times[np.uint64(done + k)])
+            other = _products(planes, offset, taps, times[np.uint64(done + min(k + 1, count - 1))])
+            even, odd = unzipped(one, other)
+            store(sums, 0, k * width, even + odd)
         while width > 1:
             width //= 2
             for place in range(0, count * width, LANES):
