@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air.sequences import known_bytes
+from ce_blocks.maths.jit import kernel, sink, source
 
 NUMBERS = 255
 """Soundings are numbered from 1 to this, round and round."""
@@ -22,6 +23,9 @@ _TONE_PERIOD = 64
 
 The tone is slow, so that skew hardly turns it. Even so, DC and the tone's own image cancel over a whole period.
 """
+
+_FEW_ANTENNAS = 16
+"""For up to this many, one product with a matrix is quicker than an FFT."""
 
 _QPSK = np.array([1, 1j, -1, -1j], np.complex64)
 
@@ -47,9 +51,23 @@ def estimate(symbols: np.ndarray, antennas: int, number: int) -> NDArray[np.comp
     >>> bool(np.allclose(estimate(h @ pilots(3, 7), 3, 7), h))
     True
     """
-    descrambled = symbols * _scrambler(antennas, number).conj()
-    repeats = descrambled[: symbols.size // antennas * antennas].reshape(-1, antennas)
-    return np.fft.fft(repeats.sum(axis=0, dtype=np.complex128)) / repeats.size
+    scrambler = _scrambler(antennas, number)
+    if np.shape(symbols) != scrambler.shape:
+        raise ValueError(f"symbols must have shape {scrambler.shape} for {antennas} antennas, got {np.shape(symbols)}")
+    folded = np.zeros(antennas, np.complex128)
+    _fold(np.ascontiguousarray(symbols, np.complex128), scrambler, folded)
+    return _dft(antennas).dot(folded) if antennas <= _FEW_ANTENNAS else np.fft.fft(folded)
+
+
+@kernel((source("complex128"), source("complex64"), sink("complex128")))
+def _fold(symbols: np.ndarray, scrambler: np.ndarray, folded: np.ndarray) -> None:
+    """Descramble the whole repeats of the rows, and add them into ``folded``, scaled so that its DFT is the paths."""
+    repeats = symbols.size // folded.size
+    scale = 1 / (repeats * folded.size)
+    for repeat in range(repeats):
+        for m in range(folded.size):
+            k = repeat * folded.size + m
+            folded[m] += symbols[k] * scrambler[k].conjugate() * scale
 
 
 def tone(samples_per_symbol: int, cycles: int = 1) -> NDArray[np.complex64]:
@@ -68,6 +86,11 @@ def hear_tone(samples: np.ndarray, samples_per_symbol: int, cycles: int = 1) -> 
 def _rows(antennas: int) -> NDArray[np.complex64]:
     turns = np.outer(np.arange(antennas), np.arange(length(antennas))) % antennas
     return np.exp(2j * np.pi * np.arange(antennas) / antennas).astype(np.complex64)[turns]
+
+
+@cache
+def _dft(size: int) -> NDArray[np.complex128]:
+    return np.fft.fft(np.eye(size))
 
 
 def _scrambler(antennas: int, number: int) -> NDArray[np.complex64]:

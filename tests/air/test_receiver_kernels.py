@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ce_blocks.air import _word_code, tracking
+from ce_blocks.air import _word_code, sounding, tracking
 from ce_blocks.air.control import FeedbackFormat
 from ce_blocks.air.equaliser import Equaliser
 from ce_blocks.air.gain import remove_gain
@@ -64,3 +64,24 @@ def test_feedback_returns_each_path_to_half_a_step(antennas):
     feedback = FeedbackFormat(antennas)
     paths = np.concatenate([feedback.decode(bpsk(word))[2] for word in feedback.encode(7, h)])
     assert np.abs((paths - h).view(float)).max() < 0.53 * np.abs(h.view(float)).max() / 511
+
+
+@pytest.mark.parametrize("antennas", [1, 3, 16, 17, 40])
+def test_a_sounding_gives_the_least_squares_paths(antennas):
+    whole_rows = sounding.length(antennas) // antennas * antennas
+    heard = noise(3, sounding.length(antennas))
+    sent = sounding.pilots(antennas, 9)[:, :whole_rows]
+    expected, *_ = np.linalg.lstsq(sent.T, heard[:whole_rows], rcond=None)
+    np.testing.assert_allclose(sounding.estimate(heard, antennas, 9), expected, atol=1e-6)
+
+
+def test_a_sounding_of_the_wrong_length_is_refused():
+    with pytest.raises(ValueError, match=r"symbols must have shape \(128,\)"):
+        sounding.estimate(noise(3, 100), antennas=4, number=9)
+
+
+def test_feedback_too_strong_for_its_level_is_clipped():
+    feedback = FeedbackFormat(2)
+    (word,) = feedback.encode(7, np.array([1e9, -1e9j]))
+    paths = feedback.decode(bpsk(word))[2]
+    np.testing.assert_allclose(paths, 10 ** (127.75 / 20) * np.array([1, -1j]))
