@@ -43,9 +43,8 @@ class Equaliser:
         # The floor keeps a few strong bursts from outweighing all that follow.
         precision = 1 / max(variance, 1e-6)
         self._precision = _MEMORY * self._precision + precision
-        self._leaks += (leaks - self._leaks) * (precision / self._precision)
         taps = np.empty(_TAPS, np.complex64)
-        if not _invert(self._leaks, _SIGNIFICANCE / self._precision, taps):
+        if not _adapt(self._leaks, leaks, precision / self._precision, _SIGNIFICANCE / self._precision, taps):
             return symbols
         out = np.zeros(symbols.size, np.complex64)
         _convolve(symbols, taps, _FIRST_TAP_LAG, out)
@@ -91,9 +90,14 @@ def _measure(symbols: np.ndarray, known: np.ndarray, leaks: np.ndarray) -> float
     return noise / (power * count * count)
 
 
-@kernel((source("complex128"), "float64", sink("complex64")))
-def _invert(leaks: np.ndarray, least_power: float, taps: np.ndarray) -> bool:
-    """Fill in the ``taps`` that undo the leaks of more than ``least_power``. Returns False if there are none."""
+@kernel((sink("complex128"), source("complex128"), "float64", "float64", sink("complex64")))
+def _adapt(leaks: np.ndarray, measured: np.ndarray, share: float, least_power: float, taps: np.ndarray) -> bool:
+    """Move ``leaks`` a ``share`` of the way to the ``measured`` ones.
+
+    Then fill in the ``taps`` that undo those of more than ``least_power``, or return False if there are none.
+    """
+    for j in range(leaks.size):
+        leaks[j] += (measured[j] - leaks[j]) * share
     roots = np.empty(_FREQUENCIES, np.complex128)
     roots[0] = 1
     for f in range(1, _FREQUENCIES):
