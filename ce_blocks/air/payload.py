@@ -104,6 +104,10 @@ def _whiten(packet: NDArray[np.uint8], frame: int) -> NDArray[np.uint8]:
 @kernel((source("uint8"), "int64", "int64", sink("uint8")))
 def _regroup(words: np.ndarray, width: int, new_width: int, out: np.ndarray) -> None:
     """Cut a string of bits into words of another width, highest bit first."""
+    if width == 4 and new_width == 8 and words.size >= 2 * out.size:  # the usual case, where fixed widths vectorise
+        for i in range(out.size):
+            out[i] = words[2 * i] << 4 | words[2 * i + 1]
+        return
     held = 0
     held_bits = 0
     taken = 0

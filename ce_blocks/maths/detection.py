@@ -35,7 +35,8 @@ def demap(symbols: ArrayLike, constellation: Constellation) -> NDArray[np.uint8]
     points = check_constellation(constellation).points
     given = checks.numeric("symbols", symbols)
     flat = np.ascontiguousarray(given, np.complex64 if given.dtype == np.complex64 else np.complex128).reshape(-1)
-    labels = np.empty(flat.size, np.uint8)
+    shaped_labels = np.empty(given.shape, np.uint8)
+    labels = shaped_labels.ravel()
     if flat.size > _WORTH_A_GRID:
         unsure = look_up(flat, constellation, labels)
         searched = np.empty(unsure.size, np.uint8)
@@ -46,7 +47,7 @@ def demap(symbols: ArrayLike, constellation: Constellation) -> NDArray[np.uint8]
     if not finite:
         bad = int(np.isfinite(flat).argmin())
         raise checks.not_finite("symbols", flat.item(bad), bad)
-    return labels.reshape(given.shape)
+    return shaped_labels
 
 
 def _search(symbols: np.ndarray, points: NDArray[np.complex128], labels: NDArray[np.uint8]) -> bool:
