@@ -1,4 +1,4 @@
-"""Reading an uplink word that has no wrong symbol, as most have at an SNR that can carry a payload.
+"""Reading a control word that has no wrong symbol, as most have at an SNR that can carry a payload.
 
 If the signs of the symbols are a code word, no path through the trellis is likelier. So neither Viterbi's search is
 needed, nor encoding the word again to learn what was sent.
@@ -16,8 +16,6 @@ from ce_blocks.air.control import AIR_VERSION, FeedbackFormat, Report
 from ce_blocks.coding.convolutional import _OUTPUTS, TAIL_BITS
 from ce_blocks.maths.jit import kernel, sink, source
 
-_REPORTS: dict[int, type[Report]] = {AIR_VERSION: Report, _words.VERSION: _words.ReportV3}
-
 
 class CleanWord(NamedTuple):
     """``body`` is its version and fields. ``signs`` are the BPSK values of all the symbols that it was read from."""
@@ -27,8 +25,8 @@ class CleanWord(NamedTuple):
 
     def report(self) -> Report | None:
         """None if it is of another air format."""
-        kind = _REPORTS.get(_word_code.version_of(self.body))
-        return None if kind is None else kind(*_word_code.fields_of(self.body, tuple(kind.WIDTHS.values())))
+        known_format = _word_code.version_of(self.body) in (AIR_VERSION, _words.VERSION)
+        return _words.word_in(self.body, Report) if known_format else None
 
     def feedback(self, form: FeedbackFormat) -> tuple[int, int, NDArray[np.complex128]] | None:
         """As ``form.decode``, but None if it is of another air format."""

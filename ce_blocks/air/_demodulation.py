@@ -14,6 +14,7 @@ from ce_blocks.air.tracking import Bank, Tracker
 from ce_blocks.maths.jit import kernel, sink, source
 
 _NOISE_RANGE = 1e6
+_PILOT_SIGNS = bpsk(payload.PILOTS)
 
 
 class Demodulated(NamedTuple):
@@ -29,22 +30,22 @@ def demodulate(
     tracker: Tracker,
     bank: Bank,
     equaliser: Equaliser,
-    lead_in: NDArray[np.uint8],
+    lead_in: NDArray[np.float32],
     body: int,
     length: int,
     corrections: np.ndarray | None = None,
 ) -> Demodulated:
-    """The burst opens with the known bits ``lead_in``. Its payload of ``length`` symbols starts at symbol ``body``.
+    """The burst opens with the BPSK values ``lead_in``. Its payload of ``length`` symbols starts at symbol ``body``.
 
     With ``corrections``, the lead-in is multiplied by them. It then shows nothing of the channel's leaks, so the
     equaliser is not used.
     """
     places = _known_places(lead_in.size, body, length)
-    known = bpsk(np.concatenate([lead_in, payload.PILOTS[: places.size - lead_in.size]]))
+    known = np.concatenate([lead_in, _PILOT_SIGNS[: places.size - lead_in.size]])
     variance = tracker.fit(bank, places, known, lead_in.size)
     symbols = tracker.symbols(bank, 0, body + payload.length_with_pilots(length))
     if corrections is None:
-        symbols = equaliser.apply(symbols, known[: lead_in.size])
+        symbols = equaliser.apply(symbols, lead_in)
     else:
         with np.errstate(all="ignore"):
             symbols[: lead_in.size] *= corrections

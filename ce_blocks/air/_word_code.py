@@ -6,7 +6,8 @@ whitened.
 
 import math
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,8 +34,7 @@ def encode(fields: Iterable[tuple[str, int, int]], version: int) -> NDArray[np.u
     fill_bits = -length % 8
     body = (word << fill_bits).to_bytes((length + fill_bits) // 8)
     packed = body + zlib.crc32(body).to_bytes(_CRC_BYTES)
-    coded = convolutional.encode(np.unpackbits(np.frombuffer(packed, np.uint8)))
-    return coded ^ _WHITENING[: coded.size]
+    return convolutional._encode_bytes(np.frombuffer(packed, np.uint8), 8 * len(packed), _WHITENING)
 
 
 def checked_body(soft: NDArray[np.floating]) -> bytes | None:
@@ -49,14 +49,15 @@ def version_of(body: bytes) -> int:
     return body[0] >> (8 - _VERSION_BITS)
 
 
-def fields_of(body: bytes, widths: Sequence[int]) -> list[int]:
+def fields_of(body: bytes, widths: tuple[int, ...]) -> list[int]:
+    word = int.from_bytes(body)
+    return [word >> shift & mask for shift, mask in _shifts_and_masks(widths)]
+
+
+@cache
+def _shifts_and_masks(widths: tuple[int, ...]) -> list[tuple[int, int]]:
     fill_bits = -(_VERSION_BITS + sum(widths)) % 8
-    word = int.from_bytes(body) >> fill_bits
-    values = []
-    for width in reversed(widths):
-        word, value = divmod(word, 1 << width)
-        values.append(value)
-    return values[::-1]
+    return [(fill_bits + sum(widths[k + 1 :]), (1 << width) - 1) for k, width in enumerate(widths)]
 
 
 def symbols(widths: Iterable[int]) -> int:

@@ -60,7 +60,7 @@ class HeaderV3(Header):
             fields["bits_per_symbol"] += 1
             fields["length"] = (fields["length"] + 1) * _LENGTH_STEP
         fields["copies"] += 1
-        return cls(**fields)
+        return cls._of_fields(fields)
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class ReportV3(Report):
 
     @classmethod
     def of(cls, fields: dict[str, int]) -> Self:
-        return cls(**fields)
+        return cls._of_fields(fields)
 
 
 def read_word(kind: type[Word], soft: NDArray[np.floating]) -> Word | None:
@@ -98,18 +98,23 @@ def _starts_at_once(word: Header | Report, soft: NDArray[np.floating]) -> bool:
 
 def _read_copy(kind: type[Word], soft: NDArray[np.floating]) -> Word | None:
     body = _word_code.checked_body(soft)
-    if body is None:
-        return None
+    return None if body is None else word_in(body, kind)
+
+
+def word_in(body: bytes, kind: type[Word]) -> Word:
     version = _word_code.version_of(body)
     if version == AIR_VERSION:
-        return kind(*_word_code.fields_of(body, tuple(kind.WIDTHS.values())))
+        return kind._of_fields(_fields_in(body, kind.WIDTHS))
     if version != VERSION:
         raise AirVersionError(
             f"the other end sends air format {version}, and this release reads {AIR_VERSION} and {VERSION}"
         )
     twin = HeaderV3 if kind is Header else ReportV3
-    values = _word_code.fields_of(body, tuple(twin.WIDTHS.values()))
-    return twin.of(dict(zip(twin.WIDTHS, values, strict=True)))  # type: ignore[return-value]
+    return twin.of(_fields_in(body, twin.WIDTHS))  # type: ignore[return-value]
+
+
+def _fields_in(body: bytes, widths: dict[str, int]) -> dict[str, int]:
+    return dict(zip(widths, _word_code.fields_of(body, tuple(widths.values())), strict=True))
 
 
 def _encode(fields: dict[str, int], widths: dict[str, int], version: int) -> NDArray[np.uint8]:

@@ -4,7 +4,6 @@ They survive far deeper fades than an uncoded payload, so a weak frame is still 
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import repeat
@@ -54,7 +53,7 @@ def unwrap_frame(number: int, near: int) -> int:
     return near + (number - near + FRAME_MODULUS // 2) % FRAME_MODULUS - FRAME_MODULUS // 2
 
 
-def _decode(soft: NDArray[np.floating], widths: Sequence[int]) -> list[int] | None:
+def _decode(soft: NDArray[np.floating], widths: tuple[int, ...]) -> list[int] | None:
     """The values of the fields of a word of version 2, or None if its checksum fails."""
     body = _word_code.checked_body(soft)
     if body is None:
@@ -72,9 +71,15 @@ class _ControlWord:
     def symbols(cls) -> int:
         return _word_code.symbols(cls.WIDTHS.values())
 
+    @classmethod
+    def _of_fields(cls, fields: dict[str, int]) -> Self:
+        """As ``cls(**fields)`` for all the fields in their order, but a frozen dataclass sets each one slowly."""
+        word = object.__new__(cls)
+        vars(word).update(fields)
+        return word
+
     def _with(self, **changes: int) -> Self:
-        """As ``dataclasses.replace``, in half the time."""
-        return type(self)(**vars(self) | changes)
+        return self._of_fields(vars(self) | changes)
 
     def encode(self, version: int = AIR_VERSION) -> NDArray[np.uint8]:
         """The bits to send as BPSK."""
@@ -108,7 +113,9 @@ class FeedbackFormat:
         largest = max(map(abs, iq))
         level = min(quantise_power(largest * largest) + 1, 1023)
         step = self._step(level)
-        codes = [_PATH_ZERO + round(min(max(value / step, -_PATH_STEPS), _PATH_STEPS)) for value in iq]
+        if largest > (limit := _PATH_STEPS * step):
+            iq = [min(max(value, -limit), limit) for value in iq]
+        codes = [_PATH_ZERO + round(value / step) for value in iq]
         words = []
         for part in range(self.parts):
             values = (number, part, level, *codes[2 * self.paths * part : 2 * self.paths * (part + 1)])

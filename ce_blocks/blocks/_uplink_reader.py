@@ -155,11 +155,10 @@ class UplinkReader:
 
     def _payload(self, tracker: tracking.Tracker, report: Report, known: np.ndarray) -> UplinkPayload:
         layout = self._layout
-        lead_in = (known < 0).astype(np.uint8)
-        body = lead_in.size + (layout._feedback_symbols if report.feedback else 0)
+        body = known.size + (layout._feedback_symbols if report.feedback else 0)
         corrections = _uplink.word_corrections(known, self._step) if layout._turned else None
         heard = demodulate(
-            tracker, tracker._word_bank, self._equaliser, lead_in, body, layout.uplink_symbols, corrections
+            tracker, tracker._word_bank, self._equaliser, known, body, layout.uplink_symbols, corrections
         )
         # The known symbols are mostly the lead-in's, which do not have the distortion of a shaped payload.
         noise = heard.noise + (10 ** (_uplink.PAYLOAD_EVM_DB / 10) if layout._turned else 0)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air import tracking
+from ce_blocks.air._clean_words import clean_word
 from ce_blocks.air._word_code import soft_values
-from ce_blocks.air._words import Word, read_word
+from ce_blocks.air._words import Word, read_word, word_in
 from ce_blocks.air.acquisition import _FALSE_ALARM, MOST_OFFSET, Fit, PatternSearch
 from ce_blocks.air.carrier import CarrierMemory, blind_offset
 from ce_blocks.air.control import AirVersionError
@@ -59,6 +60,7 @@ class BurstSearch(Block):
             turns=turns,
         )
         self._turn = turns[0]  # that of the last burst
+        self._clean_signs: NDArray[np.float32] | None = None  # of the pattern and the last word, if none was wrong
         self._carrier = CarrierMemory()
         self._margin = tracking.margin(self._step)
         self._chunks: list[NDArray[np.complex64]] = []
@@ -155,11 +157,10 @@ class BurstSearch(Block):
         self._forget_before(start)
         count = self._search_symbols * self._step
         fit = yield from self._fit(start, count, hunting)
-        (passed,) = (fit.explained > 0).nonzero()
-        if not passed.size:
+        if not fit.explained.size or not fit.explained.item(fit.explained.argmax()):  # any() takes far longer
             return start + count, None
         # The first start to pass may be a side lobe, up to a whole pattern early.
-        first = passed.item(0)
+        first = int(fit.explained.astype(bool).argmax())
         reach = self._pattern.size * self._step
         if hunting or self._carrier.offset is None or first + reach > count:
             start += first
@@ -186,7 +187,11 @@ class BurstSearch(Block):
         return word
 
     def _decode(self, kind: type[Word], symbols: np.ndarray) -> Word | None:
+        clean = clean_word(symbols, self._pattern, kind.symbols())
+        self._clean_signs = None if clean is None else clean.signs
         try:
+            if clean is not None:
+                return word_in(clean.body, kind)
             return read_word(kind, soft_values(symbols, self._pattern))
         except AirVersionError as error:
             self._refuse(error)

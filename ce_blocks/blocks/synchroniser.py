@@ -23,7 +23,7 @@ from ce_blocks.air.control import Header, power_of, unwrap_frame
 from ce_blocks.air.equaliser import Equaliser
 from ce_blocks.air.layout import _LEAST_PAYLOAD_SYMBOLS, FrameLayout, _lead_in_symbols
 from ce_blocks.air.pulses import PULSES
-from ce_blocks.air.sequences import PREAMBLE
+from ce_blocks.air.sequences import PREAMBLE, bpsk
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.burst_search import CARRIER_RANGE, BurstSearch
 from ce_blocks.blocks.coding_tags import LdpcParameters, PayloadFormat, SymbolNoise
@@ -100,7 +100,7 @@ class Synchroniser(BurstSearch):
         # A pulse block of a user's own may leave a burst unturned, which shows as a carrier far out of range.
         turned = header.pulse == _turned.PULSE_CODE and _turned.TURN in self._possible_turns(offset)
         self._turn = _turned.TURN if turned else 0.0
-        lead_in = np.concatenate([PREAMBLE, header.encode()])
+        lead_in = self._lead_in(header)
         guard = _tones.GUARD_SYMBOLS if turned and header.sounding else 0
         sounded = range(lead_in.size + guard, lead_in.size + guard + _sounding_symbols(header))
         body = sounded.stop + guard
@@ -134,6 +134,13 @@ class Synchroniser(BurstSearch):
             if (header := self._read_word(Header, tracker, copies)) is not None:
                 return header, tracker.offset + turn
         return None, offset
+
+    def _lead_in(self, header: Header) -> np.ndarray:
+        """The BPSK values of the preamble, and of every copy of the header that has just been read."""
+        copies = header.copies if isinstance(header, HeaderV3) else 1
+        if self._clean_signs is not None and self._clean_signs.size == _lead_in_symbols(copies):
+            return self._clean_signs
+        return bpsk(np.concatenate([PREAMBLE, header.encode()]))
 
     def _possible_turns(self, offset: float) -> list[float]:
         """Those that leave the carrier within its range, with the one that leaves it least off first."""

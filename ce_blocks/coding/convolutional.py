@@ -17,9 +17,8 @@ _SIGNS = (1 - 2.0 * _OUTPUTS).astype(np.float32)
 
 def encode(bits: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """``2 * (len(bits) + TAIL_BITS)`` coded bits; the register starts and ends at zero."""
-    coded = np.empty(2 * (bits.size + TAIL_BITS), np.uint8)
-    _encode(np.ascontiguousarray(bits, np.uint8), _OUTPUTS, coded)
-    return coded
+    packed = np.packbits(np.ascontiguousarray(bits, np.uint8))
+    return _encode_bytes(packed, bits.size, whitening=np.zeros(2 * (bits.size + TAIL_BITS), np.uint8))
 
 
 def decode(soft: NDArray[np.floating]) -> NDArray[np.uint8]:
@@ -29,14 +28,21 @@ def decode(soft: NDArray[np.floating]) -> NDArray[np.uint8]:
     return bits[:-TAIL_BITS]
 
 
-@kernel((source("uint8"), source("uint8", 2), sink("uint8")))
-def _encode(bits: np.ndarray, outputs: np.ndarray, coded: np.ndarray) -> None:
+def _encode_bytes(packed: NDArray[np.uint8], bits: int, whitening: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """As ``encode``, for so many ``bits`` packed in bytes. A coded bit is flipped where ``whitening`` has a 1."""
+    coded = np.empty(2 * (bits + TAIL_BITS), np.uint8)
+    _encode(packed, _OUTPUTS, whitening, coded)
+    return coded
+
+
+@kernel((source("uint8"), source("uint8", 2), source("uint8"), sink("uint8")))
+def _encode(packed: np.ndarray, outputs: np.ndarray, whitening: np.ndarray, coded: np.ndarray) -> None:
     register = 0
     for t in range(coded.size // 2):
-        bit = 1 if t < bits.size and bits[t] > 0 else 0
+        bit = (packed[t // 8] >> (7 - t % 8)) & 1 if t // 8 < packed.size else 0
         register = (register >> 1) | (bit << TAIL_BITS)
-        coded[2 * t] = outputs[register, 0]
-        coded[2 * t + 1] = outputs[register, 1]
+        coded[2 * t] = outputs[register, 0] ^ whitening[2 * t]
+        coded[2 * t + 1] = outputs[register, 1] ^ whitening[2 * t + 1]
 
 
 @kernel((source("float32"), source("float32", 2), sink("uint8")))
