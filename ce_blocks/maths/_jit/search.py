@@ -140,17 +140,18 @@ class _Search:
                 yield value
 
     def _members(self, kind: type) -> Iterator[object]:
-        """Those that are named so far, and those that Python calls unnamed. The others wait until they are named."""
-        if kind in self._kinds:
+        """Those that are named so far, and those that Python or a base such as ``Thread`` calls. The others wait."""
+        if kind in self._kinds or not _our_bases(kind):
             return
         self._kinds.add(kind)
+        inherited = {name for base in kind.__mro__ if _package(base) != _OURS for name in vars(base)}
+        self.met_users_code |= _package(kind) != _OURS
         for base in _our_bases(kind):
-            self.met_users_code |= _package(kind) != _OURS
             for name, member in vars(base).items():
                 if name.startswith("__"):
                     if isinstance(member, FunctionType) and name != "__init__":
                         yield member
-                elif name in self._names:
+                elif name in self._names or name in inherited:
                     yield member
                 else:
                     self._unnamed_members[name].append(member)
