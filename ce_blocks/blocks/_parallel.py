@@ -4,13 +4,13 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from queue import SimpleQueue
 from time import thread_time
 from typing import NamedTuple
 
 from ce_blocks.blocks.base import Block, Item
-from ce_blocks.maths._jit import streaming, usable_cores
+from ce_blocks.maths._jit import in_a_stream, streaming, usable_cores
 
 MOST_WORKERS = 64
 _MOST_USEFUL_WORKERS = 8
@@ -82,6 +82,7 @@ class Backlog:
     def __init__(self, workers: int, on_ready: Callable[[], None]) -> None:
         self.worker_seconds = 0.0
         self._on_ready = on_ready
+        self._marking = streaming if in_a_stream() else nullcontext  # Block.run has no stream to stall
         self._items: deque[Item] = deque()
         self._calls = 0
         self._requests: SimpleQueue[tuple[Future[_Made], Call] | None] = SimpleQueue()
@@ -149,7 +150,7 @@ class Backlog:
                 continue
             started = thread_time()
             try:
-                with streaming():
+                with self._marking():
                     items = call()
                 future.set_result(_Made(items, seconds=thread_time() - started))
             except BaseException as error:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ import ce_blocks
 from ce_blocks import blocks, runtime
 from ce_blocks.air._solver import steps
 from ce_blocks.blocks import _kernels
+from ce_blocks.blocks._parallel import Backlog
 from ce_blocks.coding._decoder_kernels import decode_block
 from ce_blocks.errors import BlockError
 from ce_blocks.flowgraphs import loopback, terminal
@@ -94,6 +96,16 @@ def test_a_kernel_that_was_missed_only_warns_a_user(monkeypatch, caplog):
     monkeypatch.delenv(STRICT)
     assert runtime.run_in_process(short_link()).results["deframer"]["frames_received"] == 2
     assert "was not loaded before the stream began, so the stream waits for it" in caplog.text
+
+
+def test_the_threads_of_a_block_are_checked_only_in_a_stream():
+    def distance_on_a_thread():
+        with closing(Backlog(workers=1, on_ready=lambda: None)) as backlog:
+            return backlog.submit(lambda: [ce_blocks.Constellation([1, -1]).min_distance]).result().items
+
+    with _jit.streaming(), pytest.raises(RuntimeError, match="_min_distance was not loaded"):
+        distance_on_a_thread()
+    assert distance_on_a_thread() == [2]
 
 
 def test_simulate_starts_no_process_to_compile(monkeypatch):

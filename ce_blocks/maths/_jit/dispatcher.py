@@ -34,6 +34,10 @@ def streaming() -> Iterator[None]:
         _this_thread.streams = False
 
 
+def in_a_stream() -> bool:
+    return getattr(_this_thread, "streams", False)
+
+
 class LazyKernel(CPUDispatcher):
     """It takes the argument types that are ``declared``, and no others."""
 
@@ -111,7 +115,7 @@ class LazyKernel(CPUDispatcher):
             self.targetctx.cached_internal_func = shared
 
     def _load_on_demand(self) -> None:
-        if not self.loaded and getattr(_this_thread, "streams", False):
+        if not self.loaded and in_a_stream():
             message = f"the kernel {self.name} was not loaded before the stream began"
             if os.environ.get(STRICT):
                 raise RuntimeError(message)
