@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import betaincinv
 
 from ce_blocks.air._solver.lanes import LANES, filled, load, store
-from ce_blocks.maths.jit import kernel, sink, source
+from ce_blocks.maths.jit import helper, kernel, sink, source
 
 MOST_OFFSET = 0.25
 """The greatest carrier offset that can be searched, in cycles a symbol.
@@ -136,6 +136,60 @@ def _best_changes(samples: np.ndarray, changes: np.ndarray, samples_per_symbol: 
     return best, strength
 
 
+@helper
+def _sum_symbols(samples: np.ndarray, samples_per_symbol: int, sums: np.ndarray, running_energy: np.ndarray) -> None:
+    """Sum one symbol's worth of ``samples`` from each sample on, into the planes ``sums``.
+
+    ``running_energy[i]`` becomes the energy of the sums that lie whole symbols before sample i.
+    """
+    width = samples.size - samples_per_symbol + 1
+    sums.fill(0)
+    for k in range(samples_per_symbol):
+        shifted = samples[k:]
+        for i in range(width):
+            sums[0, 0, i] += shifted[i].real
+            sums[0, 1, i] += shifted[i].imag
+    later_energy = running_energy[samples_per_symbol:]
+    for i in range(width):
+        power = sums[0, 0, i] * sums[0, 0, i] + sums[0, 1, i] * sums[0, 1, i]
+        tame = power < np.float32(1e34)  # a wild sample must not hide what is round it
+        sums[0, 0, i] = sums[0, 0, i] if tame else np.float32(0)
+        sums[0, 1, i] = sums[0, 1, i] if tame else np.float32(0)
+        later_energy[i] = power if tame else np.float32(0)
+    for phase in range(samples_per_symbol):
+        so_far = 0.0
+        for i in range(phase, width, samples_per_symbol):
+            so_far += later_energy[np.uint64(i)]
+            later_energy[np.uint64(i)] = so_far
+
+
+@helper
+def _correlate(
+    sums: np.ndarray, pattern: np.ndarray, samples_per_symbol: int, offset: float, run: int, totals: np.ndarray
+) -> None:
+    """Correlate ``sums`` with each ``run`` of the pattern, and add those into ``totals``, turned back by ``offset``."""
+    turns = np.empty(pattern.size, np.complex64)
+    taps = np.empty(pattern.size, np.complex64)
+    turn = complex(1 / pattern.size)
+    step = cmath.exp(-2j * math.pi * offset * run)
+    for first in range(0, pattern.size, run):
+        turns[first] = turn
+        taps[first] = turn * pattern[first]
+        turn *= step
+    for start in range(0, totals.shape[2] - LANES, LANES):
+        total = filled(0.0)
+        if run == 1:  # as for every turned burst, where a loop within each run would take most of the time
+            for k in range(pattern.size):
+                total = total + taps[k] * load(sums, 0, start + k * samples_per_symbol)
+        else:
+            for first in range(0, pattern.size, run):
+                part = filled(0.0)
+                for k in range(first, min(first + run, pattern.size)):
+                    part = part + pattern[np.uint64(k)] * load(sums, 0, start + k * samples_per_symbol)
+                total = total + turns[np.uint64(first)] * part
+        store(totals, 0, start, total)
+
+
 @kernel(
     (source("complex64", 2), source("float32"), "int64", source("float64"), "float64", sink("float32"), sink("float64"))
 )
@@ -156,56 +210,19 @@ def _fit(
             run //= 2
     starts = explained.size
     width = samples.shape[1] - samples_per_symbol + 1
+    # The planes have room for a last vector that reaches past their end.
     sums = np.empty((1, 2, width + LANES), np.float32)
     totals = np.empty((1, 2, starts + LANES), np.float32)
-    turns = np.empty(pattern.size, np.complex64)
-    taps = np.empty(pattern.size, np.complex64)
     energies = np.zeros((offsets.size, starts), np.float32)
     window_energy = np.zeros(starts)
     running_energy = np.zeros(width + samples_per_symbol)
     for m in range(samples.shape[0]):
-        # Sum one symbol's worth of samples from each sample on.
-        sums.fill(0)
-        for k in range(samples_per_symbol):
-            shifted = samples[m, k:]
-            for i in range(width):
-                sums[0, 0, i] += shifted[i].real
-                sums[0, 1, i] += shifted[i].imag
-        later_energy = running_energy[samples_per_symbol:]
-        for i in range(width):
-            power = sums[0, 0, i] * sums[0, 0, i] + sums[0, 1, i] * sums[0, 1, i]
-            tame = power < np.float32(1e34)  # a wild sample must not hide what is round it
-            sums[0, 0, i] = sums[0, 0, i] if tame else np.float32(0)
-            sums[0, 1, i] = sums[0, 1, i] if tame else np.float32(0)
-            later_energy[i] = power if tame else np.float32(0)
-        for phase in range(samples_per_symbol):
-            so_far = 0.0
-            for i in range(phase, width, samples_per_symbol):
-                so_far += later_energy[np.uint64(i)]
-                later_energy[np.uint64(i)] = so_far
+        _sum_symbols(samples[m], samples_per_symbol, sums, running_energy)
         end_energy = running_energy[pattern.size * samples_per_symbol :]
         for i in range(starts):
             window_energy[i] += end_energy[i] - running_energy[i]
         for f in range(offsets.size):
-            turn = complex(1 / pattern.size)
-            step = cmath.exp(-2j * math.pi * offsets[f] * run)
-            for first in range(0, pattern.size, run):
-                turns[first] = turn
-                taps[first] = turn * pattern[first]
-                turn *= step
-            # Correlate with each run of the pattern, and add that to the total, turned back by the offset.
-            for start in range(0, starts, LANES):
-                total = filled(0.0)
-                if run == 1:  # as for every turned burst, where a loop within each run would take most of the time
-                    for k in range(pattern.size):
-                        total = total + taps[k] * load(sums, 0, start + k * samples_per_symbol)
-                else:
-                    for first in range(0, pattern.size, run):
-                        part = filled(0.0)
-                        for k in range(first, min(first + run, pattern.size)):
-                            part = part + pattern[np.uint64(k)] * load(sums, 0, start + k * samples_per_symbol)
-                        total = total + turns[np.uint64(first)] * part
-                store(totals, 0, start, total)
+            _correlate(sums, pattern, samples_per_symbol, offsets[f], run, totals)
             # Each antenna has a phase of its own, so it is their energies that add.
             for i in range(starts):
                 energies[f, i] += totals[0, 0, i] * totals[0, 0, i] + totals[0, 1, i] * totals[0, 1, i]

@@ -4,7 +4,8 @@ They take ``+``, ``-`` and ``*`` with each other and with scalars. They are load
 shape (rows, 2, length), which hold each row's real parts and then its imaginary parts.
 
 Each operation stands beside its meaning in NumPy, which is what runs under ``NUMBA_DISABLE_JIT``. Numba's cache does
-not notice that a kernel uses code from another file: after an edit in this folder, delete its ``__pycache__``.
+not notice that a kernel uses code from another file: after an edit in this folder, delete its ``__pycache__``, and
+that of the folder above.
 """
 
 import operator
