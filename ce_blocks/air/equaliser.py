@@ -96,21 +96,22 @@ def _adapt(leaks: np.ndarray, measured: np.ndarray, share: float, least_power: f
 
     Then fill in the ``taps`` that undo those of more than ``least_power``, or return False if there are none.
     """
+    flat = True
     for j in range(leaks.size):
         leaks[j] += (measured[j] - leaks[j]) * share
+        if abs(leaks[j]) ** 2 > least_power:
+            flat = False
+    if flat:
+        return False
     roots = np.empty(_FREQUENCIES, np.complex128)
     roots[0] = 1
     for f in range(1, _FREQUENCIES):
         roots[f] = roots[f - 1] * cmath.exp(2j * math.pi / _FREQUENCIES)
     gains = np.ones(_FREQUENCIES, np.complex128)
-    flat = True
     for j in range(leaks.size):
         if abs(leaks[j]) ** 2 > least_power:
-            flat = False
             for f in range(_FREQUENCIES):
                 gains[f] += leaks[j] * roots[f * (AHEAD - j) % _FREQUENCIES]
-    if flat:
-        return False
     for f in range(_FREQUENCIES):
         gains[f] = gains[f].conjugate() * (1 / (gains[f].real ** 2 + gains[f].imag ** 2))
     for j in range(taps.size):
