@@ -17,7 +17,6 @@ from ce_blocks.maths._jit.disk import SAVING
 from ce_blocks.maths._jit.dispatcher import LazyKernel
 
 _DONE = b"done\n"
-_STOP_S = 1.0
 
 
 class Worker:
@@ -54,12 +53,10 @@ class Worker:
 
     def stop(self) -> None:
         """Any thread may call this."""
+        with suppress(OSError, ValueError):
+            self._requests.write(b"\n")  # closing is not enough if another thread has forked meanwhile
         self._requests.close()
-        try:
-            self._process.wait(_STOP_S)
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
+        self._process.wait()
 
     def close(self) -> None:
         self.stop()
@@ -80,8 +77,8 @@ def serve() -> None:
 
 
 def _listen(names: SimpleQueue[str]) -> None:
-    """The input closes when the caller has finished or has died. This process then ends, even within a kernel."""
-    for line in sys.stdin:
-        names.put(line.strip())
+    """An empty line or the end of the input ends this process even within a kernel, so it is never an orphan."""
+    while name := sys.stdin.readline().strip():
+        names.put(name)
     with SAVING:
         os._exit(0)
