@@ -102,7 +102,10 @@ def _deal(gains: np.ndarray, group: np.ndarray) -> tuple[float, float, float, fl
 
     Returns the sum of the gains, and the three sides as shares of it.
     """
-    strongest = gains.argmax()
+    strongest = 0
+    for m in range(gains.size):
+        if gains[m] > gains[strongest]:
+            strongest = m
     a = gains[strongest]
     b = 0.0
     c = 0.0
@@ -140,18 +143,22 @@ def _solve(
     h: NDArray[np.complex128], points: NDArray[np.complex128], amplitude: float, relative: bool, x: np.ndarray
 ) -> tuple[int, float, float]:
     """Fill ``x``. Returns the index of the first unreachable point (or -1), r and R."""
-    gains = np.abs(h)
+    gains = np.empty(h.size)
+    for m in range(h.size):
+        gains[m] = abs(h[m])
     group = np.empty(h.size, np.intp)
     # Lengths are in units of R from here on, so the path loss cannot matter.
     total, a, b, c = _deal(gains, group)
     ratio = max(a - b - c, 0.0)
     outer = amplitude * total
 
-    phasors = np.ones((3, points.size), np.complex128)
+    phasors = np.empty((3, points.size), np.complex128)
     for k in range(points.size):
         if total == 0:
             if points[k] != 0 and not relative:
                 return k, 0.0, 0.0
+            for side in range(3):
+                phasors[side, k] = 1
             continue
         target = points[k] if relative else complex(points[k].real / outer, points[k].imag / outer)
         if not ratio - ROUNDING <= _length(target) <= 1 + ROUNDING:

@@ -80,7 +80,9 @@ def fill_noise(keys: np.ndarray, start: int, deviation: float, out: np.ndarray) 
     angle_words = np.empty(_BLOCK, np.uint32)
     radii = np.empty(_BLOCK, np.float32)
     pairs = np.empty(2 * _BLOCK, np.float32)
-    offsets = np.arange(_BLOCK).astype(np.uint32)
+    offsets = np.empty(_BLOCK, np.uint32)
+    for i in range(_BLOCK):
+        offsets[i] = i
     stop = start + out.shape[1]
     for row in range(out.shape[0]):
         key0 = keys[row, 0]
