@@ -3,6 +3,7 @@
 It is a fresh Python and no fork, so it is safe beside threads, and never runs the caller's script again.
 """
 
+import gc
 import os
 import subprocess
 import sys
@@ -64,6 +65,7 @@ class Worker:
 
 
 def serve() -> None:
+    gc.disable()  # it does not live long enough to be worth the time
     names: SimpleQueue[str] = SimpleQueue()
     threading.Thread(target=_listen, args=(names,), daemon=True).start()
     try:
