@@ -36,6 +36,8 @@ class RateSelector(Block):
     (3, 4, 16)
     """
 
+    _demaps_in_bulk = True
+
     def __init__(
         self,
         layout: FrameLayout,

@@ -16,6 +16,7 @@ from ce_blocks.air.control import RATIO_STEPS, RATIOS, power_of, quantise_ratio
 from ce_blocks.blocks.base import Block, Item
 from ce_blocks.blocks.tags import ChannelEstimate, NoiseLevel, Selection, Slot, Tag
 from ce_blocks.maths import FAMILIES, checks, rate
+from ce_blocks.maths.detection import _WORTH_TILES
 from ce_blocks.maths.reach import _ratio_and_outer, annuli
 
 _RATIOS = RATIOS.tolist()
@@ -65,6 +66,11 @@ class ConstellationSelector(Block):
         self.power = checks.positive("power", power)
         required = [rate.required_snr(size, codebook(size, family).distances, self.target_ser) for size in self.sizes]
         self._required_radius = np.sqrt(required)
+
+    @property
+    def _demaps_in_bulk(self) -> bool:
+        """Whether the receiver of its choices needs the kernels for large constellations."""
+        return any(size in _WORTH_TILES for size in self.sizes)
 
     def select(self, h: ArrayLike) -> Selection:
         """The choice for one channel vector, shape (M,). An all-zero channel counts as r/R = 1."""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.maths._detection_kernels import nearest
+from ce_blocks.maths._jit import only_if
 from ce_blocks.maths.constellation import Constellation
 from ce_blocks.maths.jit import helper, kernel, sink, source
 
@@ -21,6 +22,7 @@ _UNSURE = 256
 _BLOCK = 2048
 
 
+@only_if("_demaps_in_bulk")
 def look_up(symbols: np.ndarray, constellation: Constellation, labels: NDArray[np.uint8]) -> NDArray[np.intp]:
     """Fill in the ``labels`` that the grid settles. Returns the places of the other ``symbols``."""
     reach = _REACH * np.abs(constellation.points).max()

@@ -7,6 +7,7 @@ from ce_blocks.maths import _detection_kernels as kernels
 from ce_blocks.maths import checks
 from ce_blocks.maths._detection_grid import look_up
 from ce_blocks.maths._detection_tiles import nearest_by_tile
+from ce_blocks.maths._jit import only_if
 from ce_blocks.maths.constellation import Constellation, check_constellation
 
 _WORTH_A_GRID = 32768
@@ -54,6 +55,11 @@ def _search(symbols: np.ndarray, points: NDArray[np.complex128], labels: NDArray
     """Fill in ``labels``. Returns False if a symbol is not finite."""
     if symbols.size < _WORTH_TILES.get(points.size, np.inf):
         return kernels.nearest(symbols.view(symbols.real.dtype), points, labels) < 0
+    return _search_by_tile(symbols, points, labels)
+
+
+@only_if("_demaps_in_bulk")
+def _search_by_tile(symbols: np.ndarray, points: NDArray[np.complex128], labels: NDArray[np.uint8]) -> bool:
     for start in range(0, symbols.size, _TILED_BATCH):
         batch = symbols[start : start + _TILED_BATCH].astype(np.complex128, copy=False)
         side = round(0.7 * batch.size**0.25)  # more tiles have fewer rivals, but each must list its own

@@ -18,6 +18,9 @@ class Radio(ABC):
     _meets_code = True
     """Whether it may hear a coded burst that its own flowgraph did not send, whose kernels must then be loaded."""
 
+    _demaps_in_bulk = True
+    """The same, for a burst so long or with so many points that ``demap`` takes a grid or tiles."""
+
     def prepare(self) -> None:  # noqa: B027
         """Do the slow part of ``open`` ahead of it, without starting the time. It may be called twice, or never."""
 

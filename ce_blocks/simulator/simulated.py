@@ -163,6 +163,7 @@ def _channel_reading(radio: object) -> Reading | None:
 
 class _SimulatedRadio(Radio):
     _meets_code = False
+    _demaps_in_bulk = False
 
     def __init__(self, outgoing: _Path, incoming: _Path, owner: Owner) -> None:
         self.channels = outgoing.inputs

@@ -17,6 +17,7 @@ from ce_blocks.coding._decoder_kernels import decode_block
 from ce_blocks.errors import BlockError
 from ce_blocks.flowgraphs import loopback, terminal
 from ce_blocks.maths import _jit
+from ce_blocks.maths._detection_tiles import nearest_by_tile
 from ce_blocks.maths._jit.dispatcher import STRICT
 from ce_blocks.profiles import Job, Profile, load_profile
 
@@ -56,11 +57,17 @@ def kernels_of(graph):
 
 
 @pytest.mark.parametrize(
-    ("keys", "wanted"), [({}, set()), ({"code": "1/2"}, {decode_block}), ({"pulse": "shaped"}, {steps.run})]
+    ("keys", "wanted"),
+    [
+        ({}, set()),
+        ({"size": 256}, {nearest_by_tile}),
+        ({"code": "1/2"}, {decode_block, nearest_by_tile}),
+        ({"pulse": "shaped"}, {steps.run}),
+    ],
 )
-def test_the_settings_decide_on_the_decoder_and_the_solver(keys, wanted):
+def test_the_settings_decide_on_the_dearest_kernels(keys, wanted):
     graph = loopback.build(Profile.of(**keys), Job(frames=1))
-    assert {decode_block, steps.run}.intersection(kernels_of(graph)) == wanted
+    assert {decode_block, nearest_by_tile, steps.run}.intersection(kernels_of(graph)) == wanted
 
 
 def test_an_uncoded_terminal_on_a_radio_is_ready_for_coded_bursts():
