@@ -13,7 +13,7 @@ from ce_blocks.errors import LinkError
 from ce_blocks.maths import checks
 from ce_blocks.radios._padding import padded
 from ce_blocks.radios.base import Radio
-from ce_blocks.radios.hardware import _leak
+from ce_blocks.radios.hardware import _dc, _leak
 from ce_blocks.radios.hardware._frequencies import Needs
 from ce_blocks.radios.hardware.bring_up import LEAD_S, Note, _Unchecked, blamed, bring_up, open_device
 from ce_blocks.radios.hardware.device import Device
@@ -78,6 +78,7 @@ class HardwareRadio(Radio):
         if self._devices:
             return
         _need_linux()
+        _dc.prepare()
         try:
             for name in self.settings.devices:
                 self._devices.append(open_device(name, self.settings))
@@ -182,7 +183,9 @@ class HardwareRadio(Radio):
         if i_and_q.size and not -1 < i_and_q.min() <= i_and_q.max() < 1:
             raise ValueError("a burst is not finite, or reaches full scale: its amplitude must be sqrt(1 / antennas)")
         tick = self._origin + time - (self.tx_rx_delay or 0)
-        for index, rows in zip(devices, np.split(scaled, len(devices)), strict=True):
+        each = len(scaled) // len(devices)
+        for place, index in enumerate(devices):
+            rows = scaled[place * each : (place + 1) * each]
             self._transmitters[index].queue.put(_Part(tick, rows) if more_follows else (tick, rows))
 
     def _release_tones(self, before: int) -> None:

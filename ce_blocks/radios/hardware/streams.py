@@ -53,6 +53,9 @@ class Receiver(Stream):
 
     def take(self, start: int, stop: int) -> NDArray[np.complex64]:
         """The samples from tick ``start`` to ``stop``, with zeros for any that were lost. It drops earlier ones."""
+        if self._chunks and (self._chunks[0][0], self._chunks[0][1].shape[1]) == (start, stop - start):
+            self._taken += stop - start  # a host that keeps up takes each packet as it came
+            return np.ascontiguousarray(self._chunks.popleft()[1])
         samples = np.zeros((len(self.device.channels), stop - start), np.complex64)
         while self._chunks and self._chunks[0][0] < stop:
             tick, chunk = self._chunks[0]

@@ -140,7 +140,8 @@ class UhdDevice(Device):
         received = self._rx.recv(samples, metadata, TIMEOUT_S)
         tick = metadata.time_spec.to_ticks(self.rate) if received and metadata.has_time_spec else None
         event = _RX_EVENTS.get(int(metadata.error_code), "stream_error")
-        return Read(samples=samples[:, :received], tick=tick, event=event)
+        # The runtime would copy a view, even a whole one.
+        return Read(samples=samples if received == count else samples[:, :received], tick=tick, event=event)
 
     def write(self, samples: NDArray[np.complex64], tick: int | None, end_burst: bool) -> int:
         metadata = self._types.TXMetadata()
