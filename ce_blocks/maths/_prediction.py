@@ -106,7 +106,7 @@ class ChannelHistory:
             self._rows = h[np.newaxis]
             return jumped
         self._ages = (0, *self._ages[: _MOST_ESTIMATES - 1])
-        self._rows = np.vstack([h, self._rows[: len(self._ages) - 1]])
+        self._rows = np.concatenate([h[np.newaxis], self._rows[: len(self._ages) - 1]])
         self._fit()
         return False
 
@@ -128,21 +128,17 @@ class ChannelHistory:
         self._rows = self._rows * turns[:, np.newaxis]
         if not self.ready:
             return
-        turned = (products * np.outer(turns.conj(), turns)).real.ravel()
-
-        def whitened_energy(model: _Model) -> float:
-            return float(_precision(model, self._ages).matrix.ravel() @ turned)
-
-        def cost(model: _Model) -> float:
-            """The negative log-likelihood, at the best overall scale."""
-            return len(self._ages) * math.log(whitened_energy(model)) + _precision(model, self._ages).log_determinant
-
+        turned = (products * (turns.conj()[:, np.newaxis] * turns)).real.ravel()
         for _ in range(_MOST_STEPS):
-            best = min((self._model, *self._model.neighbours()), key=cost)
-            if best == self._model:
+            models, matrices, log_determinants = _candidates(self._model, self._ages)
+            energies = (matrices @ turned).tolist()
+            # The negative log-likelihoods, each at its best overall scale.
+            costs = [len(self._ages) * math.log(e) + d for e, d in zip(energies, log_determinants, strict=True)]
+            best = costs.index(min(costs))
+            self._model = models[best]
+            self._power = energies[best] / len(self._ages)
+            if best == 0:
                 break
-            self._model = best
-        self._power = whitened_energy(self._model) / len(self._ages)
 
 
 def energy(h: Complex) -> float:
@@ -170,6 +166,15 @@ def _precision(model: _Model, ages: Ages) -> _Precision:
     cholesky, _ = lapack.dpotrf(covariance)
     inverse, _ = lapack.dtrtri(cholesky)
     return _Precision(matrix=inverse @ inverse.T, log_determinant=2 * float(np.log(cholesky.diagonal()).sum()))
+
+
+@lru_cache(maxsize=64)
+def _candidates(model: _Model, ages: Ages) -> tuple[list[_Model], np.ndarray, list[float]]:
+    """``model`` and then its neighbours, with each one's precision matrix as a row, and their log determinants."""
+    models = [model, *model.neighbours()]
+    precisions = [_precision(candidate, ages) for candidate in models]
+    matrices = np.array([precision.matrix.ravel() for precision in precisions])
+    return models, matrices, [precision.log_determinant for precision in precisions]
 
 
 @lru_cache(maxsize=1024)
