@@ -30,12 +30,15 @@ class DelayProfile:
         antennas, rows = received.shape
         gram, matches, energy = normal_equations(received, sent)
         matches /= np.sqrt(energy) + 1e-300  # each burst counts alike, however strong
-        inverse = linalg.inv(gram + _RIDGE * gram[0, 0].real * np.eye(_DELAYS.size), check_finite=False)
+        ridge = _RIDGE * gram[0, 0].real
+        # LAPACK's zpotri would be quicker, but it crashes in OpenBLAS 0.3.21, which Debian 12 has.
+        inverse = linalg.inv(gram + ridge * np.eye(_DELAYS.size), check_finite=False)
         taps = inverse @ matches
-        left = 1 - 2 * np.vdot(matches, taps).real + np.vdot(taps, gram @ taps).real
-        smoothing = inverse @ gram
-        noise = max(left, 0) / (antennas * (PASSED_NOISE * rows - smoothing.trace().real))
-        in_a_tap = noise * np.vdot(inverse, smoothing).real / _DELAYS.size
+        # As inverse @ gram is the identity less ridge * inverse, no two large matrices need be multiplied.
+        left = 1 - np.vdot(matches, taps).real - ridge * np.vdot(taps, taps).real
+        trace = inverse.trace().real
+        noise = max(left, 0) / (antennas * (PASSED_NOISE * rows - (_DELAYS.size - ridge * trace)))
+        in_a_tap = noise * (trace - ridge * np.vdot(inverse, inverse).real) / _DELAYS.size
         self._powers += (np.abs(taps) ** 2).sum(axis=1)
         self._noise += antennas * in_a_tap
         # The antennas may share the error, if it is the terminal's own distortion.

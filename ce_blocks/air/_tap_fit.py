@@ -74,7 +74,7 @@ def fit_taps(received: NDArray[np.complex64], sent: NDArray[np.complex64], negli
     antennas, rows = received.shape
     gram, matches, energy = normal_equations(received, sent)
 
-    strengths = (np.abs(_shifted_paths() @ matches) ** 2).sum(axis=1)
+    strengths = (np.abs(shifted_paths() @ matches) ** 2).sum(axis=1)
     delay = float(_SHIFTS[0] + _taps.peak_place(strengths) * (_SHIFTS[1] - _SHIFTS[0]))
     shift = toeplitz(_taps.one_path(_LAGS - delay), _taps.one_path(_LAGS + delay)).astype(np.complex128)
     gram = shift.T @ gram @ shift
@@ -134,7 +134,7 @@ def model_bases() -> list[Complex]:
 
 
 @cache
-def _shifted_paths() -> Complex:
+def shifted_paths() -> Complex:
     return _taps.one_path(_DELAYS - _SHIFTS[:, np.newaxis]).astype(np.complex128)
 
 

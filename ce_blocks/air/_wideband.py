@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ce_blocks.air import _taps, pulses, tracking
-from ce_blocks.air._tap_fit import EARLY_SYMBOLS, LATE_SYMBOLS, TapFit, fit_taps, model_bases
+from ce_blocks.air._tap_fit import EARLY_SYMBOLS, LATE_SYMBOLS, TapFit, fit_taps, model_bases, shifted_paths
 from ce_blocks.maths.interpolation import PHASES
 
 _FILTER_REACH = 4
@@ -21,6 +21,7 @@ def prepare(samples_per_symbol: int) -> None:
     """Build the tables now. They would otherwise hold up the answer to the first pilot."""
     _band_filter(samples_per_symbol)
     model_bases()
+    shifted_paths()
 
 
 class WidebandBurst:
