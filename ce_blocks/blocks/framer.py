@@ -216,10 +216,11 @@ class Framer(Block):
         return PayloadFormat(rate_code, header_copies=self.layout.control_copies)
 
     def _note_slot(self, report: Report | None, selection: Selection) -> None:
-        calibrating = selection.silent and not self._level
+        silent = selection.silent
+        calibrating = silent and not self._level
         self._air_time.note_other_end()
-        self._beacons.note_slot(report, selection.silent)
-        self._stall.note_slot(report, selection.silent, calibrating, self._delivery.transfer)
+        self._beacons.note_slot(report, silent)
+        self._stall.note_slot(report, silent, calibrating, self._delivery.transfer)
         if self._threshold_db is not None:
             self._stall.note_threshold(self._threshold_db, level=self._level, ratio=selection.ratio)
         bits_per_symbol = selection._bits_per_symbol * self._packer.rate_as_float

@@ -19,6 +19,7 @@ _FIRST_NAMES = {
 }  # fmt: skip
 """The tags of the first release. Any later one of ours gives way to a user's of the same name, which may be older."""
 
+_SLOT_FIELDS = ("time", "has_report", *Report.WIDTHS)
 _report_fields = attrgetter(*Report.WIDTHS)
 
 
@@ -60,8 +61,9 @@ class Slot(_ReportFields, _SlotFields, Tag):  # a dataclass takes its fields fro
     def _carrying(cls, time: int, report: Report | None) -> Self:
         if report is None:
             return cls(time)
-        has_report = True
-        return cls(time, has_report, *_report_fields(report))
+        slot = object.__new__(cls)  # a frozen dataclass would set each of its nine fields slowly
+        vars(slot).update(zip(_SLOT_FIELDS, (time, True, *_report_fields(report)), strict=True))
+        return slot
 
     @property
     def report(self) -> Report | None:

@@ -10,7 +10,7 @@ from ce_blocks.maths.phases import solve
 from ce_blocks.maths.reach import annuli, nearest_reachable
 
 _LABEL_TYPES = ("uint8", "uint16", "int64")
-_LABEL_DTYPES = tuple(np.dtype(name) for name in _LABEL_TYPES)
+_LABEL_DTYPES = frozenset(np.dtype(name) for name in _LABEL_TYPES)
 _BLOCK = 2048
 
 
@@ -47,10 +47,14 @@ def phase_table(h: ArrayLike, points: NDArray[np.complex128], power: float) -> N
 
 def look_up(table: NDArray[np.complex64], labels: ArrayLike) -> NDArray[np.complex64]:
     """``table[:, labels]``, C-contiguous. A label outside the table raises ``ValueError``."""
-    given = checks.numeric("labels", labels)
-    if given.ndim != 1 or (given.dtype.kind not in "iu" and given.size):
-        raise ValueError(f"labels must be integers with shape (n,), got {given.dtype} with shape {given.shape}")
-    indices = np.ascontiguousarray(given, None if given.dtype in _LABEL_DTYPES else np.int64)
+    if type(labels) is np.ndarray and labels.dtype in _LABEL_DTYPES and labels.ndim == 1:
+        given = labels
+        indices = np.ascontiguousarray(labels)
+    else:
+        given = checks.numeric("labels", labels)
+        if given.ndim != 1 or (given.dtype.kind not in "iu" and given.size):
+            raise ValueError(f"labels must be integers with shape (n,), got {given.dtype} with shape {given.shape}")
+        indices = np.ascontiguousarray(given, np.int64)
     x = np.empty((table.shape[0], indices.size), np.complex64)
     # A complex64 moves as one 64-bit word.
     if not _look_up(table.view(np.uint64), indices, x.view(np.uint64)):

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ce_blocks.maths import checks
 from ce_blocks.maths.jit import helper, kernel, sink, source
+from ce_blocks.maths.reach import _as_channel
 
 ROUNDING = 1e-10
 """How far outside the annulus a target may lie, as a fraction of R."""
@@ -47,11 +48,14 @@ def solve(
 
     With ``relative``, the points are in units of R.
     """
-    channel = checks.channel_vector(h)
+    channel = _as_channel(h)
     amplitude = math.sqrt(checks.positive("power", power) / channel.size)
     x = np.empty((channel.size, points.size), np.complex128)
     outside, inner, outer = _solve(channel, points, amplitude, relative, x)
-    return x, outside, inner, checks.outer_radius(outer)
+    if not 0 < outer < math.inf:  # as it is if a path is not finite
+        checks.channel_vector(h)
+        checks.outer_radius(outer)
+    return x, outside, inner, outer
 
 
 def solve_each(channels: NDArray[np.complex128], points: NDArray[np.complex128], power: float) -> np.ndarray:
