@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ce_blocks.air import _tones, control, payload, sounding
-from ce_blocks.air._turned import EDGE_SYMBOLS
+from ce_blocks.air._turned import EDGE_SYMBOLS, PULSE_CODE
 from ce_blocks.air._words import MOST_COPIES
 from ce_blocks.air.pulses import PULSES
 from ce_blocks.air.sequences import PREAMBLE, UPLINK_PILOT
@@ -81,6 +81,14 @@ class FrameLayout:
     def _turned(self) -> bool:
         """Whether the bursts are of air format 4."""
         return self.pulse == "shaped"
+
+    @cached_property
+    def _pulse_code(self) -> int:
+        return PULSE_CODE if self._turned else PULSES.index(self.pulse)
+
+    @cached_property
+    def _sounding_scale(self) -> int:
+        return sounding.scale(self.sounded_antennas)
 
     @property
     def _edge_symbols(self) -> int:

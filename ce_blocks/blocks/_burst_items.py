@@ -4,13 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ce_blocks.air import payload, sounding
+from ce_blocks.air import payload
 from ce_blocks.air._burst import NO_LABELS, LaterLabels, body_parts, burst_labels
-from ce_blocks.air._turned import PULSE_CODE
 from ce_blocks.air._words import HeaderV3
 from ce_blocks.air.control import FRAME_MODULUS, Header, quantise_power
 from ce_blocks.air.layout import FrameLayout
-from ce_blocks.air.pulses import PULSES
 from ce_blocks.blocks._parts import PAUSE
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.coding_tags import PayloadFormat
@@ -41,26 +39,29 @@ def burst_items(
 
     With ``LaterLabels``, a generator of the payload's parts stands for them among the items.
     """
-    header = Header(
-        frame=start.frame % FRAME_MODULUS,
-        family=FAMILIES.index(selection.family),
-        bits_per_symbol=selection._bits_per_symbol,
-        ratio_code=selection.ratio_code,
-        length=payload_labels.size,
-        level=level,
-        sounding=sounding_number,
-        sounding_scale=sounding.scale(layout.sounded_antennas),
-        pulse=PULSE_CODE if layout._turned else PULSES.index(layout.pulse),
-        transfer=start.transfer,
-    )
+    bits = selection._bits_per_symbol
+    fields = {
+        "frame": start.frame % FRAME_MODULUS,
+        "family": FAMILIES.index(selection.family),
+        "bits_per_symbol": bits,
+        "ratio_code": selection.ratio_code,
+        "length": payload_labels.size,
+        "level": level,
+        "sounding": sounding_number,
+        "sounding_scale": layout._sounding_scale,
+        "pulse": layout._pulse_code,
+        "transfer": start.transfer,
+    }
     opening: list[Item] = [selection]
-    if payload_format is not None:
-        header = HeaderV3(**vars(header), rate_code=payload_format.rate_code, copies=payload_format.header_copies)
+    if payload_format is None:
+        header = Header._of_fields(fields)
+    else:
+        coding = {"rate_code": payload_format.rate_code, "copies": payload_format.header_copies}
+        header = HeaderV3._of_fields(fields | coding)
         opening.append(payload_format)
     if layout._turned:
         opening.append(TurnedBurst())
     opening.append(start)
-    bits = header.bits_per_symbol
     if isinstance(payload_labels, LaterLabels):
         head: list[Item] = [burst_labels(header, NO_LABELS, bits)]
         if sounding_number:

@@ -37,7 +37,7 @@ class _Backlog:
 
     def take(self, count: int) -> bytes:
         if self._file is None:
-            data = bytes(self._held[:count])
+            data = bytes(memoryview(self._held)[:count])
             del self._held[:count]
         else:
             self._file.seek(self.taken)
