@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import gc
 import json
 import logging
 import os
@@ -49,6 +50,7 @@ class Worker:
         signal.set_wakeup_fd(alarm)
         signal.signal(signal.SIGTERM, lambda *_: None)
         _keep_freed_memory()
+        gc.freeze()  # a full collection would sift all of Numba's objects, and hold a stream up for many frames
         terminated = False
         try:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
