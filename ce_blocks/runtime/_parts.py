@@ -23,7 +23,6 @@ class FramerNode(Node):
 
     def __init__(self, name: str, block: Framer) -> None:
         super().__init__(name, block)
-        self._route: list[Node] = []
         self._rest: Iterator[Item] | None = None
 
     def _meet(self, nodes: list[Node]) -> None:
@@ -55,12 +54,12 @@ class FramerNode(Node):
     def _emit_part(self, items: Iterator[Item]) -> bool:
         part = []
         self._rest = None
-        self._hurried = []
+        self._hurries = False
         for item in items:
             part.append(item)
             if item is PAUSE:
                 self._rest = items
-                self._hurried = self._route
+                self._hurries = True
                 break
         return super()._emit(part)
 

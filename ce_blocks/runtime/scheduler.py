@@ -6,6 +6,8 @@ import traceback
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
+from itertools import filterfalse
+from operator import attrgetter
 from time import perf_counter, sleep, thread_time
 from typing import Any
 
@@ -23,6 +25,7 @@ _WRITABLE = int(zmq.POLLOUT)
 _SOURCE_POLL_MS = 2
 _POLL_MS = 100
 _PLAIN_OUTPUTS = (list, tuple)
+_is_finished = attrgetter("finished")
 
 
 class Node:
@@ -47,8 +50,9 @@ class Node:
         self._warned_of_array = False
         self._sole_input: deque[Batch] | None = None
         """The batches in its queue, while nothing else can make the node move. A turn then feeds it from there."""
-        self._hurried: list[Node] = []
-        """The nodes that go before all others, because this one has begun a burst that they must get to the radio."""
+        self._route: list[Node] = []
+        """The nodes that take the parts of its bursts to the radio. They go before all others while it ``_hurries``."""
+        self._hurries = False
 
     def guarded(self, action: Callable[[], Any]) -> Any:
         """Call ``action``, and blame this block for whatever it raises."""
@@ -196,11 +200,12 @@ def run_nodes(nodes: list[Node], each_turn: Callable[[], None], bell: threading.
 def _take_turns(nodes: list[Node], each_turn: Callable[[], None], bell: threading.Event | None) -> None:
     # A block is not busy while it waits on the outside world, or for a worker thread to let go of the interpreter.
     clock = thread_time if any(node.block.waits or node._shares_the_interpreter for node in nodes) else perf_counter
-    while nodes := [node for node in nodes if not node.finished]:
+    leaders = [node for node in nodes if node._route]
+    while nodes := list(filterfalse(_is_finished, nodes)):
         if not _turn(nodes, clock):
             _idle(nodes, bell)
-        for node in nodes:
-            while node._hurried and _turn(node._hurried, clock):
+        for node in leaders:
+            while node._hurries and _turn(node._route, clock):
                 pass
         each_turn()
 
@@ -210,10 +215,11 @@ def _turn(nodes: list[Node], clock: Callable[[], float]) -> bool:
     moved = False
     before = clock()
     for node in nodes:
+        batches = node._sole_input
         try:
-            if node._sole_input:
-                node._work(node._open[0], node._sole_input.popleft())
-            elif node._sole_input is not None or not node.step():
+            if batches:
+                node._work(node._open[0], batches.popleft())
+            elif batches is not None or not node.step():
                 continue
         except BaseException as error:
             raise node.blame(error) from error
