@@ -4,15 +4,15 @@ If the signs of the symbols are a code word, no path through the trellis is like
 needed, nor encoding the word again to learn what was sent.
 """
 
+import math
 import zlib
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ce_blocks.air import _word_code, _words
-from ce_blocks.air._word_code import _CRC_BYTES, _WHITENING
-from ce_blocks.air.control import AIR_VERSION, FeedbackFormat, Report
+from ce_blocks.air._word_code import _CRC_BYTES, _VERSION_BITS, _WHITENING
 from ce_blocks.coding.convolutional import _OUTPUTS, TAIL_BITS
 from ce_blocks.maths.jit import kernel, sink, source
 
@@ -22,17 +22,6 @@ class CleanWord(NamedTuple):
 
     body: bytes
     signs: NDArray[np.float32]
-
-    def report(self) -> Report | None:
-        """None if it is of another air format."""
-        known_format = _word_code.version_of(self.body) in (AIR_VERSION, _words.VERSION)
-        return _words.word_in(self.body, Report) if known_format else None
-
-    def feedback(self, form: FeedbackFormat) -> tuple[int, int, NDArray[np.complex128]] | None:
-        """As ``form.decode``, but None if it is of another air format."""
-        if _word_code.version_of(self.body) != AIR_VERSION:
-            return None
-        return form._contents(_word_code.fields_of(self.body, form._widths))
 
 
 def clean_word(symbols: NDArray[np.complex64], known: NDArray[np.float32], word_symbols: int) -> CleanWord | None:
@@ -44,6 +33,29 @@ def clean_word(symbols: NDArray[np.complex64], known: NDArray[np.float32], word_
     packed = decoded.tobytes()
     body = packed[:-_CRC_BYTES]
     return CleanWord(body, signs) if zlib.crc32(body) == int.from_bytes(packed[-_CRC_BYTES:]) else None
+
+
+class CleanFields:
+    """As ``clean_word``, but straight to the fields of one kind of word, which has this ``version`` and ``widths``.
+
+    It reads so many ``symbols``, the known ones included. Each reading overwrites their ``signs``.
+    """
+
+    def __init__(self, version: int, widths: Iterable[int], symbols: int) -> None:
+        self.signs = np.empty(symbols, np.float32)
+        self._version = version
+        self._widths = np.array([_VERSION_BITS, *widths], np.int64)
+        self._decoded = np.empty(math.ceil(self._widths.sum() / 8) + _CRC_BYTES, np.uint8)
+        self._values = np.empty_like(self._widths)
+
+    def read(self, symbols: NDArray[np.complex64], known: NDArray[np.float32]) -> list[int] | None:
+        """None also if the word is of another version."""
+        if not _read_signs(symbols, known, _WHITENING, _OUTPUTS, self.signs, self._decoded):
+            return None
+        if not _cut_fields(self._decoded, self._widths, self._values):
+            return None
+        version, *values = self._values.tolist()
+        return values if version == self._version else None
 
 
 @kernel((source("complex64"), source("float32"), source("uint8"), source("uint8", 2), sink("float32"), sink("uint8")))
@@ -85,3 +97,28 @@ def _read_signs(
         if t % 8 == 7:
             decoded[t // 8] = byte
     return register >> 1 == 0
+
+
+@kernel((source("uint8"), source("int64"), sink("int64")))
+def _cut_fields(decoded: np.ndarray, widths: np.ndarray, values: np.ndarray) -> bool:
+    """Fill in the ``values`` of the fields. Returns whether the checksum holds, which is zlib's CRC-32."""
+    held = 0
+    held_bits = 0
+    taken = 0
+    for field in range(widths.size):
+        while held_bits < widths[field]:
+            held = (held << 8) | decoded[taken]
+            held_bits += 8
+            taken += 1
+        held_bits -= widths[field]
+        values[field] = held >> held_bits
+        held &= (1 << held_bits) - 1
+    crc = 0xFFFFFFFF
+    for i in range(taken):
+        crc ^= decoded[i]
+        for _ in range(8):
+            crc = (crc >> 1) ^ (0xEDB88320 * (crc & 1))
+    sent = 0
+    for i in range(taken, decoded.size):
+        sent = (sent << 8) | decoded[i]
+    return sent == crc ^ 0xFFFFFFFF

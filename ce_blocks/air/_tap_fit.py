@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack, toeplitz
+from scipy.linalg import lapack
 
 from ce_blocks.air import _taps
 from ce_blocks.maths.calibration import Complex
@@ -23,7 +23,10 @@ LATE_SYMBOLS = 15
 
 _FITTED = slice(*_taps.DELAYS.searchsorted([-EARLY_SYMBOLS, LATE_SYMBOLS + 0.1]))
 _DELAYS = _taps.DELAYS[_FITTED]
-_LAGS = _DELAYS - _DELAYS[0]
+_LAGS = np.arange(1 - _DELAYS.size, _DELAYS.size) / 2
+_LAG_PLACES = np.subtract.outer(np.arange(_DELAYS.size), np.arange(_DELAYS.size)) + _DELAYS.size - 1
+"""For each pair of taps, the place in ``_LAGS`` of the delay between them."""
+
 _ACROSS_THE_BAND = np.exp(2j * np.pi * np.outer(_DELAYS, [-0.3, -0.1, 0.1, 0.3]))
 
 _DECAYS = (0.06, 0.25, 0.9, 2.5)
@@ -76,7 +79,7 @@ def fit_taps(received: NDArray[np.complex64], sent: NDArray[np.complex64], negli
 
     strengths = (np.abs(shifted_paths() @ matches) ** 2).sum(axis=1)
     delay = float(_SHIFTS[0] + _taps.peak_place(strengths) * (_SHIFTS[1] - _SHIFTS[0]))
-    shift = toeplitz(_taps.one_path(_LAGS - delay), _taps.one_path(_LAGS + delay)).astype(np.complex128)
+    shift = _taps.one_path(_LAGS - delay)[_LAG_PLACES].astype(np.complex128)
     gram = shift.T @ gram @ shift
     matches = shift.T @ matches
     models = [_Model(basis, gram=basis.T @ gram @ basis, matches=basis.T @ matches) for basis in model_bases()]

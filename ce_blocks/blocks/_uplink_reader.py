@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ce_blocks.air import _far_taps, _uplink, tracking
-from ce_blocks.air._clean_words import clean_word
+from ce_blocks.air._clean_uplink import CleanUplink
 from ce_blocks.air._demodulation import demodulate, usable_noise
 from ce_blocks.air._pilot_weights import PilotWeights
 from ce_blocks.air._tap_fit import TapFit
@@ -55,6 +55,7 @@ class UplinkReader:
         self._bank = tracking.filter_bank("shaped" if layout._turned else "hold", self._step)
         self._margin = tracking.margin(self._step)
         self._places = np.arange(layout._pilot_and_report_symbols, dtype=np.int64)
+        self._clean = CleanUplink(layout, self._bank, self._turn, carrier)
         self._equaliser = Equaliser()
         self.multipath = MultipathWatch()
         self.missed_feedback = 0
@@ -74,8 +75,17 @@ class UplinkReader:
         weights = self._weights.of(window, offset)
         if weights is None:  # a missed report and an empty estimate, like any other lost uplink
             return Reading(np.zeros((len(window), _PILOT.size), np.complex64), report=None, extras=[], fit=None)
+        if not fit_is_due and offset == self._carrier.offset and (clean := self._clean.read(window, weights, offset)):
+            pilot, report, fields = clean
+            extras = [] if fields is None else self._feedback_tags(self._layout.feedback._contents(fields))
+            return Reading(self._finite(pilot, window, offset), report, extras, fit=None)
+        return self._read_slowly(window, weights, offset, fit_is_due)
+
+    def _read_slowly(
+        self, window: NDArray[np.complex64], weights: NDArray[np.complex64], offset: float, fit_is_due: bool
+    ) -> Reading:
         tracker = tracking.Tracker(window, weights, self._margin, offset, self._step, turn=self._turn)
-        report, known = self._read_report(tracker, offset)
+        report = self._read_word(Report, tracker, self._layout.control_copies)
         read_plainly = report is not None
         fit = None
         if not read_plainly and (fit_is_due or self.multipath.dispersive):
@@ -86,13 +96,14 @@ class UplinkReader:
                 report = self._read_word(Report, tracker, self._layout.control_copies)
         if report is None:
             return Reading(self._rough_pilot(window, offset), report=None, extras=[], fit=self._noted(fit))
+        self._clean.expect(type(report))
 
         # Now that the report is known too, the carrier, the timing and the taps can be measured better.
-        if known is None:
-            known = bpsk(np.concatenate([UPLINK_PILOT, *[report.encode()] * self._layout.control_copies]))
+        known = bpsk(np.concatenate([UPLINK_PILOT, *[report.encode()] * self._layout.control_copies]))
         self._follow_carrier(tracker, known)
-        pilot = self._cleaned(tracker.symbols_by_antenna(self._bank, _PILOT.size)) if read_plainly else None
-        if pilot is None or not _is_finite(pilot):
+        if read_plainly:
+            pilot = self._finite(tracker.symbols_by_antenna(self._bank, _PILOT.size), window, offset)
+        else:
             pilot = self._rough_pilot(window, offset)
         uplink_step = self._uplink_step(report)
         if fit_is_due:
@@ -102,18 +113,15 @@ class UplinkReader:
                 self._look_far(burst, known)
             if fit is not None and not fit.flat and (report.feedback or uplink_step):
                 tracker = burst.tracker(fit, self._turn)
-        extras: list[Tag] = [*self._feedback(tracker, known)] if report.feedback else []
+        extras = self._feedback_tags(self._read_feedback(tracker, known)) if report.feedback else []
         if uplink_step:
             extras.append(self._payload(tracker, report, known))
         return Reading(pilot, report, extras, fit=self._noted(fit))
 
-    def _read_report(self, tracker: tracking.Tracker, offset: float) -> tuple[Report | None, np.ndarray | None]:
-        """The report, and the signs of the burst up to its end if those are known already."""
-        if offset == self._carrier.offset:
-            word = clean_word(tracker.symbols(self._bank, 0, self._places.size), _PILOT, Report.symbols())
-            if word is not None and (report := word.report()) is not None:
-                return report, word.signs
-        return self._read_word(Report, tracker, self._layout.control_copies), None
+    def _finite(self, timed: np.ndarray, window: NDArray[np.complex64], offset: float) -> np.ndarray:
+        """The pilot as it was read at the fitted timing, unless that has moved it on to a wild sample."""
+        pilot = timed if self._pilot_corrections is None else self._cleaned(timed)
+        return pilot if _is_finite(pilot) else self._rough_pilot(window, offset)
 
     def _rough_pilot(self, window: NDArray[np.complex64], offset: float) -> np.ndarray:
         """At the time and the offset where the burst was expected."""
@@ -165,8 +173,7 @@ class UplinkReader:
         symbols = heard.payload if heard.finite else np.zeros_like(heard.payload)
         return UplinkPayload(self._uplink_step(report), symbols, noise_variance=usable_noise(noise))
 
-    def _feedback(self, tracker: tracking.Tracker, known: np.ndarray) -> list[Feedback]:
-        word = self._read_feedback(tracker, known) if self._layout.feedback.symbols else None
+    def _feedback_tags(self, word: tuple[int, int, np.ndarray] | None) -> list[Tag]:
         if word is None:
             self.missed_feedback += 1
             return []
@@ -175,10 +182,9 @@ class UplinkReader:
 
     def _read_feedback(self, tracker: tracking.Tracker, known: np.ndarray) -> tuple[int, int, np.ndarray] | None:
         form = self._layout.feedback
+        if not form.symbols:
+            return None
         symbols = tracker.symbols(tracker._word_bank, 0, known.size + self._layout._feedback_symbols)
-        word = clean_word(symbols, known, form.symbols)
-        if word is not None and (contents := word.feedback(form)) is not None:
-            return contents
         with np.errstate(all="ignore"):
             return form.decode(added_copies(soft_values(symbols, known), form.symbols))
 

@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from ce_blocks.air import _taps
+from ce_blocks.air import _taps, _uplink
 from ce_blocks.air._tap_fit import TapFit
 from ce_blocks.air._turned import TURN
+from ce_blocks.air.control import Report
 from ce_blocks.air.layout import ACK_DELAY_FRAMES, FrameLayout
-from ce_blocks.air.sequences import UPLINK_PILOT
+from ce_blocks.air.sequences import UPLINK_PILOT, bpsk
 from ce_blocks.blocks._self_soundings import SelfSoundings
-from ce_blocks.blocks._uplink_reader import Reading, UplinkReader
+from ce_blocks.blocks._uplink_reader import UplinkReader
 from ce_blocks.blocks.base import Item
 from ce_blocks.blocks.burst_search import CARRIER_RANGE, BurstSearch
 from ce_blocks.blocks.tags import Coupling, SelfSounding, Slot, Tick
@@ -71,6 +72,14 @@ class UplinkReceiver(BurstSearch):
         self._delay = checks.integer("answer_delay_frames", answer_delay_frames, 0) * layout.frame_samples
         self._counts = {"locks": 0, "reports": 0, "missed_reports": 0}
 
+    def before_start(self) -> None:
+        """Have a twin receive a made-up frame. The first in a process takes the time of many, and a terminal waits."""
+        signs = bpsk(np.concatenate([UPLINK_PILOT, *[Report().encode()] * self.layout.control_copies]))
+        burst = _uplink.waveform(self.layout, signs)
+        frame = np.zeros((self.antennas, self.layout.downlink_offset + 2 * self._margin), np.complex64)
+        frame[:, self._margin : self._margin + burst.size] = burst
+        UplinkReceiver(self.antennas, self.layout, taps_always=self.taps_always).run([frame])
+
     def status(self) -> dict[str, Any]:
         return self._counts | {"missed_feedback": self._reader.missed_feedback, "carrier_offset": self._carrier.offset}
 
@@ -86,7 +95,8 @@ class UplinkReceiver(BurstSearch):
         while True:
             position, offset = yield from self._search(position, hunting=True)
             if offset is not None:
-                reading = yield from self._read(position, offset - self._turn, hunting=True)
+                window = yield from self._window(position, self.layout._uplink_burst_symbols)
+                reading = self._reader.read(window, offset - self._turn, hunting=True, taps_wanted=self._taps_wanted)
                 if reading.report is not None:
                     return position
                 position += self._step
@@ -98,7 +108,9 @@ class UplinkReceiver(BurstSearch):
         misses = 0
         tones: deque[tuple[int, SelfSounding]] = deque()
         while misses < _COAST_FRAMES:
-            pilot, report, extras, fit = yield from self._read(position, self._carrier.offset or 0.0)
+            window = yield from self._window(position, self.layout._uplink_burst_symbols)
+            offset = self._carrier.offset or 0.0
+            pilot, report, extras, fit = self._reader.read(window, offset, hunting=False, taps_wanted=self._taps_wanted)
             misses = misses + 1 if report is None else 0
             self._counts["missed_reports" if report is None else "reports"] += 1
             if self.layout.self_sounding and not misses:
@@ -109,7 +121,10 @@ class UplinkReceiver(BurstSearch):
             if (multipath := self._reader.multipath.measured) is not None:
                 yield replace(DelaySpread(**vars(multipath)), held_back_by="" if self.layout._turned else "pulse")
             yield Slot._carrying(time, report)
-            yield from (*extras, *self._taps_tag(fit, position), pilot)
+            yield from extras
+            if fit is not None and self._taps_wanted:
+                yield self._taps_tag(fit, position)
+            yield pilot
             position += self.layout.frame_samples
             while tones and tones[0][1].time < position:
                 coupling = yield from self._hear_tone(*tones.popleft())
@@ -137,21 +152,15 @@ class UplinkReceiver(BurstSearch):
         self._tones_ordered += 1
         return number, SelfSounding(time, antenna=self._tones.antenna(number), samples=self._tones.samples(number))
 
-    def _read(self, start: int, offset: float, hunting: bool = False) -> Generator[None, None, Reading]:
-        window = yield from self._window(start, self.layout._uplink_burst_symbols)
-        return self._reader.read(window, offset, hunting, taps_wanted=self._taps_wanted)
-
     @property
     def _taps_wanted(self) -> bool:
         return self.layout._turned or self.taps_always
 
-    def _taps_tag(self, fit: TapFit | None, position: int) -> list[UplinkTaps]:
-        if fit is None or not self._taps_wanted:
-            return []
+    def _taps_tag(self, fit: TapFit, position: int) -> UplinkTaps:
         arrival = position / self._step + fit.delay
         frame_symbols = self.layout.frame_samples / self._step
         slip = math.remainder(arrival - self._arrival, frame_symbols)
         self._arrival = arrival
         # The uplink came on the terminal's carrier, and the answer goes out on the array's.
         taps = fit.taps * np.exp(2j * np.pi * (self._carrier.offset or 0.0) * _taps.DELAYS)
-        return [UplinkTaps(taps, fit.noise, slip=slip, path_noise=fit.path_noise, usable=self.layout._turned)]
+        return UplinkTaps(taps, fit.noise, slip=slip, path_noise=fit.path_noise, usable=self.layout._turned)

@@ -3,14 +3,19 @@
 import numpy as np
 import pytest
 
-from ce_blocks import ConstellationSelector, annulus
+from ce_blocks import ConstellationSelector, annulus, runtime
 from ce_blocks.air import payload, tracking
 from ce_blocks.air._burst import burst_labels
-from ce_blocks.air._clean_words import clean_word
+from ce_blocks.air._clean_uplink import CleanUplink
+from ce_blocks.air._clean_words import CleanFields, clean_word
 from ce_blocks.air._pilot_weights import PilotWeights
 from ce_blocks.air._words import ReportV3
 from ce_blocks.air.control import FeedbackFormat, Header, Report
 from ce_blocks.air.sequences import PREAMBLE, UPLINK_PILOT, bpsk
+from ce_blocks.blocks import Feedback, Slot, UplinkReceiver
+from ce_blocks.flowgraphs import loopback
+from ce_blocks.instruments._array_speed import _Keeper
+from ce_blocks.profiles import Job, Profile
 
 PILOT = bpsk(UPLINK_PILOT)
 FIELDS = {"heard": 1, "newest": 40_001, "intact": 0xABCDEF, "noise": 300, "transfer": 77, "boot": 1234}
@@ -24,28 +29,31 @@ def heard(*words):
 @pytest.mark.parametrize("report", [Report(**FIELDS), ReportV3(**FIELDS, uplink_step=5)], ids=["2", "3"])
 def test_a_word_is_clean_only_if_no_symbol_is_wrong(report, copies):
     symbols = heard(*[report.encode()] * copies)
-    word = clean_word(symbols, PILOT, Report.symbols())
-    assert word.report() == report
-    assert word.signs == pytest.approx(symbols / (0.3 - 2j))
+    reader = CleanFields(3 if isinstance(report, ReportV3) else 2, report.WIDTHS.values(), symbols.size)
+    assert type(report)(*reader.read(symbols, PILOT)) == report
+    assert reader.signs == pytest.approx(symbols / (0.3 - 2j))
     for place in range(PILOT.size, symbols.size):
         wrong = symbols.copy()
         wrong[place] *= -1
-        assert clean_word(wrong, PILOT, Report.symbols()) is None
+        assert reader.read(wrong, PILOT) is None
 
 
 def test_a_code_word_needs_its_checksum_and_its_version():
     # These differ only early and in their checksums, so the splice is a code word too.
     first, second = (Report(newest=newest).encode() for newest in (1, 2))
-    spliced = np.concatenate([first[:160], second[160:]])
-    assert clean_word(heard(spliced), PILOT, Report.symbols()) is None
-    assert clean_word(heard(Report().encode(version=9)), PILOT, Report.symbols()).report() is None
+    spliced = heard(np.concatenate([first[:160], second[160:]]))
+    reader = CleanFields(2, Report.WIDTHS.values(), spliced.size)
+    assert clean_word(spliced, PILOT, Report.symbols()) is None
+    assert reader.read(spliced, PILOT) is None
+    assert reader.read(heard(Report().encode(version=9)), PILOT) is None
 
 
 def test_clean_feedback_is_what_the_decoder_reads():
     form = FeedbackFormat(11)
+    reader = CleanFields(2, form._widths, PILOT.size + form.symbols)
     h = np.exp(1j * np.arange(11))
     for bits in form.encode(9, h):
-        number, first, paths = clean_word(heard(bits), PILOT, form.symbols).feedback(form)
+        number, first, paths = form._contents(reader.read(heard(bits), PILOT))
         assert (number, paths.tolist()) == (9, form.decode(bpsk(bits))[2].tolist())
         assert paths == pytest.approx(h[first : first + 8], abs=0.01)
 
@@ -64,6 +72,34 @@ def test_the_weights_are_those_of_the_pilots_own_symbols(pulse, step):
     assert weights.of(0 * window, 0.02) is None
     window[1, margin + 20] = np.nan
     assert weights.of(window, 0.02) is None
+
+
+@pytest.mark.parametrize("keys", [{}, {"pulse": "shaped"}, {"code": "auto", "snr_db": 9}], ids=str)
+def test_the_short_way_reads_what_the_tracker_reads(keys, monkeypatch):
+    profile = Profile.of(payload_symbols=512, impairments={"preset": "typical"}, **keys)
+    graph = loopback.build(profile, Job(frames=40))
+    graph.tap("array_rx", "keeper", keeper := _Keeper())
+    runtime.run_in_process(graph)
+    read = CleanUplink.read
+    taken = []
+
+    def received(way):
+        monkeypatch.setattr(CleanUplink, "read", way)
+        return UplinkReceiver(4, profile.link.layout).run(keeper.chunks)
+
+    def noted(*arguments):
+        taken.append(read(*arguments))
+        return taken[-1]
+
+    for short, long in zip(received(noted), received(lambda *_: None), strict=True):
+        assert type(short) is type(long)
+        if isinstance(short, np.ndarray):
+            assert short == pytest.approx(long, rel=1e-4, abs=1e-5)
+        elif isinstance(short, Feedback):
+            assert (short.number, short.h.tolist()) == (long.number, long.h.tolist())
+        elif isinstance(short, Slot):
+            assert short == long
+    assert any(clean is not None and clean[2] is not None for clean in taken)
 
 
 @pytest.mark.parametrize("count", [0, 31, 32, 2047])
