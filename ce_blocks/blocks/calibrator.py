@@ -84,6 +84,7 @@ class Calibrator(Block):
             sounding_lag=checks.number("sounding_lag", sounding_lag, 0, 1),
         )
         self._gathering = 0
+        self._at_the_carrier = np.zeros(antennas)
         self._no_paths = np.full(antennas, np.nan + 0j)
         self._paths = self._no_paths.copy()
         self._round = np.full((antennas, antennas if self.method == "internal" else 0), np.nan + 0j)
@@ -188,7 +189,7 @@ class Calibrator(Block):
         self._paths[part.first : part.first + part.h.size] = part.h
         if math.isnan(_mean_path_power(self._paths)):
             return
-        frequencies = np.zeros(self.antennas)
+        frequencies = self._at_the_carrier
         if isinstance(part, ToneFeedback):
             frequencies = _tones.frequencies(self.antennas, part.number)
             # A path that is used as it comes back must stand for the whole band.
@@ -238,7 +239,7 @@ class Calibrator(Block):
 
 
 def _calibrated(uplink: ChannelEstimate, coefficients: np.ndarray, delays: np.ndarray) -> ChannelEstimate:
-    if not (isinstance(uplink, WidebandEstimate) or np.count_nonzero(delays)):
+    if not (isinstance(uplink, WidebandEstimate) or any(delays.tolist())):
         return ChannelEstimate(coefficients * uplink.h, uplink.noise_variance)
     taps = uplink.taps if isinstance(uplink, WidebandEstimate) else _taps.of_flat(uplink.h)
     return WidebandEstimate._of(_taps.delayed(coefficients[:, np.newaxis] * taps, delays), uplink.noise_variance)

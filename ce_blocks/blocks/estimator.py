@@ -48,7 +48,7 @@ class ChannelEstimator(Block):
             raise ValueError(
                 f"pilot must have shape (L,) with L >= 2 and not be all zero, got shape {self.pilot.shape}"
             )
-        self._known_gain = None if path_gain is None else checks.positive("path_gain", path_gain)
+        self._known_gain = 0.0 if path_gain is None else checks.positive("path_gain", path_gain)
         self._learnt_gain = 0.0
         self._estimates = 0
         self._held = np.empty((self.antennas, 0), np.complex128)
@@ -62,13 +62,21 @@ class ChannelEstimator(Block):
         held = np.ascontiguousarray(held, np.complex128)
         count, rest = divmod(held.shape[1], self.pilot.size)
         fits = np.empty((count, self.antennas), np.complex128)
-        powers = np.empty((count, 2))
-        if not math.isfinite(_fit(held, self.pilot, fits, powers)):
+        noises = np.empty(count)
+        shrinks = self.method == "mmse"
+        learnt = _fit(held, self.pilot, shrinks, self._known_gain, self._learnt_gain, self._estimates, fits, noises)
+        if not math.isfinite(learnt):
             checks.finite("symbols", symbols)
             raise ValueError("symbols must be small enough for their power to be finite")
+        self._learnt_gain = learnt
+        self._estimates += count
         if rest or self._held.size:
             self._held = held[:, held.shape[1] - rest :].copy()
-        return [self._estimate(fits[k], gain, noise) for k, (gain, noise) in enumerate(powers.tolist())]
+        estimates = list(map(ChannelEstimate, fits, noises.tolist()))
+        if self._taps is not None and estimates:
+            estimates[0] = WidebandEstimate._of(self._taps.taps, self._taps.noise_variance, slip=self._taps.slip)
+            self._taps = None
+        return estimates
 
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if isinstance(item, UplinkTaps):
@@ -79,35 +87,47 @@ class ChannelEstimator(Block):
     def status(self) -> dict[str, Any]:
         return {"estimates": self._estimates, "unused_symbols": self._held.shape[1]}
 
-    def _estimate(self, h: np.ndarray, gain: float, noise: float) -> ChannelEstimate:
-        error = noise / self._pilot_energy
-        self._estimates += 1
-        self._learnt_gain += (gain - error - self._learnt_gain) / min(self._estimates, _MEMORY)
-        if (wide := self._taps) is not None:
-            self._taps = None
-            return WidebandEstimate._of(wide.taps, wide.noise_variance, slip=wide.slip)
-        if self.method == "mmse" and error > 0:
-            # The floor keeps the direction of h when the pilots so far are lost in noise.
-            prior = self._known_gain or max(self._learnt_gain, error / 100)
-            h *= prior / (prior + error)
-        return ChannelEstimate(h, noise)
 
+@kernel(
+    (
+        source("complex128", 2),
+        source("complex128"),
+        "boolean",
+        "float64",
+        "float64",
+        "int64",
+        sink("complex128", 2),
+        sink("float64"),
+    ),
+    reorder_sums=True,
+)
+def _fit(
+    received: np.ndarray,
+    pilot: np.ndarray,
+    shrinks: bool,
+    known_gain: float,
+    learnt_gain: float,
+    earlier: int,
+    fits: np.ndarray,
+    noises: np.ndarray,
+) -> float:
+    """Fill in each pilot's h and noise power. A ``known_gain`` of 0 is not known.
 
-@kernel((source("complex128", 2), source("complex128"), sink("complex128", 2), sink("float64", 2)), reorder_sums=True)
-def _fit(received: np.ndarray, pilot: np.ndarray, fits: np.ndarray, powers: np.ndarray) -> float:
-    """For each pilot: h, its mean power, and the noise power. What it returns is finite only if all the input is."""
+    Returns the path gain that has been learnt from these pilots and the ``earlier`` ones, or NaN if any input is not
+    finite.
+    """
     antennas = received.shape[0]
     length = pilot.size
     energy = 0.0
     check = 0.0
     for value in pilot:
         energy += value.real**2 + value.imag**2
-    powers[:] = 0
-    for m in range(antennas):
-        for k in range(len(fits)):
+    for k in range(len(fits)):
+        gain = 0.0
+        left = 0.0
+        for m in range(antennas):
             row = received[m, k * length :]
             h = 0j
-            left = 0.0
             for i in range(length):
                 h += row[i] * pilot[i].conjugate()
             h *= 1 / energy
@@ -115,9 +135,17 @@ def _fit(received: np.ndarray, pilot: np.ndarray, fits: np.ndarray, powers: np.n
                 miss = row[i] - h * pilot[i]
                 left += miss.real**2 + miss.imag**2
             fits[k, m] = h
-            check += left
-            powers[k, 0] += (h.real**2 + h.imag**2) / antennas
-            powers[k, 1] += left / (antennas * (length - 1))
+            gain += (h.real**2 + h.imag**2) / antennas
+        check += left
+        noises[k] = left / (antennas * (length - 1))
+        error = noises[k] / energy
+        learnt_gain += (gain - error - learnt_gain) / min(earlier + k + 1, _MEMORY)
+        if shrinks and error > 0:
+            # The floor keeps the direction of h when the pilots so far are lost in noise.
+            prior = known_gain if known_gain > 0 else max(learnt_gain, error / 100)
+            for m in range(antennas):
+                fits[k, m] *= prior / (prior + error)
+    for m in range(antennas):
         for value in received[m, len(fits) * length :]:
             check += abs(value.real) + abs(value.imag)
-    return check
+    return learnt_gain if check < math.inf else math.nan

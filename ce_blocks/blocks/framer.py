@@ -21,7 +21,7 @@ from ce_blocks.link._delivery import Delivery, Turn
 from ce_blocks.link._diagnosis import StallDiagnosis
 from ce_blocks.link._packing import Packer
 from ce_blocks.link._statistics import AirTime, PeriodCounts
-from ce_blocks.maths import checks
+from ce_blocks.maths import Constellation, checks
 
 
 class Framer(Block):
@@ -89,11 +89,11 @@ class Framer(Block):
     def work(self, item: Item, port: str = "in") -> Iterable[Item]:
         if port != "in":
             self._delivery.write(self._bytes_of(item))
-        elif self._waiting or self.done or self._lacks_data(item):
-            self._waiting.append(item)
-        else:
-            return self._answer(item)
-        return self._advance()
+            return self._advance()
+        if not self._waiting and not self.done and (items := self._answer(item)) is not None:
+            return items
+        self._waiting.append(item)
+        return []
 
     def end_of(self, port: str) -> Iterable[Item]:
         if port == "data":
@@ -130,24 +130,22 @@ class Framer(Block):
 
     def _advance(self) -> list[Item]:
         items: list[Item] = []
-        while self._waiting and not self.done and not self._lacks_data(self._waiting[0]):
-            items += self._answer(self._waiting.popleft())
+        while self._waiting and not self.done and (answer := self._answer(self._waiting[0])) is not None:
+            self._waiting.popleft()
+            items += answer
         return items
-
-    def _lacks_data(self, item: Item) -> bool:
-        return isinstance(item, Selection) and self._delivery.waits_for_data(self._capacity(item))
-
-    def _capacity(self, selection: Selection) -> int:
-        if selection.silent:
-            return 0
-        return self._packer.capacity(selection._bits_per_symbol, self._opening())
 
     def _opening(self) -> Message:
         return self._delivery.opening()
 
-    def _answer(self, item: Item) -> list[Item]:
+    def _answer(self, item: Item) -> list[Item] | None:
+        """None if the item has to wait for more data."""
         if isinstance(item, Selection):
-            items = self._fill_slot(item)
+            constellation = None if item.silent else item.constellation
+            capacity = 0 if constellation is None else self._packer.capacity(item._bits_per_symbol, self._opening())
+            if self._delivery.waits_for_data(capacity):
+                return None
+            items = self._fill_slot(item, constellation, capacity)
             self._slot = None
             self._sounding = 0
             self._threshold_db = None
@@ -174,13 +172,12 @@ class Framer(Block):
             self._level = level_of(item.h) if item.usable else 0
         return [item]
 
-    def _fill_slot(self, selection: Selection) -> list[Item]:
+    def _fill_slot(self, selection: Selection, constellation: Constellation | None, capacity: int) -> list[Item]:
         if self._slot is None:
             raise ValueError("a Selection came without a Slot before it, so its burst has no time")
         report = self._slot.report
-        constellation = None if selection.silent else selection.constellation
         self._note_slot(report, selection)
-        turn = self._take_turn(report, self._capacity(selection))
+        turn = self._take_turn(report, capacity)
         self.done = turn.finished
         self._end_period(turn.progress)
 

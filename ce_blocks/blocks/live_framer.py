@@ -90,7 +90,7 @@ class LiveFramer(Framer):
             return Message()
         return replace(super()._opening(), report=self._uplink_report)
 
-    def _answer(self, item: Item) -> list[Item]:
+    def _answer(self, item: Item) -> list[Item] | None:
         if isinstance(item, UplinkReport):
             self._uplink_report = item.report
             return []

@@ -1,7 +1,6 @@
 """The tags that travel between blocks. Times are sample counts of the local radio."""
 
 from dataclasses import dataclass, field
-from operator import attrgetter
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -18,9 +17,6 @@ _FIRST_NAMES = {
     "Selection", "SelfSounding", "Slot", "Sounded", "Sounding", "Tick", "Verdict",
 }  # fmt: skip
 """The tags of the first release. Any later one of ours gives way to a user's of the same name, which may be older."""
-
-_SLOT_FIELDS = ("time", "has_report", *Report.WIDTHS)
-_report_fields = attrgetter(*Report.WIDTHS)
 
 
 class Tag:
@@ -62,13 +58,18 @@ class Slot(_ReportFields, _SlotFields, Tag):  # a dataclass takes its fields fro
         if report is None:
             return cls(time)
         slot = object.__new__(cls)  # a frozen dataclass would set each of its nine fields slowly
-        vars(slot).update(zip(_SLOT_FIELDS, (time, True, *_report_fields(report)), strict=True))
+        fields = vars(slot)
+        fields.update(time=time, has_report=True, **vars(report))
+        fields.pop("uplink_step", None)  # only the receiver needs this field of air format 3
         return slot
 
     @property
     def report(self) -> Report | None:
         """The terminal's report, or None if the array could not read one."""
-        return Report(*_report_fields(self)) if self.has_report else None
+        if not self.has_report:
+            return None
+        fields = vars(self)
+        return Report._of_fields({name: fields[name] for name in Report.WIDTHS})
 
 
 @dataclass(frozen=True, eq=False)

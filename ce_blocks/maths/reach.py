@@ -39,7 +39,7 @@ def _ratio_and_outer(h: ArrayLike, power: float) -> tuple[float, float]:
 
 def _mean_path_power(h: ArrayLike) -> float:
     """It is not finite if a path is not."""
-    channel = np.ascontiguousarray(h, np.complex128).reshape(-1)
+    channel = np.ascontiguousarray(h, np.complex128).ravel()
     _, _, energy = _sums_of_gains(channel)
     return energy / channel.size
 
