@@ -190,4 +190,4 @@ class UplinkReader:
 
 
 def _is_finite(symbols: np.ndarray) -> bool:
-    return 0 not in np.isfinite(symbols).tobytes()  # a third of the time that all() takes
+    return 0 not in np.isfinite(symbols).tobytes()  # quicker than all()

@@ -65,10 +65,5 @@ class BurstCollector:
         if not chunks:
             self._start = None
             raise ValueError(f"frame {start.frame} is empty: a block upstream passed on its tags but no data")
-        return Burst(
-            time=start.time,
-            frame=start.frame,
-            values=chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=-1),
-            selection=self._selection,
-            transfer=start.transfer,
-        )
+        values = chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=-1)
+        return Burst(start.time, start.frame, values, self._selection, start.transfer)

@@ -100,11 +100,13 @@ class Delivery:
         return Sender(self._delay, rewindable=self._restartable)
 
     def _fill(self, capacity: int, take: Callable[[int], Segment | None]) -> tuple[Segment, ...]:
-        overhead = 0 if self._one_segment else SEGMENT_OVERHEAD_BYTES
+        if self._one_segment:
+            segment = take(capacity) if capacity > 0 else None
+            return () if segment is None else (segment,)
         segments = []
-        while capacity > overhead and (segment := take(capacity - overhead)) is not None:
+        while capacity > SEGMENT_OVERHEAD_BYTES and (segment := take(capacity - SEGMENT_OVERHEAD_BYTES)) is not None:
             segments.append(segment)
-            capacity = 0 if self._one_segment else capacity - overhead - len(segment.data)
+            capacity -= SEGMENT_OVERHEAD_BYTES + len(segment.data)
         return tuple(segments)
 
     def _hear(self, report: Report | None) -> bool:
