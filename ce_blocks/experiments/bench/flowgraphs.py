@@ -13,6 +13,7 @@ import zmq
 
 from ce_blocks import blocks, runtime
 from ce_blocks.experiments.bench import _textbook
+from ce_blocks.experiments.bench._latency import AnswerTimer
 from ce_blocks.experiments.bench._replay import end_alone, received
 from ce_blocks.experiments.bench.rows import RATE, Effort, Row, against_limit, against_peer
 from ce_blocks.instruments._replay import Replay
@@ -106,25 +107,17 @@ def loopback_rows(effort: Effort) -> Iterator[Row]:
 
 
 def latency_rows(effort: Effort) -> Iterator[Row]:
-    """From the array's radio giving the uplink burst to its being given the whole answer."""
-    for payload_symbols in sorted(_PAYLOADS):
-        profile = Profile.of(payload_symbols=payload_symbols)
-        layout = profile.link.layout
-        samples = received(profile)["array"]
-        heard = blocks.UplinkReceiver(antennas=4, layout=layout).run([samples])
-        first = next(item.time for item in heard if isinstance(item, blocks.Slot))
-        ends = range(first, samples.shape[1], layout.frame_samples)
-        starts = [end - layout.downlink_offset for end in ends if end > layout.downlink_offset]
-        cuts = sorted({*starts, *ends})
-        delays = []
-        for _ in range(effort.repeats):
-            radio = Replay(samples, cuts, rounds=effort.count(60, 2), timed=True)
-            delays.append(runtime.run(end_alone(profile, "array", radio)).results["array_rx"]["delays"])
-        tails = [1e3 * float(np.percentile(run[1:], 99)) for run in delays]
-        note = f"the median is {1e3 * np.median(np.concatenate(delays)):.2f} ms"
-        yield against_limit(
-            f"pilot to burst, 99%, frames of {payload_symbols}", values=tails, unit="ms", limit=1, note=note
-        )
+    """From the array's radio giving the uplink burst to its being given the head of the answer."""
+    short = AnswerTimer(min(_PAYLOADS))
+    long = AnswerTimer(max(_PAYLOADS))
+    textbook = _textbook.TextbookLink(short.layout, antennas=4)
+    textbook_ms = []
+    for _ in range(effort.repeats):
+        short.run(effort)
+        long.run(effort)
+        textbook_ms.append(1e3 / effort.calls_per_second(textbook.array))
+    yield from short.rows(peer=_textbook.NAME, tails=textbook_ms, medians=textbook_ms)
+    yield from long.rows(peer=f"frames of {min(_PAYLOADS)}", tails=short.tails_ms, medians=short.medians_ms)
 
 
 def start_rows(effort: Effort) -> Iterator[Row]:

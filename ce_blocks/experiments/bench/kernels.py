@@ -14,6 +14,7 @@ from ce_blocks.maths import FAMILIES, Constellation, annulus, demap, design, mod
 from ce_blocks.simulator.draws import gaussians
 
 _BLOCK = 65536
+_FRAME = 2048
 _MILLIONS = _BLOCK / 1e6
 
 
@@ -29,18 +30,30 @@ def demap_rows(effort: Effort) -> Iterator[Row]:
     python = peers.find_gnuradio()
     rng = np.random.default_rng(0)
     for size in (16, 64, 256):
-        runs = [_time_demap(size, family, rng=rng, effort=effort) for family in FAMILIES]
-        slowest = min(runs, key=lambda run: summarise(run.rates))
         name = f"demap, N = {size}"
+        slowest = _slowest_demap(size, call_symbols=_BLOCK, rng=rng, effort=effort)
         yield _against_gnuradio(name, slowest, python=python, effort=effort)
         yield _against_liquid(f"{name}, again", slowest, effort)
+    slowest = _slowest_demap(256, call_symbols=_FRAME, rng=rng, effort=effort)
+    yield _against_gnuradio(f"demap, N = 256, calls of {_FRAME}", slowest, python=python, effort=effort)
 
 
-def _time_demap(size: int, family: str, rng: np.random.Generator, effort: Effort) -> _DemapRun:
+def _slowest_demap(size: int, call_symbols: int, rng: np.random.Generator, effort: Effort) -> _DemapRun:
+    runs = [_time_demap(size, family, call_symbols, rng=rng, effort=effort) for family in FAMILIES]
+    return min(runs, key=lambda run: summarise(run.rates))
+
+
+def _time_demap(size: int, family: str, call_symbols: int, rng: np.random.Generator, effort: Effort) -> _DemapRun:
+    """Short calls go through the whole block too, or the processor would learn the branches of their few symbols."""
     constellation = design(size, 0, family)
     sent = rng.choice(constellation.points, _BLOCK)
     symbols = (sent + 0.1 * gaussians(rng, (_BLOCK,))).astype(np.complex64)
-    call = partial(demap, symbols, constellation)
+    pieces = list(symbols.reshape(-1, call_symbols))
+
+    def call() -> None:
+        for piece in pieces:
+            demap(piece, constellation)
+
     rates = [_MILLIONS * effort.calls_per_second(call) for _ in range(effort.repeats)]
     return _DemapRun(family=family, constellation=constellation, symbols=symbols, rates=rates)
 
