@@ -37,6 +37,13 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: not item.nodeid.startswith("tests/radios/hardware/"))
 
 
+SYSTEM_PYTHON = os.environ.get("CE_BLOCKS_SYSTEM_PYTHON", str(ROOT / ".venv-hardware/bin/python"))
+
+_AS_ROOT = [] if os.geteuid() == 0 else ["--map-root-user"]
+ISOLATED = ["unshare", "--net", *_AS_ROOT, "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
+"""The start of a command that runs the rest with no network but loopback, as drivers broadcast to find devices."""
+
+
 def lacking(what):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
 
@@ -77,25 +84,14 @@ def gnuradio_python():
 @pytest.fixture(scope="session")
 def system_python(require):
     """One that sees both this package and the system's bindings."""
-    python = os.environ.get("CE_BLOCKS_SYSTEM_PYTHON", str(ROOT / ".venv-hardware/bin/python"))
-    require([python, "-c", "import ce_blocks, gnuradio.gr"], "`make hardware`, and GNU Radio")
-    return python
+    require([SYSTEM_PYTHON, "-c", "import ce_blocks, gnuradio.gr"], "`make hardware`, and GNU Radio")
+    return SYSTEM_PYTHON
 
 
 @pytest.fixture(scope="session")
 def isolated(require):
-    """The start of a command that runs the rest with no network but loopback, as drivers broadcast to find devices."""
-    command = [
-        "unshare",
-        "--net",
-        *["--map-root-user"] * (os.geteuid() != 0),
-        "sh",
-        "-c",
-        'ip link set lo up && exec "$@"',
-        "-",
-    ]
-    require([*command, "true"], "network namespaces, and ip")
-    return command
+    require([*ISOLATED, "true"], "network namespaces, and ip")
+    return ISOLATED
 
 
 @pytest.fixture(scope="session")

@@ -20,6 +20,10 @@ from ...warm import WarmPython
 ROOT = SHIPPED.resolve().parent
 DATA = random.Random(0).randbytes(25_000)
 
+SOURCE = Path(__file__).with_name("virtual_device.cpp")
+BUILD = ["g++", "-std=c++20", "-O2", "-fcx-limited-range", "-shared", "-fPIC", SOURCE]
+CRYSTALS = {"b210": "offset_hz=4000", "bladerf": "offset_hz=-2000", "pluto": "offset_hz=60000"}
+
 LINK = """
 [link]
 frequency_hz = "915 MHz"
@@ -32,15 +36,13 @@ payload_symbols = 1024
 def plugin(pytestconfig, tmp_path_factory, system_python, require):
     """The folder of the virtual device's library, which pytest's cache keeps until a source or a header changes."""
     require([system_python, "-c", "import SoapySDR, uhd"], "the SoapySDR and uhd bindings")
-    source = Path(__file__).with_name("virtual_device.cpp")
-    build = ["g++", "-std=c++20", "-O2", "-fcx-limited-range", "-shared", "-fPIC", source]
-    with_headers = require([*build, "-E"], "g++ and SoapySDR's headers")
-    name = f"virtual-device-{hashlib.sha256(repr(build).encode() + with_headers).hexdigest()[:16]}"
+    with_headers = require([*BUILD, "-E"], "g++ and SoapySDR's headers")
+    name = f"virtual-device-{hashlib.sha256(repr(BUILD).encode() + with_headers).hexdigest()[:16]}"
     folder = pytestconfig.cache.mkdir(name) if hasattr(pytestconfig, "cache") else tmp_path_factory.mktemp(name)
     with open(folder / "lock", "w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # another test process may be building it
         if not (folder / "libvirtual.so").exists():
-            require([*build, "-o", folder / "partial", "-lSoapySDR"], "g++ and SoapySDR's library")
+            require([*BUILD, "-o", folder / "partial", "-lSoapySDR"], "g++ and SoapySDR's library")
             (folder / "partial").rename(folder / "libvirtual.so")
     return folder
 
@@ -85,6 +87,12 @@ class Bench:
                 device = device_string(radio.driver, end, f"model={radio.model},slow={slow}", options)
                 text = re.sub(rf"(?ms)(^\[{end}\].*?^devices = )[^\n]*", rf'\1["{device}"]', text, count=1)
         (self.folder / file).write_text(text)
+
+    def shipped_pair(self, name, slow=1):
+        """As ``shipped``, with the profile's boards, and a terminal whose crystal is as far off as its model's is."""
+        boards = "serial0=A,serial1=B,channels=4" if name == "two-x310" else ""
+        crystal = CRYSTALS[load_profile(name).terminal.model]
+        self.shipped(name, slow=slow, array=boards, terminal=f"{crystal},clock_ppm=2")
 
     def start(self, line, file="p.toml"):
         return self._start(f"{line} --config {file} --json", self._python, self._environment)

@@ -10,7 +10,6 @@ HOST_RATE_HZ = 400e3
 
 PROFILES = {name: load_profile(name) for name in shipped_names()}
 HARDWARE = [name for name, profile in PROFILES.items() if profile.radiates(("array", "terminal"))]
-CRYSTALS = {"b210": "offset_hz=4000", "bladerf": "offset_hz=-2000", "pluto": "offset_hz=60000"}
 
 
 def test_the_profiles_are_found():
@@ -22,8 +21,7 @@ def test_a_shipped_profile_carries_a_file(bench, name):
     profile = PROFILES[name]
     assert all(radio.model != "other" for radio in (profile.array, profile.terminal) if radio), "it has no personality"
     slow = profile.link.sample_rate_hz / HOST_RATE_HZ
-    boards = "serial0=A,serial1=B,channels=4" if name == "two-x310" else ""
-    bench.shipped(name, slow=slow, array=boards, terminal=f"{CRYSTALS[profile.terminal.model]},clock_ppm=2")
+    bench.shipped_pair(name, slow=slow)
     if profile.array is not None:
         bench.deliver()
         return
@@ -40,7 +38,7 @@ def test_a_shipped_profile_carries_a_file(bench, name):
 @pytest.mark.parametrize("name", ["b210", "x410"])
 def test_it_does_so_with_the_shaped_pulse_at_the_same_sample_rate(bench, name):
     link = PROFILES[name].link
-    bench.shipped(name, slow=link.sample_rate_hz / HOST_RATE_HZ, terminal=f"{CRYSTALS['b210']},clock_ppm=2")
+    bench.shipped_pair(name, slow=link.sample_rate_hz / HOST_RATE_HZ)
     summary = bench.deliver(f"--set link.pulse=shaped --set link.symbol_rate_hz={link.symbol_rate_hz / 2}")
     assert summary["envelope_ripple"] < 1e-6
     assert summary["evm_db"] < -20
