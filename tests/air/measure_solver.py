@@ -1,19 +1,13 @@
-"""Print the tables of docs/solver.md: python -m tests.air.measure_solver [TABLE ...]
+"""Print the tables of docs/solver.md: python -m tests.air.measure_solver [TABLE ...]"""
 
-The solver of the first release, which speeds are set against, is read from the repository's history.
-"""
-
-import importlib.util
-import subprocess
 import sys
 import tempfile
 import time
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ce_blocks.air import shaping
 from ce_blocks.air import waveform_figures as figures
 from ce_blocks.air._solver import EFFORTS, solve_burst
 from ce_blocks.profiles import Profile
@@ -21,26 +15,9 @@ from ce_blocks.profiles import Profile
 from ..instruments.links import on_air_aclrs_db, typical
 from .solver_trials import NO_DELAY, Trial, aclr_db, received, zero_forcing_targets
 
-RELEASE = "d455ff3"
 CHANNELS = 60
 WHOLE = {"count": 2530, "framing": "turned"}
 COLUMNS = "ACLR, dB | Gain, dB | EVM, dB | PAPR, dB | Worst symbol | Million symbols/s"
-
-
-@cache
-def released_shape():
-    command = ["git", "show", f"{RELEASE}:ce_blocks/air/shaping.py"]
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "released_shaping.py")
-        path.write_bytes(subprocess.check_output(command, cwd=Path(__file__).parent))
-        spec = importlib.util.spec_from_file_location(path.stem, path)
-        module = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
-    return module.shape
-
-
-def released(trial):
-    return released_shape()(trial.symbols, trial.h, 8, shaping.LOSS_DB)
 
 
 def seconds(solve, trials):
@@ -56,20 +33,13 @@ def spread(values, worst_percentile, places=1):
     return f"{np.median(values):.{places}f} ({np.percentile(values, worst_percentile):.{places}f})"
 
 
-def row(name, solve=Trial.shape, channels=CHANNELS, against_release=False, **settings):
+def row(name, solve=Trial.shape, channels=CHANNELS, **settings):
     trials = [Trial(seed, **settings) for seed in range(channels)]
     aclrs, gains, evms, paprs, worsts, errors = np.array([trial.figures(solve(trial)) for trial in trials]).T
-    ours = []
-    theirs = []
-    for _ in range(7):
-        ours.append(seconds(solve, trials))
-        if against_release:
-            theirs.append(seconds(released, trials))
+    best = min(seconds(solve, trials) for _ in range(7))
     cells = [name, spread(aclrs, 10), f"{np.median(gains):.2f}", spread(evms, 90), spread(paprs, 90, places=2)]
     cells.append(f"{worsts.max():.2f}" + (f", {errors.sum():.0f} wrong" if errors.any() else ""))
-    cells.append(f"{channels * trials[0].labels.size / min(ours) / 1e6:.2f}")
-    if against_release:
-        cells.append(f"{np.median(np.divide(theirs, ours)):.1f}")
+    cells.append(f"{channels * trials[0].labels.size / best / 1e6:.2f}")
     print("|", " | ".join(cells), "|", flush=True)
 
 
@@ -78,19 +48,17 @@ def header(columns):
 
 
 def efforts():
-    header(f"Effort and burst | {COLUMNS} | Speed-up")
+    header(f"Setting and burst | {COLUMNS}")
     bursts = {"512": {"count": 512}, "2,048": {"count": 2048}, "whole": WHOLE, "plain": {**WHOLE, "framing": "plain"}}
     for effort in EFFORTS:
         for name, burst in bursts.items():
-            row(f"`{effort}`, {name}", against_release=True, effort=effort, **burst)
+            row(f"`{effort}`, {name}", effort=effort, **burst)
 
 
 def antennas():
     header(f"M | {COLUMNS}")
     for count in (1, 2, 3, 8, 64):
         row(str(count), channels=min(CHANNELS, 640 // count), antennas=count, **WHOLE)
-    for count in (1, 2, 4, 8):
-        row(f"{count}, `{RELEASE}`", released, antennas=count, allow_for_gain=False, **WHOLE)
 
 
 def losses():
