@@ -1,4 +1,4 @@
-"""Deframer: each burst's labels in, the byte stream out, whole and in order."""
+"""Tests the checksum of each burst that the terminal receives, and puts the user's data back in order."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -20,15 +20,21 @@ _KINDS = ("any", "file", "stream", "datagrams")
 
 
 class Deframer(Block):
-    """In: ``Selection``, ``BurstStart``, labels (n,), ``BurstEnd``. Out: a ``Verdict`` a burst, and bytes (n,), uint8.
+    """In, for each burst: ``Selection``, ``BurstStart``, labels (n,) or an ``LdpcDecoder``'s bits, and ``BurstEnd``.
 
-    With ``reliable``, a stream that ends with bytes missing is a failure, and a new transfer brings a ``Restart``.
-    Without, the data of each intact burst comes out in order of arrival, with no regard to gaps. Tags for the uplink
-    pass through. A burst may also hold the bits from an ``LdpcDecoder``. Datagrams come out as ``LinkDatagram`` tags.
+    Out: a ``Verdict`` for each burst, which says whether it was intact, and the data as bytes (n,), uint8, or as
+    ``LinkDatagram`` tags. The tags that the ``UplinkSender`` needs pass through.
 
-    ``expects`` is what the block after it can take. A "file" or a "stream" is bytes, and a "stream" cannot start again
-    once some are out. "datagrams" have no end, and so none is missed. With the ``boot`` that the terminal reports, live
-    data for an earlier terminal is refused. With the frame period ``frame_s``, the status has the goodput.
+    With ``reliable``, the block fails if the stream ends with bytes missing, and gives a ``Restart`` tag if the array
+    begins a new transfer. Otherwise the data of each intact burst comes out as it arrives, even after a gap.
+
+    ``expects`` says what the next block can take: "any", "file", "stream" or "datagrams". A "file" and a "stream" are
+    both bytes, but a "stream" cannot start again once some of it is out. "datagrams" have no end, so stopping is no
+    failure.
+
+    ``boot`` is the number by which this terminal's reports identify its present run. If you give it, live data that is
+    addressed to an earlier run is refused. If you give the frame period in seconds as ``frame_s``, ``status()``
+    includes the goodput.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Framer: bytes in, the labels of one downlink burst per slot out."""
+"""Builds the array's downlink bursts from the user's bytes, and resends the bytes that were lost."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -25,22 +25,25 @@ from ce_blocks.maths import Constellation, checks
 
 
 class Framer(Block):
-    """In: ``Slot``, ``ChannelEstimate`` and ``Selection`` for each frame; bytes (n,), uint8, on ``data``.
+    """In: a ``Slot``, a ``ChannelEstimate`` and a ``Selection`` for each frame, and bytes (n,), uint8, on ``data``.
 
-    Out: the estimate and selection, then ``BurstStart``, labels (n,), uint16, and ``BurstEnd``. Labels
-    N and N + 1 stand for the air format's ``REFERENCE_POINTS``. A slot with nothing to send gives a ``Tick``.
-    So does a silent selection, unless the terminal needs a beacon to measure its noise on, or a ``Sounding`` is due.
+    Out: the estimate and the selection, then ``BurstStart``, labels (n,), uint16, and ``BurstEnd``. With N
+    constellation points, the labels N and N + 1 stand for ``REFERENCE_POINTS``, the two BPSK points of the preamble,
+    header and pilots. A frame with nothing to send gives only a ``Tick``. So does a frame whose selection is
+    ``silent``, unless a ``Sounding`` is due or the terminal needs a beacon, a burst with no payload, to measure its
+    noise.
 
-    With ``reliable``, data is resent until it is acknowledged, and needing more than ``max_frames`` bursts
-    is a failure. Without, it is sent once, and ``max_frames`` ends the stream. ``patience`` frames in a row
-    without progress are a failure either way. The first acknowledgement takes two answers, one to calibrate and one
-    for the data, so twice ``answer_delay_frames`` come on top.
+    With ``reliable``, data is resent until the terminal acknowledges it, and the block fails if that takes more than
+    ``max_frames`` bursts. Otherwise data is sent once, and the stream ends after ``max_frames`` bursts.
 
-    An array that runs ``alone`` waits for the terminal without limit, and sends the stream anew if that is restarted.
+    The block also fails after ``patience`` frames in a row without progress, plus twice ``answer_delay_frames``, the
+    array's latency. The latency counts twice because the first acknowledgement takes one answer to calibrate and one
+    for the data. Set ``alone`` if the terminal is a separate program. The framer then waits for the terminal without
+    limit, and sends the stream again from its start if the terminal restarts.
 
-    ``code`` is "none", a code rate such as "3/4", or "auto". An ``LdpcRate`` before a selection gives that frame's
-    rate, and with "auto" a frame that has none is not coded. With the frame period ``frame_s``, the status has the
-    goodput.
+    ``code`` is "none", a code rate such as "3/4", or "auto". An ``LdpcRate`` tag before a selection sets that frame's
+    rate. With "auto", a frame without that tag is not coded. If you give the frame period in seconds as ``frame_s``,
+    ``status()`` includes the goodput.
     """
 
     inputs = ("in", "data")

@@ -1,4 +1,4 @@
-"""Live framer: a framer for data that goes out as soon as it comes, as a byte stream or as datagrams."""
+"""Builds downlink bursts from live data, a byte stream or datagrams, as soon as the data arrives."""
 
 import logging
 from collections.abc import Iterable
@@ -19,16 +19,19 @@ from ce_blocks.maths import checks
 
 
 class LiveFramer(Framer):
-    """As ``Framer``, but it never waits for data: a part-filled frame goes out at once, and an idle slot has a beacon.
+    """It has the inputs, outputs and arguments of ``Framer``, but never waits for data.
 
-    It holds ``queue_bytes`` that have not been sent. Beyond that, it puts back-pressure on a byte stream. With
-    ``datagrams`` it takes ``LinkDatagram`` tags on ``data``, and drops and counts those that find no room. After
-    ``patience`` frames without progress it logs why, and goes on, as the terminal may only be held up by its reader.
-    The exception is a stream of which no byte has got through, which fails.
+    A part-filled frame goes out at once, and a frame with no data has a beacon, which is a burst with no payload.
 
-    Once an ``UplinkReport`` has come, every slot has a payload, which carries the latest one to the terminal.
+    Up to ``queue_bytes`` may wait to be sent. When that queue is full, the block stops reading a byte stream. With
+    ``datagrams``, the input ``data`` takes ``LinkDatagram`` tags, and those that find no room are dropped and counted.
 
-    Without ``reliable``, a byte stream is sent once, to any terminal, and needs no uplink.
+    After ``patience`` frames without progress, the block logs the cause and keeps trying, because the terminal may only
+    be waiting for the program that reads its output. It fails only on a byte stream of which no byte has got through.
+
+    An ``UplinkReport`` acknowledges the terminal's own payloads. Once one has come, every burst has a payload, which
+    carries the latest report to the terminal. Without ``reliable``, a byte stream is sent once, to any terminal, and
+    needs no uplink.
     """
 
     _live = True

@@ -1,4 +1,4 @@
-"""Waveform: one sample a symbol in, ``samples_per_symbol`` out, all of one amplitude."""
+"""Turns each antenna's precoded symbols into samples for the radio, all of one amplitude."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -34,14 +34,19 @@ class _Notes:
 
 
 class PulseShaper(ParallelBlock):
-    """In: symbols (M, n). Out: samples (M, n * samples_per_symbol), with the layout's pulse.
+    """In: symbols (M, n). Out: samples (M, n * samples_per_symbol). ``layout`` names the pulse and the sample count.
 
-    ``hold`` streams. The others work on a whole burst, from ``BurstStart`` to ``BurstEnd``. ``shaped`` also needs the
-    ``ChannelEstimate``, whose taps it flattens if it has any. It gives up ``shaping_loss_db`` of gain for a cleaner
-    spectrum, and ``effort`` is "fastest", "default" or "cleanest". The EVM that it aims for follows the ``Selection``
-    and the code. After a ``TurnedBurst``, it makes a burst of air format 4, which has idle symbols added.
+    The ``hold`` pulse repeats each symbol, and works on any stream. ``glide`` moves smoothly from phase to phase, and
+    ``shaped`` optimises the phases for a narrow spectrum. Both need each burst to lie between a ``BurstStart`` and a
+    ``BurstEnd``.
 
-    In a flowgraph, and in ``run``, ``shaped`` bursts are solved on ``workers`` threads if there are any.
+    ``shaped`` also needs a ``ChannelEstimate``, and precodes through the channel's taps if the estimate has any. It
+    gives up ``shaping_loss_db`` of received power for its spectrum. ``effort`` is "fastest", "default" or "cleanest",
+    and trades speed for less power outside the channel. The error vector magnitude that it aims for follows from the
+    ``Selection`` and the code rate. A ``TurnedBurst`` tag asks for a burst of air format 4, which is rotated by 90
+    degrees a symbol and has idle symbols added.
+
+    ``workers`` is the number of threads that solve ``shaped`` bursts in parallel, in a flowgraph and in ``run``.
     """
 
     def __init__(

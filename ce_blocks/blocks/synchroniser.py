@@ -1,8 +1,8 @@
-"""Synchroniser: the terminal's received samples in, each burst's payload symbols out.
+"""Finds the array's bursts in the terminal's received samples, and gives the payload symbols of each.
 
-It finds the preamble by correlation and reads the header. Preamble, header and pilots then give the timing, the clock
-and carrier offsets, the intersymbol interference and the gain. They lie on the outer circle, so the symbols come out
-in units of R.
+It finds the preamble by correlation and reads the header. From the preamble, header and pilots, it then corrects the
+timing, the sample clock and carrier frequency offsets, the intersymbol interference and the gain. Those known symbols
+lie on the constellation's outer circle, so the payload comes out in units of that circle's radius, R.
 """
 
 import logging
@@ -39,14 +39,18 @@ _ONE = np.ones(1, np.complex64)
 
 
 class Synchroniser(BurstSearch):
-    """In: samples (n,). Out, for each burst: ``Selection``, ``BurstStart``, symbols (n,), ``BurstEnd``.
+    """In: samples (n,). Out, for each burst: ``Selection``, ``BurstStart``, symbols (n,) and ``BurstEnd``.
 
-    Before those come a ``NoiseLevel``, and a ``Sounded`` if the burst had a sounding; a beacon gives only these.
-    In air format 3, the selection is followed by a ``PayloadFormat``, a ``SymbolNoise`` and any ``LdpcParameters``.
-    The header gives the pulse and the lengths, so of the layout only ``samples_per_symbol`` must be right. Up to its
-    ``control_copies`` of a header are added, if fewer cannot be read. With ``checks_layout``, it warns once of a
-    payload that shows the array to have another layout. A ``Tick`` marks the end of each frame period, burst or no
-    burst.
+    A ``NoiseLevel`` comes before those items, and so does a ``Sounded`` if the burst had a sounding. A beacon, which is
+    a burst with no payload, gives only those two tags. In air format 3, the selection is followed by a
+    ``PayloadFormat``, a ``SymbolNoise`` and, if the payload is coded, ``LdpcParameters``. A ``Tick`` marks the end of
+    each frame period, whether or not it had a burst.
+
+    Each header names its burst's pulse and length, so only the ``samples_per_symbol`` of ``layout`` has to match the
+    array's. If a header cannot be read, the block adds its repeats together, up to the layout's ``control_copies``.
+    With ``checks_layout``, it warns once if a payload's length shows that the array has another layout.
+
+    ``carrier_range`` is the largest carrier frequency offset to search for, in cycles a symbol.
     """
 
     _lock_frames = 3

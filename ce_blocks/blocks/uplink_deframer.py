@@ -1,4 +1,4 @@
-"""Uplink deframer: the payload of each uplink burst in, the terminal's datagrams out."""
+"""Decodes the payloads of the uplink at the array, and gives the datagrams that the terminal sent."""
 
 import logging
 import math
@@ -20,11 +20,13 @@ _PATIENCE_PAYLOADS = 100
 
 
 class UplinkDeframer(Block):
-    """In: the uplink receiver's output. Out: the same, with each ``UplinkPayload`` read.
+    """In: the output of the ``UplinkReceiver``. Out: the same items, with each ``UplinkPayload`` replaced.
 
-    In its place come an ``UplinkReport`` for the ``LiveFramer`` to return, and a ``LinkDatagram`` for each datagram
-    that it completes. An array that runs ``alone`` draws a number by which the terminal can tell that it has been
-    restarted.
+    In its place come an ``UplinkReport``, which holds the acknowledgements that the ``LiveFramer`` sends to the
+    terminal, and a ``LinkDatagram`` for each datagram that the payload completes.
+
+    Set ``alone`` if the terminal is a separate program. The reports then carry a random number, from which the terminal
+    can tell that the array has restarted.
     """
 
     _meets_code = True

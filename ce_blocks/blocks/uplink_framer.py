@@ -1,4 +1,4 @@
-"""Uplink framer: the terminal's datagrams in, the payload of an uplink burst out."""
+"""Packs the terminal's datagrams into the payloads of its uplink bursts, and resends those that were lost."""
 
 import logging
 from collections.abc import Iterable
@@ -23,11 +23,14 @@ _PATIENCE_BURSTS = 300
 
 
 class UplinkFramer(Block):
-    """In: the deframer's output, and ``LinkDatagram`` tags on ``data``. Out: the same, for the ``UplinkSender``.
+    """In: the output of the ``Deframer``, and ``LinkDatagram`` tags on ``data``.
 
-    Before a ``Tick`` it adds an ``UplinkPayload``, if it has anything to send. The array's ``UplinkReport`` tags say
-    what to resend, and set the rate. The queue holds ``queue_bytes``, and datagrams that find no room are dropped and
-    counted.
+    Out, for the ``UplinkSender``: the deframer's items, with an ``UplinkPayload`` before each ``Tick`` if there is
+    anything to send. The array's acknowledgements arrive as ``UplinkReport`` tags. They decide what is resent, and the
+    constellation and code rate of the payloads.
+
+    Up to ``queue_bytes`` may wait to be sent, and datagrams that find no room are dropped and counted.
+    ``answer_delay_frames`` is the array's latency in frames. Set ``alone`` if the array is a separate program.
     """
 
     _meets_code = True

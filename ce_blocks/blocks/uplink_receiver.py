@@ -1,7 +1,7 @@
-"""Uplink receiver: the array's received samples in; each frame's pilot, report and transmit time out.
+"""Finds the terminal's bursts in the array's received samples, and works out when the array must answer each.
 
-It hunts until it has read one report, and then looks only near where the next is due. A faded
-uplink does not skip the frame: the array answers on time, with whatever estimate the pilot gives.
+It searches all the samples until it has read one of the terminal's reports, and then looks only near where the next
+burst is due. If one uplink burst fades, the array still answers on time, with whatever estimate that pilot gives.
 """
 
 import math
@@ -36,17 +36,21 @@ _TONE_LEAD_FRAMES = ACK_DELAY_FRAMES + 2
 
 
 class UplinkReceiver(BurstSearch):
-    """In: samples (M, n). Out, for each frame: a ``Slot``, any ``Feedback``, and the pilot symbols (M, L).
+    """In: samples (M, n). Out, for each frame: a ``Slot``, any ``Feedback``, and the received pilot symbols (M, 64).
 
-    If the burst has a payload, an ``UplinkPayload`` comes before the pilot. So does an ``UplinkTaps``, if the pulse is
-    ``shaped`` and the channel is not flat. With any pulse, a ``DelaySpread`` before the slot then gives what it has
-    measured.
+    The ``Slot`` holds the terminal's report, and the time at which the answer must start. That time lies
+    ``answer_delay_frames`` frames after the pilot's own frame, so that a host can compute the answer. Until it has
+    found the terminal, the block gives only a ``Tick`` for each frame.
 
-    The slot lies ``answer_delay_frames`` after the pilot's own frame, to give a host time to fill it.
-    While it hunts, it gives a ``Tick`` a frame. If the layout has ``self_sounding``, it also orders one antenna's
-    tone each frame with a ``SelfSounding``, and gives a ``Coupling`` when it has heard it.
+    If the burst has a payload, an ``UplinkPayload`` comes before the pilot. If the channel is not flat, a
+    ``DelaySpread`` comes before the slot, and with the ``shaped`` pulse an ``UplinkTaps`` comes before the pilot.
+    ``taps_always`` gives the taps with the other pulses too, for measurement only, so they are marked as not
+    ``usable``.
 
-    ``taps_always`` gives an instrument the taps with the other pulses too, marked as not ``usable``.
+    The layout's ``self_sounding`` is for internal calibration. In each frame, the block then gives a ``SelfSounding``,
+    which makes one antenna send a tone, and later a ``Coupling`` with what the other antennas heard.
+
+    ``carrier_range`` is the largest carrier frequency offset to search for, in cycles a symbol.
     """
 
     def __init__(

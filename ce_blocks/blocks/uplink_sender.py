@@ -1,4 +1,4 @@
-"""Uplink sender: the terminal's pilot and acknowledgements, once a frame."""
+"""Builds the terminal's uplink burst for each frame: the pilot, the acknowledgements and any feedback."""
 
 import math
 from collections import deque
@@ -25,17 +25,19 @@ LINGER_FRAMES = 80
 
 
 class UplinkSender(Block):
-    """In: the deframer's output. Out: a timed burst (1, n) of unit amplitude each frame.
+    """In: the output of the ``Deframer``. Out: a timed burst (1, n) of unit amplitude for each frame.
 
-    With a ``patience``, it stops by itself: soon after the stream is whole, or after that many frames without a burst.
-    A terminal that runs ``alone`` waits for the array for as long as it still needs data. It also draws a number by
-    which the array can tell that it has been restarted, unless it is given that ``boot``. An ``UplinkPayload`` goes out
-    in the next burst.
+    An ``UplinkPayload`` in the input goes out in the next burst. Each burst is given to the radio ``lead_frames``
+    frames ahead of the samples that the terminal has received.
 
-    With ``last_frames`` it has a second input, ``stop``. When that ends, it stops after that many quiet frames.
+    With ``patience``, the block stops by itself, either soon after the data is whole, or after that many frames without
+    a burst from the array. ``answer_delay_frames`` is the array's latency, and lengthens that wait so that a last
+    resend can arrive. With ``last_frames``, the block has a second input, ``stop``. Once that input has ended, the
+    block stops after ``last_frames`` frames without a burst.
 
-    Each burst is given to the radio ``lead_frames`` ahead of what has been received. The array's
-    ``answer_delay_frames`` lengthen the wait for a last resend.
+    Set ``alone`` if the array is a separate program. The terminal then waits for the array for as long as it still
+    needs data. Its reports also carry a random number, from which the array can tell that the terminal has restarted.
+    ``boot`` sets that number.
     """
 
     def __init__(

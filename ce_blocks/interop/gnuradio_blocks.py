@@ -1,4 +1,4 @@
-"""Our blocks as native GNU Radio 3.10 blocks. They speak the same tags and messages as ``ce-blocks block``."""
+"""Native blocks for GNU Radio 3.10. They use the same tags and messages as ``ce-blocks block``."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -77,7 +77,9 @@ class _Native(Adapter):
 
 
 class Estimator(_Native, gr.sync_block):
-    """In: pilot symbols, as vectors of M. Out: a PDU for each channel vector."""
+    """Estimates each antenna's channel from a known pilot. The input is a stream of received pilot symbols, as vectors
+    with one value for each antenna. For each whole pilot, the port ``out`` gives the estimate as a PDU.
+    """
 
     def __init__(self, antennas: int = 4, method: str = "mmse", pilot: Sequence[complex] = ()) -> None:
         gr.sync_block.__init__(self, "CE channel estimator", in_sig=[(np.complex64, (antennas,))], out_sig=None)
@@ -94,7 +96,9 @@ class Estimator(_Native, gr.sync_block):
 
 
 class Selector(_Native, gr.basic_block):
-    """In: channel vectors, as messages. Out: each as a PDU, with its constellation in the metadata."""
+    """Chooses the constellation that fits a channel. Each message on the port ``in`` is a channel vector. The port
+    ``out`` gives that vector as a PDU, with the chosen ``constellation`` in its metadata.
+    """
 
     def __init__(
         self, size: Any = 16, family: str = "two-ring", noise_variance: float = 0.0, power: float = 1.0
@@ -106,7 +110,9 @@ class Selector(_Native, gr.basic_block):
 
 
 class Precoder(_Native, gr.sync_block):
-    """In: labels, as bytes. Out: a stream for each antenna; the first is tagged with each new constellation and R."""
+    """Turns labels, one to a byte, into a stream of constant-amplitude symbols for each antenna. The first stream is
+    tagged with each new ``constellation`` and ``expected_radius``, which a ``Demapper`` downstream follows.
+    """
 
     def __init__(
         self,
@@ -126,7 +132,9 @@ class Precoder(_Native, gr.sync_block):
 
 
 class Demapper(_Native, gr.sync_block):
-    """In: symbols. Out: labels, as bytes."""
+    """Turns each received symbol into the label of the nearest constellation point, one to a byte. Stream tags, and
+    messages on the port ``control``, change the constellation and the radius at which its outer circle arrives.
+    """
 
     def __init__(self, size: int = 16, family: str = "two-ring", ratio: float = 0.0, outer_radius: float = 1.0) -> None:
         gr.sync_block.__init__(self, "CE ML demapper", in_sig=[np.complex64], out_sig=[np.uint8])
@@ -138,7 +146,9 @@ class Demapper(_Native, gr.sync_block):
 
 
 class BurstTransmitter(_Native, BurstSource, gr.sync_block):
-    """In: PDUs of bytes, and channel vectors on ``control``. Out: a tagged stream of bursts for each antenna."""
+    """Sends each PDU of bytes on the port ``in`` as one burst, with a preamble, a header, pilots and a checksum. The
+    output is a tagged stream of samples for each antenna. A message on the port ``control`` sets the channel.
+    """
 
     def __init__(
         self,
@@ -180,7 +190,7 @@ class BurstTransmitter(_Native, BurstSource, gr.sync_block):
 
 
 class BurstReceiver(gr.hier_block2):
-    """In: samples. Out: a PDU of bytes for each intact burst. ``status()`` has the counts."""
+    """Finds bursts in a stream of samples, and gives the bytes of each intact one as a PDU on the port ``out``."""
 
     def __init__(self, samples_per_symbol: int = 0, carrier_range: float = MOST_OFFSET) -> None:
         samples = gr.io_signature(1, 1, gr.sizeof_gr_complex)
@@ -210,7 +220,6 @@ class _Inlet(gr.sync_block):
 
 class _Outlet(_Native, gr.basic_block):
     """A sink learns that its stream has ended only after the blocks behind it do, too late to give them a last PDU.
-
     This block hears of the end first, and passes it on once that PDU is out.
     """
 
