@@ -50,7 +50,7 @@ def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, std
     if silent := summary.get("periods_without_uplink"):
         lines["Outage"] = f"{silent:,} more frame periods had no burst, as the array heard no pilot"
     if "auto" in (link.size, link.code) and "silent_periods" in summary:
-        rate = figure(summary["bits_per_symbol"], ".2f", " bit/s/Hz")
+        rate = figure(summary["bits_per_symbol"], ".2f", " bits a symbol")
         lines["Mean rate"] = f"{rate}, with {summary['silent_periods']:,} silent frame periods"
     lines |= traffic_lines(summary)
     if sent_file:
