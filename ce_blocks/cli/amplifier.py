@@ -35,14 +35,16 @@ def amplifier(
         str, Option(metavar="DB,...", help="Input back-offs, or ranges first:step:last.")
     ] = "-8:2:12",
     shaping_loss_db: options.ShapingLoss = options.SHAPING_LOSS_DB,
-    smoothness: Annotated[float, Option(help="Rapp's p: the higher, the sharper the knee.")] = 2.0,
-    am_pm_deg: Annotated[float, Option(metavar="DEG", help="The amplifier's phase turn in deep saturation.")] = 10.0,
+    smoothness: Annotated[float, Option(help="The Rapp amplifier's smoothness. Higher is a sharper knee.")] = 2.0,
+    am_pm_deg: Annotated[float, Option(metavar="DEG", help="The amplifier's phase shift in deep saturation.")] = 10.0,
     channels: Annotated[int, Option(metavar="COUNT", help="Rayleigh channel draws.")] = 60,
     seed: options.Seed = 0,
     csv_path: Annotated[str | None, Option("--csv", metavar="FILE|-", help="Write a row for each point.")] = None,
     plot_path: Annotated[str | None, Option("--plot", metavar="FILE", help="Draw it (.png, .svg, .pdf).")] = None,
     as_json: options.AsJson = False,
-    users: Annotated[int, Option(metavar="K", help="Users served at once. Several are set against zero forcing.")] = 1,
+    users: Annotated[
+        int, Option(metavar="K", help="Users served at once. Several are compared with zero forcing.")
+    ] = 1,
     shaping: options.Shaping = "default",
 ) -> None:
     """Compare each constant-envelope pulse with linear transmission, through one amplifier, over back-off."""

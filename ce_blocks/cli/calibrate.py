@@ -16,7 +16,9 @@ def calibrate(
     config: options.Config = "simulator",
     changes: options.Changes = None,
     frames: Annotated[int, Option(metavar="K", help="Frames to measure over.")] = 200,
-    output_path: Annotated[str, Option("--output", metavar="FILE", help="Where to save it.")] = "calibration.json",
+    output_path: Annotated[
+        str, Option("--output", metavar="FILE", help="The file to save the calibration in.")
+    ] = "calibration.json",
     as_json: options.AsJson = False,
 ) -> None:
     """Measure the array's reciprocity calibration, and save it for this device, frequency and gain."""

@@ -6,7 +6,7 @@ from ce_blocks.errors import LinkError
 
 
 def compile_kernels(as_json: options.AsJson = False) -> None:
-    """Compile every kernel now, on all cores, so that no later run has to."""
+    """Compile all the library's inner loops now, on several cores, so that no later run has to."""
     with reported(as_json):
         from ce_blocks.maths import _jit
 

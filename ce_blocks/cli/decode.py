@@ -34,20 +34,21 @@ def decode(
         Option(
             "--format",
             metavar="TYPE",
-            help="The samples' type, whatever the file states: cf32, cf64, ci32, ci16, ci8 or cu8; add _be.",
+            help="Read the samples as cf32, cf64, ci32, ci16, ci8 or cu8. Add _be for big-endian.",
         ),
     ] = None,
     header_bytes: Annotated[int, Option(metavar="K", help="Bytes to skip before the samples.")] = 0,
     samples_per_symbol: Annotated[
-        float | None, Option(metavar="N", help="Whole or not. Without it, they come from the rates, or are measured.")
+        float | None,
+        Option(metavar="N", help="Samples a symbol, such as 2.4. By default, from the rates or the signal."),
     ] = None,
-    channel: Annotated[int, Option(help="Which interleaved channel, or which pair of real ones.")] = 0,
+    channel: Annotated[int, Option(help="Which channel, or pair of real channels, to decode, from 0.")] = 0,
     as_json: options.AsJson = False,
     sample_rate_hz: Annotated[
-        str | None, Option(metavar="HZ", help="Of the capture, such as 2.4e6 or 2.4MHz, if it does not say.")
+        str | None, Option(metavar="HZ", help="The capture's sample rate, such as 2.4MHz, if the file lacks it.")
     ] = None,
     symbol_rate_hz: Annotated[
-        str | None, Option(metavar="HZ", help="Of the link, if the recording does not say and it is not 1 MHz.")
+        str | None, Option(metavar="HZ", help="The link's symbol rate. By default, the recording's, or else 1 MHz.")
     ] = None,
 ) -> None:
     """Recover the payload from a capture at the terminal's antenna, at any rate and tuning, or say why it cannot."""

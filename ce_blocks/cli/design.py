@@ -18,7 +18,7 @@ def design(
     size: Annotated[int, Option(metavar="N", help="Points: a power of two, 2 to 256.")] = 16,
     family: options.Family = "two-ring",
     ratio: Annotated[
-        float | None, Option(metavar="r/R", help="The constellation for this ratio (the table of regions).")
+        float | None, Option(metavar="r/R", help="Give one constellation, for this ratio of inner to outer radius.")
     ] = None,
     antennas: Annotated[int, Option(metavar="M", help="Antennas, for each region's probability.")] = 2,
     channel: options.Channel = "rayleigh",
@@ -26,14 +26,15 @@ def design(
         str | None, Option("--csv", metavar="FILE|-", help="Write a row for each point or region.")
     ] = None,
     gnuradio_path: Annotated[
-        str | None, Option("--gnuradio", metavar="FILE|-", help="Write the points for a constellation object.")
+        str | None,
+        Option("--gnuradio", metavar="FILE|-", help="Write the points for GNU Radio's Constellation Object."),
     ] = None,
     plot_path: Annotated[str | None, Option("--plot", metavar="FILE", help="Draw it (.png, .svg, .pdf).")] = None,
     as_json: options.AsJson = False,
     channel_variable: options._ChannelVariable = None,
     channel_axes: options._ChannelAxes = None,
 ) -> None:
-    """Print, plot or export a constellation, or a family's regions of r/R."""
+    """Print, plot or export a constellation, or list which one a family uses in each range of r/R."""
     paths = {"--csv": csv_path, "--gnuradio": gnuradio_path, "--plot": plot_path}
     with reported(as_json), staged(paths, {"--channel": options.channel_file(channel)}, as_json) as outputs:
         from ce_blocks import maths

@@ -14,10 +14,12 @@ _DEFINITIONS = _PACKAGE / "interop" / "grc"
 
 
 def install_gnuradio(
-    folder: Annotated[str | None, Option("--to", metavar="DIR", help="Another folder on GRC_BLOCKS_PATH.")] = None,
+    folder: Annotated[
+        str | None, Option("--to", metavar="DIR", help="Install in this folder, which must be on GRC_BLOCKS_PATH.")
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Put our blocks, and their examples, where GNU Radio Companion finds them."""
+    """Add six blocks, and example flowgraphs, to GNU Radio Companion."""
     with reported(as_json):
         from ce_blocks.radios.hardware import bindings
 

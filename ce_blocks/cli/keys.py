@@ -9,7 +9,7 @@ from ce_blocks.cli.outcome import print_json, reported
 
 
 def keys(path: Annotated[str, Argument(metavar="FILE")] = "link.key", as_json: options.AsJson = False) -> None:
-    """Make the CURVE key that lets hosts share a flowgraph."""
+    """Make the key file that encrypts a flowgraph's traffic between hosts."""
     with reported(as_json):
         from ce_blocks.runtime.keys import write_key
 

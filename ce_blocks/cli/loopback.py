@@ -18,10 +18,11 @@ def loopback(
         str, Option(metavar="none|typical|PROFILE", help="The radios' faults, or a profile to take them from.")
     ] = "none",
     doppler_hz: Annotated[
-        float | None, Option(metavar="HZ", help="Let the channel move, instead of drawing it afresh each frame.")
+        float | None, Option(metavar="HZ", help="Move the channel at this Doppler shift, instead of redrawing it.")
     ] = None,
     calibration: Annotated[
-        str, Option(metavar="METHOD", help="Of reciprocity: terminal, internal or none; feedback does without it.")
+        str,
+        Option(metavar="METHOD", help="Reciprocity calibration: terminal, internal, none, or feedback of the channel."),
     ] = "terminal",
     calibration_file: Annotated[str | None, Option(metavar="FILE", help="Start from a saved calibration.")] = None,
     pulse: Annotated[str, Option(metavar="hold|glide|shaped", help="How the phases move between symbols.")] = "hold",
@@ -37,7 +38,7 @@ def loopback(
     sizes: options.Sizes = options.SIZES,
     target_ser: options.TargetSer = 1e-3,
     samples_per_symbol: Annotated[int | None, Option(help="Samples in each symbol (4 for hold, else 8).")] = None,
-    payload_symbols: Annotated[int, Option(help="Symbols in a frame: a multiple of 8, 128 to 32768.")] = 2048,
+    payload_symbols: Annotated[int, Option(help="Payload symbols in a frame: a multiple of 8, 128 to 32768.")] = 2048,
     estimator: Annotated[str, Option(metavar="mmse|ls", help="Channel estimator.")] = "mmse",
     patience: Annotated[int, Option(help="Give up after this many frames without progress.")] = 1000,
     transport: Annotated[str, Option(metavar="ipc|tcp", help="ZeroMQ transport between processes.")] = "ipc",
@@ -45,17 +46,17 @@ def loopback(
     latency_s: Annotated[
         float, Option(metavar="S", help="The array answers a pilot this late, as a real one does. Try 0.01.")
     ] = 0.0,
-    prediction: Annotated[bool, Option(help="Predict the channel over that latency.")] = True,
+    prediction: Annotated[bool, Option(help="Predict the channel, to make up for --latency-s.")] = True,
     code: options.Code = "none",
     stream: options.Stream = False,
     udp_in: options.UdpIn = None,
     udp_out: options.UdpOut = None,
     seconds: options.Seconds = None,
     delay_spread_s: Annotated[
-        float | None, Option(metavar="S", help="The RMS delay spread of a tdl channel (100e-9).")
+        float | None, Option(metavar="S", help="The RMS delay spread of a tdl channel, by default 100e-9.")
     ] = None,
     symbol_rate_hz: Annotated[
-        float, Option(metavar="HZ", help="Symbols a second, against which delays and Doppler shifts count.")
+        float, Option(metavar="HZ", help="Symbols a second. It sets how many symbols a delay spans.")
     ] = 1e6,
     shaping: options.Shaping = "default",
     channel_variable: options._ChannelVariable = None,

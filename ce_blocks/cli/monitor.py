@@ -8,7 +8,7 @@ from ce_blocks.cli.outcome import reported
 
 
 def monitor(
-    port: Annotated[int | None, Option(min=0, max=65535, help="Of the page, on 127.0.0.1 (8790).")] = None,
+    port: Annotated[int | None, Option(min=0, max=65535, help="The page's port on 127.0.0.1, by default 8790.")] = None,
 ) -> None:
     """Serve a live view of the runs that this user starts from now on."""
     with reported(as_json=False):

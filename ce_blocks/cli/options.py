@@ -51,14 +51,18 @@ _ChannelAxes = Annotated[
 ]
 SnrDb = Annotated[float, Option(metavar="DB", help="Total transmit power times mean path gain, over noise per symbol.")]
 Seed = Annotated[int, Option(help="Seed of the channel, the noise and the random data.")]
-Workers = Annotated[int | None, Option(help="Threads (one a core). The result does not depend on it.")]
+Workers = Annotated[int | None, Option(help="Threads, by default one a core. The result is the same for any.")]
 Shaping = Annotated[
     str, Option(metavar="fastest|default|cleanest", help="How the shaped pulse trades speed for a clean spectrum.")
 ]
-ShapingLoss = Annotated[float, Option(metavar="DB", help="The gain that the shaped pulse gives up for spectrum.")]
+ShapingLoss = Annotated[
+    float, Option(metavar="DB", help="The received power that the shaped pulse gives up for a narrow spectrum.")
+]
 Config = Annotated[str, Option(metavar="PROFILE", help="A TOML file, or the name of a shipped profile.")]
 Changes = Annotated[list[str] | None, Option("--set", metavar="TABLE.KEY=VALUE", help="Override a key of the profile.")]
-Frames = Annotated[int | None, Option(metavar="K", help="Frames of random data (1000); with --input, a limit (none).")]
+Frames = Annotated[
+    int | None, Option(metavar="K", help="Frames of random data, by default 1000. With --input, an optional limit.")
+]
 Input = Annotated[str | None, Option("--input", metavar="FILE|-", help="Deliver this file whole, resending as needed.")]
 Output = Annotated[
     str | None, Option("--output", metavar="FILE|-", help="Write the received file, once it is complete.")
@@ -70,7 +74,7 @@ Stream = Annotated[
 ]
 UdpIn = Annotated[
     str | None,
-    Option(metavar="HOST:PORT", help="Send the datagrams that come to this address. PORT alone is loopback."),
+    Option(metavar="HOST:PORT", help="Send the datagrams that come to this address. PORT alone is on 127.0.0.1."),
 ]
 UdpOut = Annotated[str | None, Option(metavar="HOST:PORT", help="Pass the datagrams that arrive on to this address.")]
 LinkPlot = Annotated[str | None, Option("--plot", metavar="FILE", help="Draw the result (.png, .svg, .pdf).")]

@@ -9,8 +9,10 @@ from ce_blocks.cli.outcome import _exit_interrupted, _until_interrupted, print_j
 
 
 def soak(
-    symbols: Annotated[str, Option(metavar="K", help="Payload symbols to deliver; auto takes more.")] = "1e9",
-    payload_symbols: Annotated[int, Option(help="Symbols in a frame. The frame counter wraps at 65536.")] = 8192,
+    symbols: Annotated[
+        str, Option(metavar="K", help="Payload symbols to deliver. An auto size or code sends more.")
+    ] = "1e9",
+    payload_symbols: Annotated[int, Option(help="Payload symbols in a frame. The frame count wraps at 65536.")] = 8192,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
     code: options.Code = "none",

@@ -32,13 +32,15 @@ def sweep(
     ] = "two-ring",
     snr_db: Annotated[str, Option(metavar="DB,...", help="SNRs, or ranges as first:step:last.")] = "0:5:20",
     training_snr_db: Annotated[
-        str | None, Option(metavar="DB,...", help="SNRs of the array's channel estimate (perfect).")
+        str | None, Option(metavar="DB,...", help="SNRs of the array's channel estimate, which is otherwise perfect.")
     ] = None,
     channel: options.Channel = "rayleigh",
     trials: Annotated[
         str | None,
         Option(
-            metavar="K", help="Channel draws a point (1e6; 2000 with a code); with --errors, a limit (100 times that)."
+            metavar="K",
+            help="Channel draws for each point: by default 1e6, or 2000 with a code. "
+            "With --errors it is a limit, and the default is 100 times as large.",
         ),
     ] = None,
     errors: Annotated[
