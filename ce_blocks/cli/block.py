@@ -21,15 +21,15 @@ ce-blocks block NAME --in ENDPOINT --out ENDPOINT [--set KEY=VALUE]... [--json]
 An ENDPOINT is tcp://127.0.0.1:PORT or ipc://PATH, then options after commas:
   pull | sub | req     an input's socket; pull by default, and it connects
   push | pub | rep     the output's socket; push by default, and it binds
-  bind | connect       the other way round
-  tags                 as GNU Radio's Pass Tags
+  bind | connect       bind an input, or connect the output
+  tags                 carry stream tags, like GNU Radio's Pass Tags
   key=KEY              for pub and sub
   messages             PMT messages, where a port could also be a stream
   native               our own wire format, between our blocks
   old-pmt              for GNU Radio 3.10.4 and older, which swaps the parts of complex vectors
   curve=FILE | insecure    needed to bind beyond loopback
 A port for M antennas is one stream with vector length M, or M streams if its option is given M times.
---config PROFILE starts from its [link], but for the code.
+--config PROFILE starts from that profile's [link] table, except for its code.
 --strict stops at the first refusal, and --items K once K items have come.
 --code none|auto|RATE and --stream are short for --set code=... and --set stream=true.
 """

@@ -30,7 +30,7 @@ def show_summary(profile: Profile, summary: dict[str, Any], sent_file: bool, std
         lines["Multipath"] = f"{spread:.2g} symbols RMS ({1e9 * spread / link.symbol_rate_hz:,.0f} ns) on the uplink"
     if "chain_delays_symbols" in summary:
         delays = ", ".join(f"{1e9 * delay / link.symbol_rate_hz:z,.0f}" for delay in summary["chain_delays_symbols"])
-        lines["Skew corrected"] = f"{delays} ns, of transmitting over receiving"
+        lines["Skew corrected"] = f"{delays} ns, transmit minus receive delay"
     if "envelope_ripple" in summary:
         lines["Envelope ripple"] = figure(summary["envelope_ripple"], ".1e")
     if "aclr_db" in summary:
