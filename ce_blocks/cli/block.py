@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import ExitStack
+from itertools import chain
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -53,8 +54,9 @@ def block(
     """Run one block alone between ZeroMQ endpoints, such as GNU Radio's."""
     with reported(as_json), ExitStack() as stack:
         from ce_blocks.interop import catalogue
+        from ce_blocks.interop.endpoints import Endpoint
         from ce_blocks.interop.ports import Input, Output
-        from ce_blocks.interop.runner import Runner
+        from ce_blocks.interop.runner import Runner, _load_kernels_for
 
         if name is None or wants_help:
             _show_help(None if name is None else catalogue.find(name))
@@ -72,6 +74,14 @@ def block(
             listed = ", ".join(f"--{key}" for key in entry.inputs)
             raise ValueError(f"the {name} takes {listed} and --out: see its --help")
 
+        # Check the endpoints before the wait for the compiler, but connect after it: a publisher would drop data.
+        for text in chain(*given.values()):
+            Endpoint.parse(text, sends=False)
+        for text in outputs:
+            Endpoint.parse(text, sends=True)
+        made = entry.make(settings)
+        _load_kernels_for(made)
+
         ports = {}
         for key, texts in given.items():
             rows = settings.users if entry.inputs[key].users else settings.antennas
@@ -82,7 +92,7 @@ def block(
         for port in ports.values():
             for receiver in port.sockets:
                 stack.callback(receiver.close)
-        runner = Runner(block=entry.make(settings), inputs=ports, output=output, strict=strict, limit=items)
+        runner = Runner(block=made, inputs=ports, output=output, strict=strict, limit=items)
         try:
             runner.run()
         except KeyboardInterrupt:  # a stream has no end, so this is the usual way to stop

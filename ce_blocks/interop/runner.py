@@ -24,6 +24,10 @@ _POLL_MS = 100
 _log = logging.getLogger("ce_blocks")
 
 
+def _load_kernels_for(block: Block) -> None:
+    load_kernels(block, translation.to_entries)
+
+
 class Runner:
     """``strict`` makes the first refusal a failure.
 
@@ -43,7 +47,7 @@ class Runner:
         return {"ports": ports, "block": self._block.status()}
 
     def run(self) -> None:
-        load_kernels(self._block, translation.to_entries)
+        _load_kernels_for(self._block)
         with streaming():
             self._stream()
 
