@@ -52,10 +52,10 @@ def estimate(symbols: np.ndarray, antennas: int, number: int) -> NDArray[np.comp
     True
     """
     scrambler = _scrambler(antennas, number)
-    if np.shape(symbols) != scrambler.shape:
+    if np.shape(symbols) not in (scrambler.shape, (1, scrambler.size)):
         raise ValueError(f"symbols must have shape {scrambler.shape} for {antennas} antennas, got {np.shape(symbols)}")
     folded = np.zeros(antennas, np.complex128)
-    _fold(np.ascontiguousarray(symbols, np.complex128), scrambler, folded)
+    _fold(np.ascontiguousarray(symbols, np.complex128).ravel(), scrambler, folded)
     return _dft(antennas).dot(folded) if antennas <= _FEW_ANTENNAS else np.fft.fft(folded)
 
 

@@ -75,6 +75,11 @@ def test_a_sounding_gives_the_least_squares_paths(antennas):
     np.testing.assert_allclose(sounding.estimate(heard, antennas, 9), expected, atol=1e-6)
 
 
+def test_a_sounding_may_come_as_one_row():
+    h = np.array([[1, 0.5j]])
+    np.testing.assert_allclose(sounding.estimate(h @ sounding.pilots(2, 9), 2, 9), h[0], atol=1e-6)
+
+
 def test_a_sounding_of_the_wrong_length_is_refused():
     with pytest.raises(ValueError, match=r"symbols must have shape \(128,\)"):
         sounding.estimate(noise(3, 100), antennas=4, number=9)
