@@ -110,6 +110,8 @@ class FeedbackFormat:
         """One word for each part of ``h``, shape (M,)."""
         iq = [value for path in h.tolist() for value in (path.real, path.imag)]
         iq += [0.0] * (2 * (-h.size % self.paths))
+        if len(iq) != 2 * self.paths * self.parts:
+            raise ValueError(f"h must have a path for each of the {self.antennas} antennas, got {h.size}")
         largest = max(map(abs, iq))
         level = min(quantise_power(largest * largest) + 1, 1023)
         step = self._step(level)

@@ -128,3 +128,9 @@ def test_a_bad_channel_is_refused_as_annulus_refuses_it(h):
     with pytest.raises(ValueError, match="must") as ours:
         ConstellationSelector().select(np.array(h, np.complex128))
     assert str(ours.value) == str(refusal.value)
+
+
+@pytest.mark.parametrize("paths", [8, 32])
+def test_feedback_for_another_number_of_antennas_is_refused(paths):
+    with pytest.raises(ValueError, match=f"each of the 24 antennas, got {paths}"):
+        FeedbackFormat(24).encode(1, np.ones(paths, complex))
