@@ -10,6 +10,7 @@ import shutil
 import signal
 import sys
 import threading
+from collections.abc import Iterator
 from multiprocessing.connection import Connection, wait
 from typing import Any, NoReturn
 
@@ -25,6 +26,9 @@ from ce_blocks.signals import STOP_SIGNALS
 
 _REPORT_SECONDS = 120.0
 """How long a stopped process has to hand over the results of an interrupted run, which may be large."""
+
+_MOST_COPIED_BYTES = 1 << 18
+"""A larger array is sent in place. That takes a Python thread to release it, which costs more than a small copy."""
 
 
 class Worker:
@@ -54,7 +58,9 @@ class Worker:
         terminated = False
         try:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
-            context = zmq.Context() if self._hosts is None else self._hosts.context()
+            with _new_threads_wait_their_turn():
+                context = zmq.Context() if self._hosts is None else self._hosts.context()
+                context.socket(zmq.PAIR).close()  # the first socket starts ZeroMQ's threads
             addresses = self._bind(context)
             self._threads.prepare()
             self._tell("bound", addresses)
@@ -104,6 +110,7 @@ class Worker:
         socket = context.socket(kind)
         socket.hwm = self._graph.queue_messages
         socket.maxmsgsize = wire.MOST_PART_BYTES
+        socket.copy_threshold = _MOST_COPIED_BYTES
         return socket
 
     def _bind(self, context: zmq.Context) -> dict[int, str]:
@@ -141,6 +148,24 @@ class Worker:
         message = encode_report(kind, content)
         with self._lock, contextlib.suppress(OSError):
             self._pipe.send_bytes(message)
+
+
+@contextlib.contextmanager
+def _new_threads_wait_their_turn() -> Iterator[None]:
+    """On Linux, a thread that starts in here takes a free core when it wakes, but never pushes another thread off one.
+
+    With every core busy, each message would otherwise interrupt its sender. They leave a few at a time.
+    """
+    changed = False
+    with contextlib.suppress(AttributeError, OSError):
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:  # a user's own choice of policy stands
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            changed = True
+    try:
+        yield
+    finally:
+        if changed:
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
 
 
 def _keep_freed_memory() -> None:
