@@ -14,7 +14,11 @@ from ce_blocks.radios.hardware._dc import DcRemover
 from ce_blocks.radios.hardware._stream import DEAD_S, Stream
 from ce_blocks.radios.hardware.device import TIMEOUT_S, Device
 
-_READ_S = 0.001
+_READS_IN_THE_LATENCY = 5
+_SHORTEST_READ_S = 0.001
+_LONGEST_READ_S = 0.004
+"""Each read wakes two threads, which costs more than its samples do. A longer one holds back the pilot in it."""
+
 _BACKLOG_S = 0.5
 """Received samples that wait longer than this for the flowgraph are dropped, and become zeros."""
 
@@ -72,7 +76,8 @@ class Receiver(Stream):
     def _stream(self) -> None:
         device = self.device
         heard_at = time.monotonic()
-        count = min(max(round(_READ_S * device.rate), 512), _MOST_TAKE)
+        read_s = min(max(device.settings.latency_s / _READS_IN_THE_LATENCY, _SHORTEST_READ_S), _LONGEST_READ_S)
+        count = min(max(round(read_s * device.rate), 512), _MOST_TAKE)
         overflow_counted = False
         dc = DcRemover(len(device.channels), device.rate) if device._model.dc_loop_stops else None
         while not self.stopping:
@@ -202,7 +207,8 @@ class Transmitter(Stream):
 
     def _give_up(self) -> None:
         """A device drops only the late packets, and would send the rest. So the rest of a late burst stays here."""
-        self._events["late"] += 1
+        if not self._given_up:
+            self._events["late"] += 1
         self._given_up = True
         self._end_open_burst()
 
