@@ -54,8 +54,10 @@ def wire_terminal(
     delay = profile.answer_delay_frames
     boot = new_boot(alone)
     coded = link.code != "none"
-    # A simulated signal ends by itself. A live link waits out any outage, as a terminal that runs alone always does.
-    patience = None if profile.simulated or (job.live and not alone) else link.patience
+    # A simulated signal ends by itself. A terminal that will be told when to stop waits out any outage, and so does a
+    # live link.
+    waits = profile.simulated or stop_after is not None or (job.live and not alone)
+    patience = None if waits else link.patience
     lead = profile.terminal_lead_frames
     graph.add(
         "terminal",
