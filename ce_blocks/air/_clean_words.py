@@ -26,6 +26,8 @@ class CleanWord(NamedTuple):
 
 def clean_word(symbols: NDArray[np.complex64], known: NDArray[np.float32], word_symbols: int) -> CleanWord | None:
     """The word of which one or more copies follow the ``known`` symbols, or None if any of its symbols is wrong."""
+    if word_symbols > _WHITENING.size:  # the kernel checks no bounds
+        return None
     signs = np.empty(symbols.size, np.float32)
     decoded = np.empty((word_symbols // 2 - TAIL_BITS) // 8, np.uint8)
     if not _read_signs(symbols, known, _WHITENING, _OUTPUTS, signs, decoded):

@@ -31,6 +31,8 @@ def decode(soft: NDArray[np.floating]) -> NDArray[np.uint8]:
 def _encode_bytes(packed: NDArray[np.uint8], bits: int, whitening: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """As ``encode``, for so many ``bits`` packed in bytes. A coded bit is flipped where ``whitening`` has a 1."""
     coded = np.empty(2 * (bits + TAIL_BITS), np.uint8)
+    if coded.size > whitening.size:
+        raise ValueError(f"a word may have up to {whitening.size} coded bits, got {coded.size}")
     _encode(packed, _OUTPUTS, whitening, coded)
     return coded
 
