@@ -78,7 +78,7 @@ def test_a_mistake_gets_file_key_and_advice(tmp_path, text, message):
     [
         ("b210", "link.antennas=4", "has 2 antennas"),
         ("b210", "link.antennas=3 array.channels=[0,1,2]", "has 2 channels"),
-        ("b210", "link.frequency_hz=7e9", "frequency_hz from 7e+07 to 6e+09"),
+        ("b210", "link.frequency_hz=6.1e9", "frequency_hz from 7e+07 to 6e+09"),
         ("b210", "link.symbol_rate_hz=1e7", "up to 30.72 MS/s"),
         ("b210", "array.rx_antenna=RX2", "set rx_antenna and tx_antenna to 'TX/RX'"),
         ("b210", "link.calibration=internal", "switches all its channels together"),
