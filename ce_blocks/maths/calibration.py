@@ -24,22 +24,19 @@ def fit_pairs(pairs: Complex) -> Complex:
     >>> fit_pairs(np.stack([u, [[3], [1j]] * u * [1, -1j]], axis=1)).round(9) + 0
     array([1.+0.j, 0.-1.j])
     """
-    uplink, downlink = _levelled(pairs)
-    products = np.ascontiguousarray(uplink.conj() * downlink)
+    products, powers, _ = _levelled(pairs)
     # Start from the pair whose weakest antenna is strongest.
     best_pair = np.abs(products).min(axis=1).argmax()
     c = products[best_pair].copy()
-    _alternate(products, np.ascontiguousarray(np.abs(uplink) ** 2), c)
+    _alternate(products, powers, c)
     return normalised(c)
 
 
 def misfit_of_pairs(pairs: Complex, c: Complex) -> NDArray[np.float64]:
     """The energy that c leaves unexplained in each pair."""
-    uplink, downlink = _levelled(pairs)
-    predicted = c * uplink
-    correlation = (predicted.conj() * downlink).sum(axis=1)
-    explained = np.abs(correlation) ** 2 / ((np.abs(predicted) ** 2).sum(axis=1) + _TINY)
-    return np.maximum((np.abs(downlink) ** 2).sum(axis=1) - explained, 0)
+    products, powers, energies = _levelled(pairs)
+    explained = np.abs(products @ np.conj(c)) ** 2 / (powers @ np.abs(c) ** 2 + _TINY)
+    return np.maximum(energies - explained, 0)
 
 
 def fit_couplings(rounds: Complex) -> Complex:
@@ -79,13 +76,34 @@ def residual(c: Complex, truth: Complex) -> tuple[NDArray[np.float64], NDArray[n
     return decibels - decibels.mean(), degrees
 
 
-def _levelled(pairs: Complex) -> tuple[Complex, Complex]:
-    """The uplink estimates, and each downlink estimate scaled to the length of its uplink estimate.
+def _levelled(pairs: Complex) -> tuple[Complex, NDArray[np.float64], NDArray[np.float64]]:
+    """conj(uplink) * downlink and |uplink|^2, both with shape (K, M), and the energy of each downlink estimate.
 
-    Strong frames then count for more.
+    Each downlink estimate is first scaled to the length of its uplink estimate, so strong frames count for more.
     """
-    lengths = np.linalg.norm(pairs, axis=2, keepdims=True)
-    return pairs[:, 0], pairs[:, 1] * (lengths[:, 0] / (lengths[:, 1] + _TINY))
+    count, directions, antennas = pairs.shape
+    if directions < 2:
+        raise ValueError(f"pairs must have shape (K, 2, M), got shape {pairs.shape}")
+    products = np.empty((count, antennas), np.complex128)
+    powers = np.empty((count, antennas))
+    energies = np.empty(count)
+    _level(np.ascontiguousarray(pairs, np.complex128), products, powers, energies)
+    return products, powers, energies
+
+
+@kernel((source("complex128", 3), sink("complex128", 2), sink("float64", 2), sink("float64")))
+def _level(pairs: np.ndarray, products: np.ndarray, powers: np.ndarray, energies: np.ndarray) -> None:
+    for k in range(len(pairs)):
+        uplink_energy = 0.0
+        downlink_energy = 0.0
+        for m in range(pairs.shape[2]):
+            powers[k, m] = pairs[k, 0, m].real ** 2 + pairs[k, 0, m].imag ** 2
+            uplink_energy += powers[k, m]
+            downlink_energy += pairs[k, 1, m].real ** 2 + pairs[k, 1, m].imag ** 2
+        scale = np.sqrt(uplink_energy / downlink_energy) if downlink_energy > 0 else 0.0
+        energies[k] = uplink_energy if downlink_energy > 0 else 0.0
+        for m in range(pairs.shape[2]):
+            products[k, m] = pairs[k, 0, m].conjugate() * pairs[k, 1, m] * scale
 
 
 @kernel((source("complex128", 2), source("float64", 2), sink("complex128")))
