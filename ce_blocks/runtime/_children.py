@@ -74,7 +74,7 @@ def interrupt_all(children: list[Child]) -> dict[str, Any]:
         for child in reporting:
             try:
                 kind, content = json.loads(child.pipe.recv_bytes())
-            except (EOFError, OSError, ValueError):  # the last, if the interrupt came in the middle of a message
+            except (EOFError, OSError):
                 running.remove(child)
                 continue
             if kind in ("results", "partial"):

@@ -129,11 +129,12 @@ def _supervise(
         while len(ours | theirs) < len(graph.blocks):
             for child in ready(children, None if peers is None else _PEER_POLL_SECONDS):
                 # A "partial" report is passed over. Its worker was terminated alone, and the end of it follows.
-                kind, content = child.read()
-                if kind == "status":
-                    status.update(content)
-                elif kind == "results":
-                    ours.update(content)
+                with signals_held():  # half a report would leave the pipe out of step, and lose the results
+                    kind, content = child.read()
+                    if kind == "status":
+                        status.update(content)
+                    elif kind == "results":
+                        ours.update(content)
             if peers is not None:
                 theirs |= peers.exchange(ours if len(ours) == blocks_here else None)
             if progress is not None:

@@ -1,4 +1,5 @@
 import multiprocessing
+import multiprocessing.connection
 import os
 import signal
 import tempfile
@@ -262,3 +263,29 @@ def test_an_interrupt_is_a_plain_one_and_holds_the_run_so_far():
         run(chain(Checksum(), chunks=-1), interrupt)
     assert caught.type is KeyboardInterrupt  # or a script that does not catch it would end with another status
     assert caught.value.partial.results["last"]["crc"] != 0
+
+
+def test_an_interrupt_in_the_middle_of_a_report_loses_no_result(monkeypatch):
+    """A report's length and its text are read apart, and the pipe would be out of step after the first alone."""
+    read = multiprocessing.connection.Connection._recv
+    armed = []
+
+    def read_then_interrupt(self, size, *more):
+        data = read(self, size, *more)
+        if armed == [True] and size == 4:
+            armed.append(False)
+            os.kill(os.getpid(), signal.SIGTERM)
+        return data
+
+    class Concluding(Checksum):
+        def result(self):
+            return {"verdict": "kept"}
+
+    def arm(status):
+        if not armed and all(status.values()):
+            armed.append(True)
+
+    monkeypatch.setattr(multiprocessing.connection.Connection, "_recv", read_then_interrupt)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        run(chain(Concluding(), chunks=-1, apart=False), arm)
+    assert caught.value.partial.results["last"] == {"verdict": "kept"}
