@@ -10,7 +10,7 @@ PIP := -m pip install --quiet --disable-pip-version-check
 PYTEST := OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=134217728 \
 	$(BIN)/python -m pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: loopback docs test lint hardware
+.PHONY: loopback docs test test-slow lint hardware
 
 # Options go in ARGS: make loopback ARGS="--antennas 2 --plot points.png"
 loopback: $(READY)
@@ -19,7 +19,12 @@ loopback: $(READY)
 # The kernels are compiled first, or each test process would do it.
 test: $(READY)
 	$(BIN)/ce-blocks compile
-	$(PYTEST) $(ARGS)
+	$(PYTEST) -m 'not slow' $(ARGS)
+	@echo 'make test-slow runs the long tests that this left out.'
+
+test-slow: $(READY)
+	$(BIN)/ce-blocks compile
+	$(PYTEST) -m slow $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

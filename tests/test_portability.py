@@ -81,6 +81,7 @@ def on_linux(tmp_path_factory):
     return folder, run_commands(folder, "", CORE + OTHERS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parts", ["fork", "ipc", "fcntl", "sighup", WINDOWS])
 def test_the_commands_give_the_same_bits(on_linux, tmp_path, parts):
     linux_folder, expected = on_linux

@@ -55,6 +55,7 @@ def test_only_a_coded_sweep_has_the_codes_settings_and_figures(run, tmp_path):
     assert "goodput" not in plain["points"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "shown"),
     [
@@ -98,6 +99,7 @@ def test_gnuradio_decodes_with_the_exported_points(run, gnuradio_python):
     assert json.loads(decided.stdout) == list(range(64))
 
 
+@pytest.mark.slow
 def test_paper_fills_its_folder(run, tmp_path):
     assert "Gain over QAM at 5 bit/s/Hz" in run("paper --out new/folder --effort 0.001")
     tables = [f"regions-n{size}.csv" for size in (8, 16, 32, 64)]

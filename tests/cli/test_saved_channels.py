@@ -49,6 +49,7 @@ def test_the_file_holds_the_simulators_channel_at_the_times_that_it_gives(start,
     assert np.abs(residual(saved["coefficients"][-1], air.chains.tx(0) / air.chains.rx)[1]).max() < 0.5
 
 
+@pytest.mark.slow
 def test_a_replayed_room_moves_as_it_did_whatever_the_frame_length(start, tmp_path):
     measured, _ = run(start, "run reciprocity --frames 250 --save-channels room.npz", ROOM)
     shorter = [ROOM[0], ROOM[2], "link.payload_symbols=1024"]

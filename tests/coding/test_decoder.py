@@ -8,6 +8,7 @@ from ce_blocks.coding import LdpcCode, _decoder_kernels
 from .reference import SumProduct, lost_words, noisy_word
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "snr_db", "words"),
     [

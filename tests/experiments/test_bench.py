@@ -10,6 +10,7 @@ from ce_blocks.experiments.bench import GROUPS, Effort, _coded_terminal, peers, 
 BRIEF = Effort(repeats=1, scale=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GROUPS)
 def test_every_row_is_measured_without_gnuradio(monkeypatch, name):
     monkeypatch.setattr(peers, "find_gnuradio", lambda: None)

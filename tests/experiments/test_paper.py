@@ -14,6 +14,7 @@ def results():
     return measure.measure(replace(plan, draws=10**7, sweeps=plan.sweeps | rough), lambda *_: None)
 
 
+@pytest.mark.slow
 def test_the_figures_agree(results):
     figures = [claim for claim in claims.claims(results) if not isinstance(claim.paper, str)]
     assert len(figures) == 15

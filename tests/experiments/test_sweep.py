@@ -26,6 +26,7 @@ def test_ser_matches_an_independent_simulation(antennas, ideal):
         assert point.ser_high < 1.2 * point.ser_low
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("deep_fades", "snr_db"), [(False, 10), (True, 10), (True, 40)])
 def test_intervals_cover_the_truth_19_times_in_20(deep_fades, snr_db):
     common = {"antennas": 1, "size": 4, "snr_db": (snr_db,), "trials": 2000, "deep_fades": deep_fades, "workers": 1}

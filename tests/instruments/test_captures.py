@@ -168,6 +168,7 @@ def test_a_neighbour_that_hides_whole_bursts_and_spoils_none_is_filtered_out_too
     assert decoded(samples, 10e6)[1] == DATA
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [200_000, 262_144 - 300, 2 * 262_144 - 300])
 def test_one_short_burst_is_found_wherever_it_is(start):
     burst = captured((np.pad(encode_burst(b"hello", [1])[0], 40), 4), 2.4e6, offset_hz=3e5, swapped=True)

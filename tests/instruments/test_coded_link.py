@@ -30,6 +30,7 @@ def loss(summary):
     return 1 - summary["frames_intact"] / summary["frames_sent"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("snr_db", "least", "bound"), [(0, 1.0, 2.01), (10, 3.1, 4.43), (20, 5.4, 7.13)])
 def test_the_link_delivers_most_of_the_bound(snr_db, least, bound):
     """With the frames of the first calibration left out, as this file is short."""
@@ -71,6 +72,7 @@ def test_the_control_words_hold_where_the_lowest_rate_begins_to_fail(tmp_path, s
     assert summary["periods_without_uplink"] < 20
 
 
+@pytest.mark.slow
 def test_a_stale_channel_costs_rate_and_not_frames():
     keys = {"snr_db": 25, "latency_s": 0.01, "prediction": False, "impairments": TYPICAL | {"doppler_hz": 8}}
     uncoded = run(Job(frames=200), **keys).summary
@@ -231,6 +233,7 @@ BENCH = {"latency_s": 0.002, "impairments": TYPICAL | ECHO | {"burst_cut_samples
 ROOM = BENCH | {"pulse": "shaped", "channel": "tdl-a", "latency_s": 0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("snr_db", "least_size", "faults"), [(2, 2, {}), (20, 8, BENCH), (20, 4, ROOM)])
 def test_datagrams_cross_both_ways_and_the_uplink_finds_its_rate(snr_db, least_size, faults):
     datagrams = [DATA[start : start + 400] for start in range(0, 8000, 400)]

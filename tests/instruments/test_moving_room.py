@@ -27,6 +27,7 @@ def test_prediction_does_no_harm_where_there_is_nothing_to_predict(doppler_hz):
     assert figures(200, **settings)["ser"] <= figures(200, prediction=False, **settings)["ser"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("latency_s", "doppler_hz"), [(0, 2), (0.01, 1), (0.01, 16)])
 def test_motion_is_not_taken_for_drift(latency_s, doppler_hz):
     summary = figures(300, latency_s=latency_s, snr_db=30, impairments=typical(doppler_hz=doppler_hz))

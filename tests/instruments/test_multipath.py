@@ -132,6 +132,7 @@ def test_it_is_not_named_for_another_s_fault(keys):
         summary_of(job=Job(random_bytes=100_000), patience=80, pulse="hold", **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys", [{}, ROOM, {"size": 4}, {"calibration": "internal", "code": "auto", "size": "auto"}], ids=str
 )
@@ -161,6 +162,7 @@ def test_the_constellation_allows_for_the_gain():
     assert selection.ratio == shaped
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "antennas", "rate_hz"), [("intel5300", 3, 1e7), ("ubilocate", 4, 1e7), ("renew", 8, 2.9e6)]
 )

@@ -22,6 +22,7 @@ def true_coefficients(**settings):
     return chains.tx(0) / chains.rx
 
 
+@pytest.mark.slow
 # The ideal SER at 13 and 15 dB.
 @pytest.mark.parametrize(("antennas", "worse", "better"), [(2, 0.118, 0.0656), (4, 0.0188, 0.0058)])
 def test_typical_radios_lose_under_1_db(antennas, worse, better):
@@ -75,6 +76,7 @@ def test_the_estimate_ages_with_doppler():
     assert fast - slow == pytest.approx(20, abs=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("calibration", ["terminal", "internal"])
 def test_the_link_recalibrates_when_drift_shows(calibration):
     summary = figures(

@@ -51,6 +51,7 @@ def test_the_instrument_recovers_injected_faults():
     assert drifting["drift_db_per_s"] == pytest.approx(-2, abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("latency_s", "doppler_hz"), [(0.01, 1), (0, 2), (0.01, 30)])
 def test_a_moving_room_is_not_held_against_a_healthy_array(latency_s, doppler_hz):
     report = instrument(latency_s=latency_s, snr_db=30, impairments=typical(doppler_hz=doppler_hz))
@@ -58,6 +59,7 @@ def test_a_moving_room_is_not_held_against_a_healthy_array(latency_s, doppler_hz
     assert report["residual_rms_deg"] < 0.3
 
 
+@pytest.mark.slow
 def test_faults_are_still_found_in_a_moving_room():
     faults = [{"antenna": 2, "phase_drift_deg_per_s": 20}, {"antenna": 3, "skew_s": "100 ns"}]
     report = instrument(latency_s=0.01, snr_db=30, impairments=typical(doppler_hz=8, faults=faults))
@@ -65,6 +67,7 @@ def test_faults_are_still_found_in_a_moving_room():
     assert [cause[:21] for cause in report["causes"]] == ["Antenna 2: the mismat", "Antenna 3: the signal"]
 
 
+@pytest.mark.slow
 def test_the_rooms_speed_and_cost_are_those_of_the_link():
     settings = {"latency_s": 0.01, "snr_db": 60, "impairments": {"doppler_hz": 10}}
     predicted, stale = instrument(**settings), instrument(prediction=False, **settings)
@@ -76,6 +79,7 @@ def test_the_rooms_speed_and_cost_are_those_of_the_link():
     assert stale["room"]["evm_floor_db"] == pytest.approx(stale["room"]["evm_floor_unpredicted_db"], abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("antennas", [2, 8])
 @pytest.mark.parametrize("cycles", [0.003, 0.03, 0.1])
 def test_the_doppler_estimate_does_not_depend_on_noise_phases_or_gaps(antennas, cycles):
@@ -92,6 +96,7 @@ def test_a_still_room_is_said_to_prove_little():
     assert not report["room"]["moved"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("doppler_hz", [None, 2])
 def test_air_that_is_not_reciprocal_gets_one_plain_verdict(doppler_hz):
     report = instrument(impairments=typical(reciprocal=False, doppler_hz=doppler_hz))
@@ -110,6 +115,7 @@ def test_a_phase_that_jumps_is_not_blamed_on_the_air():
     assert "phases do not hold" in analyse(rows, profile).report["verdict"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
@@ -143,6 +149,7 @@ def test_a_fault_that_is_faster_than_a_window_is_found(healthy, fault):
     assert report["causes"][-1].startswith("Antenna 1: the mismatch changes from frame to frame")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("antennas", "named"), [(4, "Antenna 0:"), (2, "Antenna 0 or 1:")])
 def test_a_fault_of_the_reference_antenna_is_not_blamed_on_the_others(antennas, named):
     faults = [{"antenna": 0, "phase_drift_deg_per_s": 30}]
@@ -150,6 +157,7 @@ def test_a_fault_of_the_reference_antenna_is_not_blamed_on_the_others(antennas, 
     assert cause.startswith(named)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_slow_air_that_is_not_reciprocal_is_not_taken_for_drift(seed):
     report = instrument(seed=seed, impairments=typical(reciprocal=False, doppler_hz=0.2))

@@ -131,6 +131,7 @@ def test_with_hold_a_still_room_is_not_taken_for_skew():
     assert (report["passed"], column(report, "rx_skew_symbols")) == (True, [None] * 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [

@@ -103,6 +103,7 @@ def home(tmp_path_factory, system_python):
     return home
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "values"), EXAMPLES.items())
 def test_the_examples_compile_and_run(tmp_path, home, name, values):
     run_as_a_user([home / f"{name}.py"], folder=tmp_path, home=home)

@@ -5,6 +5,8 @@ import os
 import re
 import subprocess
 
+import pytest
+
 from .programs import WAIT_S, read_some
 
 ADDRESSES = {"array": "10.9.0.1", "terminal": "10.9.0.2"}
@@ -22,6 +24,7 @@ def output(command):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_ping_and_iperf3_cross_the_link_in_both_directions(program, virtual, with_tun, require):
     require(["ping", "-V"], "ping")
     require(["iperf3", "--version"], "iperf3")

@@ -13,6 +13,7 @@ def other(end):
     return ENDS[1 - ENDS.index(end)]
 
 
+@pytest.mark.slow
 def test_datagrams_go_on_in_both_directions_after_a_restart_of_either_end(program, virtual):
     with listener() as at_array, listener() as at_terminal:
         sockets = {"array": at_array, "terminal": at_terminal}
@@ -63,6 +64,7 @@ def test_datagrams_go_on_in_both_directions_after_a_restart_of_either_end(progra
         assert numbers == sorted(set(numbers))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("killed", ENDS)
 def test_a_stream_goes_on_after_a_restart_only_if_that_leaves_no_gap(program, virtual, pipes, killed):
     typed, delivered = pipes

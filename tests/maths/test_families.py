@@ -81,6 +81,7 @@ def test_the_ring_search_matches_trying_every_split(ratio):
     assert design(32, ratio, "rings").min_distance == pytest.approx(best, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_packed_search_finds_the_table_again():
     rows = list(packed_search.search(16, steps=4))
     assert len(rows) == 2

@@ -38,6 +38,7 @@ def test_eight_points_match_exhaustive_search(ratio):
     assert labelling.bits_per_error(points) == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_the_search_finds_labels_as_good_as_the_table():
     for region, labels, _ in two_ring_labels(16):
         points = region.points((region.start + region.stop) / 2)

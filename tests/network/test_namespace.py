@@ -42,6 +42,7 @@ def test_a_device_that_cannot_be_used_says_why(seen):
     assert "ce0 has been deleted" in seen["deleted"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("set_up", "refusal"),
     [

@@ -57,6 +57,7 @@ def advice_on(path, *options):
         return likelier_format(source)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "level"), [("ours", 0.7), ("ours, off tune", 0.03), ("noise", 0.99), ("noise", 0.03), ("off air", 0.5)]
 )

@@ -57,6 +57,7 @@ def test_one_air_carries_two_files_in_turn_with_the_same_delay(start, tmp_path, 
     assert delays[1] == pytest.approx(delays[0], abs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", ["array", "terminal", "air"])
 def test_the_link_resumes_after_a_restart(start, tmp_path, virtual_profile, victim):
     (tmp_path / "in").write_bytes(DATA)

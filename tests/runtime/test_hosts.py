@@ -66,6 +66,7 @@ def run_on(start, hosts, name, options="--input in --output out"):
     return start(line, [*hosts[name], sys.executable])
 
 
+@pytest.mark.slow
 def test_a_file_crosses_hosts_and_a_peer_without_the_key_gets_nothing_in_or_out(start, hosts, tmp_path):
     b = run_on(start, hosts, "b")
     assert any(b"waiting for host a" in line for line in b.stderr)
@@ -79,6 +80,7 @@ def test_a_file_crosses_hosts_and_a_peer_without_the_key_gets_nothing_in_or_out(
     assert b"refused" not in ended[1][1]
 
 
+@pytest.mark.slow
 def test_without_a_key_the_same_intruder_is_heard(start, hosts, tmp_path):
     (tmp_path / "open.toml").write_text(PROFILE.replace('key_file = "link.key"', "insecure = true"))
     b = start("run loopback --config open.toml --host b", [*hosts["b"], sys.executable])
@@ -90,6 +92,7 @@ def test_without_a_key_the_same_intruder_is_heard(start, hosts, tmp_path):
     assert any(b"refused" in line for line in b.stderr)
 
 
+@pytest.mark.slow
 def test_a_host_that_dies_ends_the_other(start, hosts):
     a, b = (run_on(start, hosts, name, "--input /dev/zero") for name in "ab")
     assert any(b"frame" in line for line in a.stderr)

@@ -8,6 +8,7 @@ from ce_blocks.radios.hardware._dc import DcRemover
 RATE_HZ = 4e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunk", [333, 4000])
 def test_a_changed_offset_is_followed_through_bursts_a_hundred_times_stronger(chunk):
     rng = np.random.default_rng(0)

@@ -4,7 +4,10 @@ import os
 import random
 import threading
 
+import pytest
 
+
+@pytest.mark.slow
 def test_a_reader_that_pauses_for_longer_than_the_patience_loses_nothing(bench):
     data = random.Random(1).randbytes(130_000)  # more than the pipe and the links before it hold
     (bench.folder / "in").write_bytes(data)

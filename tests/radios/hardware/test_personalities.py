@@ -3,6 +3,7 @@
 import pytest
 
 
+@pytest.mark.slow
 def test_a_full_frame_survives_the_cut_at_the_end_of_a_burst(bench):
     """The guard is shortest at one sample a symbol. The ports are shared, so padding that overran it would show."""
     bench.profile("uhd", ["model=x310"], "model=b210", link="antennas = 2", array_keys="channels = [0, 1]")
@@ -10,6 +11,7 @@ def test_a_full_frame_survives_the_cut_at_the_end_of_a_burst(bench):
     bench.deliver(" ".join(f"--set link.{change}" for change in changes.split()))
 
 
+@pytest.mark.slow
 def test_a_slow_opening_does_not_use_up_the_other_end_s_patience(bench):
     """The patience comes to about 2.5 s."""
     bench.profile("uhd", ["model=n310,addr=127.0.0.1,open_s=4"], link="patience = 200")
@@ -87,6 +89,7 @@ def test_a_lime_comes_up_with_its_receive_oscillator_off_but_not_with_the_other_
     assert "does not report lo_locked" in bench.scenario("notes")["error"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "underflows"), [("", 0), ("stall_in_burst=1,stall_s=0.15", 1)])
 def test_a_lime_s_channels_stay_in_step_over_a_pause(bench, options, underflows):
     """With ``options`` the host is held up, so that the driver does run dry once."""
@@ -106,6 +109,7 @@ def test_a_bladerf_terminal_keeps_its_place_over_an_overflow(bench):
     assert events["lost_samples"] >= 777 * (events["overflow"] - 1) > 0  # the last gap may be yet to show
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["b210", "x310", "limesdr"])
 def test_a_receiver_has_no_dc_after_its_own_burst(bench, name):
     """A DC loop would be charged by the leak, and with the loop off the receiver's own offset would show."""

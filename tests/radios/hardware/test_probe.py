@@ -35,6 +35,7 @@ def test_probe_passes_and_sends_nothing(bench, driver):
     assert bench.log.count("closed after 0 bursts") == 2
 
 
+@pytest.mark.slow
 def test_an_idle_lime_passes_and_a_slow_clock_does_not(bench):
     bench.shipped("limesdr", slow=6, array="leak=0")
     checks, unchecked = findings(bench, "--transmit")
@@ -44,6 +45,7 @@ def test_an_idle_lime_passes_and_a_slow_clock_does_not(bench):
     assert {"array, TX-to-RX delay", "terminal, stream", "terminal, LO lock"} <= unchecked
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "passed"), [("", True), ("--transmit", False)])
 def test_a_pluto_that_drops_samples_in_silence_fails(bench, options, passed):
     """This one's bus carries its 400 kS/s one way, and not both."""
@@ -54,6 +56,7 @@ def test_a_pluto_that_drops_samples_in_silence_fails(bench, options, passed):
     assert not checks.get("terminal, stream")  # it is unchecked, or failed by a fault of a busy host
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "change", "passed", "unchecked"),
     [

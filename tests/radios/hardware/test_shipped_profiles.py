@@ -16,7 +16,9 @@ def test_the_profiles_are_found():
     assert {"b210", "pluto-terminal"} <= set(HARDWARE)
 
 
-@pytest.mark.parametrize("name", HARDWARE)
+@pytest.mark.parametrize(
+    "name", [name if name == "b210" else pytest.param(name, marks=pytest.mark.slow) for name in HARDWARE]
+)
 def test_a_shipped_profile_carries_a_file(bench, name):
     profile = PROFILES[name]
     assert all(radio.model != "other" for radio in (profile.array, profile.terminal) if radio), "it has no personality"
@@ -35,6 +37,7 @@ def test_a_shipped_profile_carries_a_file(bench, name):
     assert bench.delivered
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["b210", "x410"])
 def test_it_does_so_with_the_shaped_pulse_at_the_same_sample_rate(bench, name):
     link = PROFILES[name].link

@@ -26,6 +26,7 @@ def test_a_file_crosses(bench, driver):
     assert bench.log.count("TX gain 0, tuned on time") == 2
 
 
+@pytest.mark.slow
 @both_drivers
 def test_a_file_crosses_with_faults(bench, driver):
     faults = "late_every=7,underflow_every=61,overflow_every=53"
@@ -37,12 +38,14 @@ def test_a_file_crosses_with_faults(bench, driver):
     assert summary["frames_intact"] > summary["frames_sent"] / 4
 
 
+@pytest.mark.slow
 @both_drivers
 def test_two_devices_share_a_pps(bench, driver):
     bench.profile(driver, ["channels=2", "channels=2,first=2"], array_keys=f"channels = [0, 1]\n{SHARED_CLOCK}")
     bench.deliver()
 
 
+@pytest.mark.slow
 def test_internal_calibration_with_a_device_for_each_antenna(bench):
     link = 'antennas = 2\ncalibration = "internal"'
     bench.profile("soapy", ["first=0", "first=1"], link=link, array_keys=f"channels = [0]\n{SHARED_CLOCK}")
@@ -58,6 +61,7 @@ def test_a_terminal_without_timestamps_or_a_shared_port(bench):
     bench.deliver()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("driver", "first"), [("soapy", "array"), ("uhd", "terminal")])
 def test_separate_programs_start_in_either_order(bench, driver, first):
     bench.profile(driver)
@@ -82,6 +86,7 @@ def test_the_reciprocity_test_runs_on_radios(bench):
     assert report["evm_floor_before_db"] > report["evm_floor_after_db"] + 10
 
 
+@pytest.mark.slow
 def test_on_radios_too_a_moving_room_is_predicted_and_is_not_held_against_the_array(bench):
     bench.profile("soapy", ["channels=4,sway_hz=0.5"], terminal="sway_hz=0.5")
     report = bench.run("run reciprocity --frames 200 --set limits.mismatch_db=20")
@@ -96,6 +101,7 @@ def test_a_burst_that_starts_late_keeps_the_times_of_its_other_packets(bench, dr
     assert "late" in bench.scenario("a_late_burst_and_the_next")
 
 
+@pytest.mark.slow
 @both_drivers
 def test_an_unplugged_device_ends_the_run(bench, driver):
     bench.profile(driver, ["channels=4,unplug_after=1"])
@@ -103,6 +109,7 @@ def test_an_unplugged_device_ends_the_run(bench, driver):
     assert "terminal: closed" in bench.log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("driver", "number"), [("soapy", signal.SIGINT), ("uhd", signal.SIGKILL), ("soapy", signal.SIGTERM)]
 )
