@@ -99,6 +99,13 @@ class Client:
                 self.socket.send_multipart([b"", b"\xff"], zmq.DONTWAIT)  # REQ's empty envelope, and srsRAN's one byte
                 self._asked_at = time.monotonic()
 
+    def close(self) -> None:
+        if not self.socket.closed:
+            # A hang-up with nobody left to hear of it would block ZeroMQ's thread, and so every socket in the process.
+            self.socket.disable_monitor()
+        self.socket.close()
+        self.hang_ups.close()
+
     def _notice_hang_ups(self) -> None:
         with suppress(zmq.Again):
             while True:

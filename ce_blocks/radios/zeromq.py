@@ -66,8 +66,10 @@ class ZmqRadio(Radio):
             self._moved_at = clock.monotonic()
 
     def close(self) -> None:
-        for socket in (*self.alarms(), *(client.hang_ups for client in self._clients)):
-            socket.close()
+        for server in self._servers:
+            server.socket.close()
+        for client in self._clients:
+            client.close()
 
     def transmit(self, time: int, samples: NDArray[np.complex64]) -> None:
         samples = np.array(checks.antenna_streams("samples", samples, self.channels), np.complex64)

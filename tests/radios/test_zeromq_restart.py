@@ -76,3 +76,28 @@ def test_a_new_peer_is_served_from_the_time_at_which_the_old_ones_samples_ended(
             served = np.frombuffer(next_message(radio, client)[0], np.complex64)
     radio.close()
     np.testing.assert_array_equal(served, np.where(RAMP.real < taken, 0, RAMP)[sent:])
+
+
+CLOSING_TOGETHER = """
+import os, sys, zmq
+from ce_blocks.radios.zeromq import ZmqRadio
+for turn in range(500):
+    context = zmq.Context()
+    peer = context.socket(zmq.ROUTER)
+    peer.bind(f"ipc://{sys.argv[1]}/r{turn}")
+    radio = ZmqRadio([f"ipc://{sys.argv[1]}/t{turn}"], [f"ipc://{sys.argv[1]}/r{turn}"])
+    radio.open()
+    radio.receive()
+    if not peer.poll(20_000):
+        break
+    peer.close(linger=0)
+    radio.close()
+    context.term()
+print(turn, flush=True)
+os._exit(0)
+"""
+
+
+def test_a_radio_that_closes_as_its_peer_hangs_up_leaves_later_radios_working(warm_python, tmp_path_factory):
+    """It has a process of its own, as the fault would stop the sockets of every later test."""
+    assert warm_python.output(["-c", CLOSING_TOGETHER, str(tmp_path_factory.mktemp("z"))]) == "499\n"
