@@ -1,7 +1,8 @@
 """The peer of the whole flowgraphs: the simplest constant-envelope link, as one would write it in plain NumPy.
 
 It sends 16-PSK with the antennas in phase, in frames of the same size as ours. It has no header, calibration, frequency
-offset or retransmission, so it is a yardstick for the machine, and not a rival.
+offset or retransmission, so it is a yardstick for the machine, and not a rival. It avoids np.repeat, np.convolve,
+np.angle and long complex products, whose speed differs severalfold between versions of NumPy.
 """
 
 import zlib
@@ -28,7 +29,9 @@ class TextbookLink:
         rng = np.random.default_rng(0)
         self._step = layout.samples_per_symbol
         self._symbols = layout.payload_symbols
-        self._known = rng.choice(_POINTS, _KNOWN_SYMBOLS)
+        self._known_labels = rng.integers(_POINTS.size, size=_KNOWN_SYMBOLS)
+        self._known = _POINTS[self._known_labels]
+        self._symbol_of_sample = np.arange((_KNOWN_SYMBOLS + self._symbols) * self._step) // self._step
         self.data = rng.bytes(self._symbols // 2 - _CHECKSUM_BYTES)
         h = gaussians(rng, (antennas,)).astype(np.complex64)
         self._uplink = np.outer(h, np.repeat(self._known, self._step))
@@ -41,20 +44,31 @@ class TextbookLink:
         h = pilot @ self._known.conj()
         packet = np.frombuffer(self.data + zlib.crc32(self.data).to_bytes(_CHECKSUM_BYTES), np.uint8)
         labels = np.column_stack([packet >> 4, packet & 15]).reshape(-1)
-        symbols = np.concatenate([self._known, _POINTS[labels]])
         weights = h.conj() / np.abs(h) / len(h) ** 0.5
-        return np.repeat(np.outer(weights, symbols), self._step, axis=1)
+        held = np.concatenate([self._known_labels, labels])[self._symbol_of_sample]
+        points = _POINTS[held].view(np.float32)
+        turned = (1j * _POINTS)[held].view(np.float32)
+        return np.array([weight.real * points + weight.imag * turned for weight in weights]).view(np.complex64)
 
     def terminal(self) -> bytes | None:
         """Filter, find the preamble, and decide each symbol. None if the checksum fails."""
-        filtered = np.convolve(self._downlink, np.ones(self._step, np.complex64), "valid")
-        window = filtered[: (_KNOWN_SYMBOLS + _MOST_DELAY_SYMBOLS) * self._step]
-        preamble = np.zeros(_KNOWN_SYMBOLS * self._step, np.complex64)
-        preamble[:: self._step] = self._known
-        scores = np.correlate(window, preamble)
+        length = self._downlink.size - self._step
+        filtered = self._downlink[:length].copy()
+        for offset in range(1, self._step):
+            filtered += self._downlink[offset : offset + length]
+        span = _KNOWN_SYMBOLS * self._step
+        starts = range(_MOST_DELAY_SYMBOLS * self._step)
+        scores = [np.vdot(self._known, filtered[start : start + span : self._step]) for start in starts]
         start = int(np.abs(scores).argmax())
-        symbols = filtered[start + preamble.size :: self._step][: self._symbols] / scores[start]
-        labels = np.rint(np.angle(symbols) * (8 / np.pi)).astype(np.int8).view(np.uint8) & 15
+        symbols = filtered[start + span :: self._step][: self._symbols]
+        real = symbols.real.copy()
+        imag = symbols.imag.copy()
+        labels = np.zeros(symbols.size, np.uint8)
+        best = np.zeros(symbols.size, np.float32)
+        for label, point in enumerate(scores[start] * _POINTS):
+            match = real * point.real + imag * point.imag
+            labels[match > best] = label
+            best = np.maximum(best, match)
         packet = (labels[::2] << 4 | labels[1::2]).tobytes()
         data = packet[:-_CHECKSUM_BYTES]
         return data if zlib.crc32(data).to_bytes(_CHECKSUM_BYTES) == packet[-_CHECKSUM_BYTES:] else None
