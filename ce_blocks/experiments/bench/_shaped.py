@@ -21,8 +21,8 @@ from ce_blocks.simulator.draws import gaussians
 _SYMBOLS = 2048
 _SAMPLES_PER_SYMBOL = 8
 _DELAYS = np.arange(9) / 2
-_PROFILES_RATE = 1
-"""The hardware profiles' symbol rate, in millions a second."""
+_DEFAULT_RATE = 1
+"""The default symbol rate, in millions a second."""
 
 _TRANSFORMS = "SciPy's FFTs alone"
 
@@ -39,7 +39,7 @@ def solver_rows(effort: Effort) -> Iterator[Row]:
     for setting in EFFORTS:
         flat = [_one_user(seed, setting, delays=None) for seed in seeds]
         rates = _in_turns(flat, peers=[_transforms()], effort=effort)
-        least = None if setting == "cleanest" else _PROFILES_RATE
+        least = None if setting == "cleanest" else _DEFAULT_RATE
         yield against_limit(
             f"solver, {setting}", rates.ours, RATE, limit=least, note=rates.note, peer=_TRANSFORMS, theirs=rates.theirs
         )
@@ -74,7 +74,7 @@ def shaped_array_rows(effort: Effort) -> Iterator[Row]:
             f"{name}, all cores",
             values=together,
             unit=RATE,
-            limit=_PROFILES_RATE,
+            limit=_DEFAULT_RATE,
             note=note,
             peer="one core",
             theirs=alone,
