@@ -103,6 +103,7 @@ def test_every_kernel_can_be_found_and_once_loaded_can_compile_no_more():
     assert all(kernel.signatures and not kernel._can_compile for kernel in kernels)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not os.environ.get("CI"), reason="it compiles the link's kernels, so only CI runs it")
 def test_a_read_only_install_with_no_home_works(tmp_path, isolated):
     shutil.copytree(PACKAGE, tmp_path / "ce_blocks", ignore=shutil.ignore_patterns("__pycache__"))

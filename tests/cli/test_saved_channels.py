@@ -30,6 +30,7 @@ def misdirection_db(found, truth):
     return 10 * np.log10(1 - along.sum() / np.sum(np.abs(truth) ** 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["room.npz", "room.mat"])
 def test_the_file_holds_the_simulators_channel_at_the_times_that_it_gives(start, tmp_path, name):
     report, _ = run(start, f"run reciprocity --frames 150 --save-channels {name}", ROOM)

@@ -32,6 +32,7 @@ def test_the_real_gnuradio_must_decode_the_same_symbols(gnuradio_python, monkeyp
         peers.gnuradio_rates(gnuradio_python, c, symbols, BRIEF)
 
 
+@pytest.mark.slow
 def test_a_coded_terminal_that_loses_its_frames_gets_no_figure(monkeypatch):
     monkeypatch.setattr(_coded_terminal, "_MARGIN_DB", -2.0)
     with pytest.raises(LinkError, match="had 0 intact frames of 8"):

@@ -135,6 +135,7 @@ def test_a_stronger_link_beside_ours_is_passed_over(other):
     assert result["signal"]["offset_hz"] == pytest.approx(-2.5e6, abs=1e3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ppm", [-3000, -150, 400])
 def test_a_sample_clock_that_is_off_is_measured(ppm):
     samples = captured(link(calibration="terminal", payload_symbols=2048), 10e6, offset_hz=2e6)

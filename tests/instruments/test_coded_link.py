@@ -52,6 +52,7 @@ def test_goodput_counts_all_the_air_time():
     assert (summary["code_blocks"], summary["code_block_errors"]) == (200, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "rate"), [(2, "1/3"), (4, "1/4"), (4, "1/2")])
 def test_the_control_words_hold_where_the_lowest_rate_begins_to_fail(tmp_path, size, rate):
     np.save(tmp_path / "h.npy", np.ones((1, 1), complex))
@@ -92,6 +93,7 @@ def test_one_seed_gives_one_result_however_the_blocks_are_placed():
     assert figures(1) == figures(3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

@@ -21,6 +21,7 @@ def test_without_latency_prediction_changes_nothing():
     assert figures(40, **moving) == figures(40, prediction=False, **moving)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("doppler_hz", [0, None])
 def test_prediction_does_no_harm_where_there_is_nothing_to_predict(doppler_hz):
     settings = BENCH | {"impairments": typical(doppler_hz=doppler_hz), "snr_db": 12, "payload_symbols": 512}

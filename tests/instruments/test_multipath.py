@@ -54,6 +54,7 @@ def test_a_flat_channel_is_given_no_taps(snr_db):
     assert not {"delay_spread_symbols", "chain_delays_symbols"} & summary.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", [{}, ROOM], ids=["flat", "tdl-a"])
 @pytest.mark.parametrize("calibration", ["terminal", "internal"])
 def test_skew_of_both_kinds_is_corrected(calibration, room):
@@ -100,6 +101,7 @@ def test_the_report_is_read_through_the_taps_where_one_tap_fails():
     assert one_tap.status()["reports"] < 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "advice"),
     [
@@ -115,6 +117,7 @@ def test_the_delay_spread_is_named_as_the_cause(keys, advice):
         summary_of(job=Job(random_bytes=100_000), patience=40, **ROOM | keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

@@ -123,6 +123,7 @@ def test_a_calibration_that_holds_is_accepted(settings, moved):
     assert (saved["residual_deg"] < 1, saved.get("moved")) == (True, moved)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "reason"),
     [

@@ -137,6 +137,7 @@ def healthy():
     return result.blocks["reciprocity"]["rows"], profile
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["wobble", "dropout"])
 def test_a_fault_that_is_faster_than_a_window_is_found(healthy, fault):
     rows, profile = copy.deepcopy(healthy)

@@ -116,6 +116,7 @@ def test_a_held_sounding_shows_the_band_too():
     assert rippled["ripple_db"] == pytest.approx(truth.std(), abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spread", "doppler_hz"), [(1, 0), (0.5, 20), (3, None)])
 def test_with_hold_a_delay_spread_is_named_and_the_array_is_not_blamed(spread, doppler_hz):
     report = instrument(impairments=typical(doppler_hz=doppler_hz), **room(spread))

@@ -44,6 +44,7 @@ def virtual_profile(start, tmp_path):
     (tmp_path / "p.toml").write_text(text.replace('preset = "typical"', "chain_phase_deg = 180"))
 
 
+@pytest.mark.slow
 def test_one_air_carries_two_files_in_turn_with_the_same_delay(start, tmp_path, virtual_profile):
     start("run air --config p.toml")
     delays = []
@@ -111,6 +112,7 @@ def soak_from_frame_65000(start, options):
     return json.loads(start(f"soak {options} --json", first=code).communicate(timeout=300)[0])
 
 
+@pytest.mark.slow
 def test_a_soak_passes_the_wrap_of_the_frame_counter(start):
     result = soak_from_frame_65000(start, "--symbols 256000 --payload-symbols 128")
     assert result["counter_wraps"] == 1

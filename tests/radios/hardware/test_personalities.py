@@ -66,6 +66,7 @@ def test_a_lock_is_awaited_only_if_the_reference_in_use_comes_from_outside(bench
     assert bench.scenario("notes", changes=[f"array.{change}"])["reference"] == said
 
 
+@pytest.mark.slow
 def test_internal_calibration_needs_both_directions_on_one_frequency(bench):
     keys = 'channels = [0]\nclock_source = "external"\ntime_source = "external"'
     devices = ["first=0,rx_detune_hz=100", "first=1,rx_detune_hz=100"]
@@ -98,6 +99,7 @@ def test_a_lime_s_channels_stay_in_step_over_a_pause(bench, options, underflows)
     assert result == {"skew": 0, "underflow": underflows}
 
 
+@pytest.mark.slow
 def test_a_b210_rides_out_a_host_that_is_held_up(bench):
     bench.shipped("b210", array="read_stall_every=40,stall_s=0.01", slow=8)
     assert bench.scenario("listen")["overflow"] == 0
