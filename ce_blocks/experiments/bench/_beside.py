@@ -11,6 +11,7 @@ from pathlib import Path
 
 import ce_blocks
 from ce_blocks.errors import LinkError
+from ce_blocks.experiments.bench.peers import _cause_of_failure
 from ce_blocks.experiments.bench.rows import Effort, Row, summarise
 
 _OURS = Path(ce_blocks.__file__).parents[1]
@@ -50,7 +51,6 @@ def _run_once(copy: Path, group: str, scale: float) -> list[Row]:
         text=True,
     )
     if done.returncode:
-        cause = done.stderr.strip().rpartition("\n")[2] or f"exit status {done.returncode}"
-        raise LinkError(f"the benchmark {group} failed in {copy}: {cause}")
+        raise LinkError(f"the benchmark {group} failed in {copy}: {_cause_of_failure(done)}")
     rows = json.loads(done.stdout)["benchmarks"]
     return [Row(name=row["name"], value=row["value"], unit=row["unit"], spread=row["spread"]) for row in rows]

@@ -99,5 +99,9 @@ def _run(command: list[str], timeout: float) -> None:
     except (OSError, subprocess.TimeoutExpired) as error:
         raise NoPeerError(f"GNU Radio did not run: {error}") from None
     if done.returncode:
-        cause = done.stderr.strip().rpartition("\n")[2] or f"exit status {done.returncode}"
-        raise NoPeerError(f"GNU Radio failed: {cause}")
+        raise NoPeerError(f"GNU Radio failed: {_cause_of_failure(done)}")
+
+
+def _cause_of_failure(done: subprocess.CompletedProcess[str]) -> str:
+    """The last line that a program wrote to standard error, or else its exit status."""
+    return done.stderr.strip().rpartition("\n")[2] or f"exit status {done.returncode}"
