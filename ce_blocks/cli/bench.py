@@ -47,8 +47,11 @@ def bench(
         with show_share() as progress:
             for done, name in enumerate(names):
                 progress(name, done / len(names))
-                _jit.load(_jit.kernels_of(GROUPS[name]))
-                rows += GROUPS[name](effort) if beside is None else _beside.rows_beside(beside, name, effort)
+                if beside is None:
+                    _jit.load(_jit.kernels_of(GROUPS[name]))
+                    rows += GROUPS[name](effort)
+                else:
+                    rows += _beside.rows_beside(beside, name, effort)
         if as_json:
             print_json({"benchmarks": [asdict(row) for row in rows]})
             return
