@@ -7,6 +7,7 @@ import json
 import multiprocessing
 import sys
 import time
+from collections import Counter
 from contextlib import closing, contextmanager
 
 import numpy as np
@@ -17,6 +18,9 @@ from ce_blocks.profiles.radios import one_radio
 from ce_blocks.radios.hardware.bring_up import bring_up, open_device
 
 PATTERN = np.repeat(np.random.default_rng(0).choice([-1, 1], 1024), 4).astype(np.complex64)
+LEAD_S = 0.06
+ATTEMPTS = 20
+"""A busy host makes some bursts late, and they are sent again."""
 
 
 class Ear:
@@ -35,14 +39,26 @@ class Ear:
             chunks += [samples] if keep else []
         return np.hstack(chunks) if keep else None
 
-    def echo(self, burst, lead_s=0.06):
+    def echo(self, burst, lead_s=LEAD_S):
         """What is received from 2000 samples before ``burst`` is sent until 2000 after it. A late one is sent again."""
-        while True:
-            before, start, lead = self.events, self.time, round(lead_s * self.rate_hz)
-            self.radio.transmit(start + lead, burst)
+        lead = round(lead_s * self.rate_hz)
+        for _ in range(ATTEMPTS):
+            before = self.events
+            self.radio.transmit(self.time + lead, burst)
             heard = self.listen(lead + burst.shape[1] + 2000)
-            if self.events == before:
+            if not self.events_since(before):
                 return heard[:, lead - 2000 : lead + burst.shape[1] + 2000]
+        raise AssertionError(f"no burst went out without a fault: {self.events}")
+
+    def events_since(self, before):
+        """The new events, with those of every burst that should have been heard by now.
+
+        A thread counts a burst's events, and it may be behind. It has counted them once it takes the next entry.
+        """
+        self.radio.silent_until(self.time)
+        while not all(transmitter.queue.empty() for transmitter in self.radio._transmitters):
+            self.listen(1, keep=False)
+        return Counter(self.events) - Counter(before)
 
     @property
     def events(self):
@@ -162,6 +178,7 @@ def bursts_in_parts(profile, end):
     with opened(profile, end) as ear:
         radio = ear.radio
         transmit = radio.transmit
+        lead = round(LEAD_S * ear.rate_hz)
         whole = ear.echo(burst)[0]
         first = 2000 + arrival(whole)
 
@@ -173,15 +190,24 @@ def bursts_in_parts(profile, end):
             radio._transmit_part(start + 1024, samples[:, 1024:2500])
             transmit(start + 2500, samples[:, 2500:])
 
+        def with_a_late_rest():
+            """Only an attempt whose head was heard counts, as a late head leaves no burst open."""
+            for _ in range(ATTEMPTS):
+                before = ear.events
+                start = ear.time + lead
+                radio._transmit_part(start, burst)
+                heard = ear.listen(lead + 2 * PATTERN.size)
+                transmit(start + PATTERN.size, np.tile(burst, 12))  # most of it would still be in time
+                heard = np.hstack([heard, ear.listen(12 * PATTERN.size)])[0, lead - 2000 :]
+                events = ear.events_since(before)
+                if np.all(by_quarter(heard) > 0.9 * by_quarter(whole)):
+                    matches = np.abs(np.correlate(heard[first + PATTERN.size :], PATTERN))
+                    return {"late_rest": float(matches.max() / by_quarter(whole).sum()), "events": events}
+            raise AssertionError(f"no head was heard: {ear.events}")
+
         radio.transmit = in_parts
         seen = {"in_parts": (by_quarter(ear.echo(burst)[0]) / by_quarter(whole)).tolist()}
-        lead = round(0.06 * ear.rate_hz)
-        start = ear.time + lead
-        radio._transmit_part(start, burst)
-        ear.listen(lead + 2 * PATTERN.size)
-        transmit(start + PATTERN.size, np.tile(burst, 12))  # most of it would still be in time
-        matches = np.abs(np.correlate(ear.listen(12 * PATTERN.size)[0], PATTERN))
-        seen |= {"late_rest": float(matches.max() / by_quarter(whole).sum()), "events": ear.events}
+        seen |= with_a_late_rest()
         seen["next"] = (by_quarter(ear.echo(burst)[0]) / by_quarter(whole)).tolist()
         radio._transmit_part(ear.time + 2 * lead, burst)
         ear.listen(lead // 2)

@@ -106,10 +106,12 @@ def test_a_stream_that_ends_inside_a_burst_ends_the_burst():
 
 
 @pytest.mark.parametrize("driver", ["soapy", "uhd"])
-def test_parts_through_the_drivers(bench, driver):
-    bench.profile(driver, ["channels=2"], link="antennas = 2", array_keys="channels = [0, 1]")
+@pytest.mark.parametrize("held_up_in", [0, *(pytest.param(number, marks=pytest.mark.slow) for number in (1, 2, 3, 4))])
+def test_parts_through_the_drivers(bench, driver, held_up_in):
+    """The host is held up while it writes the burst numbered ``held_up_in``, which makes that one late. 0 is none."""
+    device = f"channels=2,stall_in_burst={held_up_in},stall_s=0.3"
+    bench.profile(driver, [device], link="antennas = 2", array_keys="channels = [0, 1]\ntx_rx_delay = 0")
     seen = bench.scenario("bursts_in_parts")
     assert seen["in_parts"] + seen["next"] == pytest.approx([1] * 8, abs=0.05)
     assert seen["late_rest"] < 0.1
-    assert seen["events"]["late"] > 0
-    assert seen["events"]["underflow"] > 0
+    assert {"late", "underflow"} <= seen["events"].keys()
