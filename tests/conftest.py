@@ -20,6 +20,11 @@ ROOT = Path(ce_blocks.__file__).parents[1]
 
 os.environ[STRICT] = "1"
 
+# A background job ignores SIGINT, and nohup SIGHUP. Programs that tests start would inherit that, but not a handler.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
+
 
 @pytest.hookimpl(wrapper=True)
 def pytest_collection():
@@ -134,7 +139,6 @@ def start(tmp_path, tmp_path_factory, warm_python):
             "cwd": tmp_path,
             "env": environment | (more or {}),
             "start_new_session": True,
-            "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
             **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE),
         }
         if isinstance(python, WarmPython):

@@ -6,7 +6,6 @@ import json
 import os
 import pkgutil
 import runpy
-import signal
 import socket
 import sys
 import tempfile
@@ -91,7 +90,6 @@ def main():
     gc.freeze()  # a collection would copy every page that the programs share
     request, streams = wait_to_be_forked()
     take_over(streams)
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     os.chdir(request["folder"])
     os.environ.clear()
     os.environ.update(request["environment"])

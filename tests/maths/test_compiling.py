@@ -93,12 +93,8 @@ def test_ctrl_c_lets_the_kernel_in_hand_be_saved_and_ends_the_workers(workers, m
         disk.DiskCache, "save_overload", lambda *given: (signal.raise_signal(signal.SIGINT), save(*given))
     )
     kernels = cheap_kernels()
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            loading.load(kernels)
-    finally:
-        signal.signal(signal.SIGINT, handler)
+    with pytest.raises(KeyboardInterrupt):
+        loading.load(kernels)
     assert [kernel.on_disk for kernel in kernels if kernel.loaded] == [True]
     assert [process.returncode is None for process in workers] == [False]
 

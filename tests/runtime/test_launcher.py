@@ -89,8 +89,6 @@ def test_a_failure_stops_an_endless_graph_and_is_named(action, message):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_ends_the_run(number):
-    if signal.getsignal(number) == signal.SIG_IGN:
-        pytest.skip("this shell ignores the signal")
     with pytest.raises(KeyboardInterrupt):
         run(chain(Checksum(), chunks=None), lambda status: os.kill(os.getpid(), number))
 
