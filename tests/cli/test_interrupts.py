@@ -7,19 +7,24 @@ import signal
 
 import pytest
 
-from .running import finish, names
+from .running import finish, names, wait_for_frame
 
 
-def interrupt_after(process, pattern, number=signal.SIGINT):
-    assert any(re.search(pattern, line) for line in process.stderr)
+def interrupt(process, number=signal.SIGINT):
     os.killpg(process.pid, number)
     return finish(process, 130)
+
+
+def interrupt_after(process, text):
+    assert any(text in line for line in process.stderr)
+    return interrupt(process)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_run_reports_and_plots_what_ran(start, tmp_path, number):
     process = start("loopback --frames 10000000 --snr-db 12 --plot p.png --json")
-    out, err = interrupt_after(process, rb"frame (\d,|\d\d\d).*SER", number)
+    wait_for_frame(process, 100)
+    out, err = interrupt(process, number)
     summary = json.loads(out)
     assert (summary["error"], err.splitlines()[-1]) == ("interrupted", "ce-blocks: interrupted")
     assert summary["symbols"] == 2048 * sum(use["frames"] for use in summary["constellations"]) > 0
@@ -78,7 +83,8 @@ def test_a_file_that_has_arrived_whole_is_kept(start, tmp_path):
 
 def test_the_reciprocity_test_gives_its_verdict(start, tmp_path):
     process = start("run reciprocity --frames 10000000 --plot p.png --json")
-    report = json.loads(interrupt_after(process, rb"frame (\d,|[2-9]\d\d)")[0])
+    wait_for_frame(process, 200)
+    report = json.loads(interrupt(process)[0])
     assert (report["error"], report["passed"], report["soundings"] > 150) == ("interrupted", True, True)
     assert names(tmp_path) == ["p.png"]
 
@@ -98,5 +104,7 @@ def test_a_sweep_keeps_its_points(start, tmp_path):
 
 
 def test_a_soak_gives_its_figures_and_no_checks(start):
-    out, _ = interrupt_after(start("soak"), rb"frame [1-9]")
+    process = start("soak")
+    wait_for_frame(process, 1)
+    out, _ = interrupt(process)
     assert re.search(rb"[1-9][\d,]* sent.*not made", out, re.DOTALL)

@@ -4,7 +4,6 @@ import io
 import json
 import os
 import random
-import re
 import shutil
 import signal
 import tarfile
@@ -22,6 +21,8 @@ from ce_blocks.profiles import Job, Profile
 from ce_blocks.recordings.reader import opened
 from ce_blocks.recordings.taps import recorded
 from ce_blocks.recordings.writer import Recording
+
+from ..cli.running import wait_for_frame
 
 DATA = random.Random(0).randbytes(6000)
 
@@ -200,7 +201,7 @@ def test_metadata_is_whole_after_every_annotation(tmp_path):
 
 def test_a_killed_run_leaves_recordings_that_open(start, tmp_path):
     process = start("loopback --antennas 2 --frames 1000000 --payload-symbols 128 --record rec")
-    assert any(re.match(rb"frame (\d,|\d\d\d)", line) for line in process.stderr)
+    wait_for_frame(process, 100)
     os.killpg(process.pid, signal.SIGKILL)
     process.communicate()
     for name in ("rx", "tx-0", "tx-1"):
