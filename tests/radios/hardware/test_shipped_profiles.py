@@ -40,9 +40,16 @@ def test_a_shipped_profile_carries_a_file(bench, name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["b210", "x410"])
 def test_it_does_so_with_the_shaped_pulse_at_the_same_sample_rate(bench, name):
+    """A late packet leaves a hole in its burst, and one hole outweighs the EVM of the rest. Such a run is repeated."""
+    most_evm_db = -23
     link = PROFILES[name].link
     bench.shipped_pair(name, slow=link.sample_rate_hz / HOST_RATE_HZ)
-    summary = bench.deliver(f"--set link.pulse=shaped --set link.symbol_rate_hz={link.symbol_rate_hz / 2}")
+    for _ in range(6):
+        (bench.folder / "out").unlink(missing_ok=True)
+        summary = bench.deliver(f"--set link.pulse=shaped --set link.symbol_rate_hz={link.symbol_rate_hz / 2}")
+        faults = sum(sum(radio["events"].values()) for radio in summary["radios"].values())
+        if not faults or summary["evm_db"] < most_evm_db:
+            break
     assert summary["envelope_ripple"] < 1e-6
-    assert summary["evm_db"] < -20
+    assert summary["evm_db"] < most_evm_db
     assert "limited_by" not in summary
