@@ -82,14 +82,14 @@ def test_a_link_that_never_starts_ends_on_time_and_shows_why(bench):
 
 def test_the_reciprocity_test_runs_on_radios(bench):
     bench.profile("uhd")
-    report = bench.run("run reciprocity --frames 130 --set limits.mismatch_db=20")
+    report = bench.run("run reciprocity --frames 500 --set limits.mismatch_db=20")
     assert report["evm_floor_before_db"] > report["evm_floor_after_db"] + 10
 
 
 @pytest.mark.slow
 def test_on_radios_too_a_moving_room_is_predicted_and_is_not_held_against_the_array(bench):
     bench.profile("soapy", ["channels=4,sway_hz=0.5"], terminal="sway_hz=0.5")
-    report = bench.run("run reciprocity --frames 200 --set limits.mismatch_db=20")
+    report = bench.run("run reciprocity --frames 500 --set limits.mismatch_db=20")
     assert report["residual_rms_deg"] < 0.5
     assert report["room"]["evm_floor_db"] < report["room"]["evm_floor_unpredicted_db"] - 6
 
