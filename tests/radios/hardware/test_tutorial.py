@@ -18,9 +18,9 @@ def test_the_steps_on_radios_print_the_words_that_the_page_shows(bench, start, p
     start_on_bench = partial(start, python=isolated_python, more={"SOAPY_SDR_PLUGIN_PATH": str(plugin)})
     for (command,), shown in tutorial.steps(tutorial.ON_RADIOS):
         done = tutorial.run(command, bench.folder, start_on_bench)
-        tutorial.numbers_beside_words(shown, done.stdout)
         if command.startswith("ce-blocks probe"):  # it rightly fails the slowed clock
             assert bench.log.count("closed after 0 bursts") == 2
         else:
-            assert done.returncode == 0, done
+            assert done.returncode == 0, done.stdout + done.stderr
+        tutorial.numbers_beside_words(shown, done.stdout)
     assert "violation" not in bench.log
