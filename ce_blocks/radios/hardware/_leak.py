@@ -20,6 +20,9 @@ def burst(channels: int, amplitude: float) -> NDArray[np.complex64]:
 
 def delay(heard: NDArray[np.complex64]) -> int | None:
     """How many samples late the burst is, or None if it is not there. ``heard`` starts ``REACH`` before its time."""
+    # Lost samples are zeros. Many of them would bring the median down so far that noise passed for the burst.
+    if np.count_nonzero(heard) < 0.6 * heard.size:  # the burst itself fills two thirds
+        return None
     correlation = np.abs(np.correlate(heard, _PATTERN.astype(np.complex64))) ** 2
     if correlation.max() > 40 * np.median(correlation):
         return int(correlation.argmax()) - REACH
