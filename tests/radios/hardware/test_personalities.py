@@ -13,8 +13,8 @@ def test_a_full_frame_survives_the_cut_at_the_end_of_a_burst(bench):
 
 @pytest.mark.slow
 def test_a_slow_opening_does_not_use_up_the_other_end_s_patience(bench):
-    """The patience comes to about 2.5 s."""
-    bench.profile("uhd", ["model=n310,addr=127.0.0.1,open_s=4"], link="patience = 200")
+    """The patience comes to about 5 s."""
+    bench.profile("uhd", ["model=n310,addr=127.0.0.1,open_s=8"], link="patience = 400")
     bench.deliver("--set link.symbol_rate_hz=125e3")
 
 
