@@ -3,6 +3,10 @@
 import re
 
 
+def wait_for(process, text):
+    assert any(text in line for line in process.stderr)
+
+
 def wait_for_frame(process, least):
     r"""Read its progress until that has come to frame ``least``.
 

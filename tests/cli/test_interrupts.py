@@ -7,7 +7,7 @@ import signal
 
 import pytest
 
-from .running import finish, names, wait_for_frame
+from .running import finish, names, wait_for, wait_for_frame
 
 
 def interrupt(process, number=signal.SIGINT):
@@ -16,7 +16,7 @@ def interrupt(process, number=signal.SIGINT):
 
 
 def interrupt_after(process, text):
-    assert any(text in line for line in process.stderr)
+    wait_for(process, text)
     return interrupt(process)
 
 

@@ -11,6 +11,8 @@ import pytest
 
 from ce_blocks.profiles.reading import SHIPPED
 
+from ..cli.running import wait_for
+
 DATA = random.Random(1).randbytes(600_000)
 
 
@@ -18,10 +20,6 @@ def error_of(process, status=1):
     out, err = process.communicate(timeout=120)
     assert (process.returncode, b"Traceback" in err) == (status, False), err.decode()
     return json.loads(out)["error"] if out else err.decode()
-
-
-def wait_for(process, text):
-    assert any(text in line for line in process.stderr)
 
 
 def children(process):

@@ -9,12 +9,10 @@ import signal
 
 import pytest
 
+from ...cli.running import wait_for
+
 SHARED_CLOCK = 'clock_source = "external"\ntime_source = "external"\n'
 both_drivers = pytest.mark.parametrize("driver", ["soapy", "uhd"])
-
-
-def wait_for(process, text):
-    assert any(text in line for line in process.stderr)
 
 
 @both_drivers
